@@ -1,0 +1,3 @@
+"""Agent-based electricity-market experiments on an AC network."""
+
+__version__ = "0.1.0"

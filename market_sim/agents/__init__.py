@@ -1,0 +1,1 @@
+"""The five roles as Mesa agents, and their strategies."""

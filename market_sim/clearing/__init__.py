@@ -1,0 +1,1 @@
+"""From a round's offers, bids and contracts to a dispatch and nodal prices."""

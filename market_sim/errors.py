@@ -1,0 +1,54 @@
+"""The errors a user can meet. The command prints them without a traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from os import PathLike
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in an input: its cause, and where it stands."""
+
+    cause: str
+    file: str | PathLike[str] | None = None
+    line: int | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        line = None if self.line is None else f"line {self.line}"
+        place = ", ".join(str(part) for part in (self.file, line, self.key) if part)
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class MarketSimError(Exception):
+    """Base of every error that market-sim raises on purpose."""
+
+    exit_status = 2
+
+
+class InputError(MarketSimError):
+    """Bad input. Holds every problem found, so that all can be mended at once."""
+
+    def __init__(self, *problems: Problem | str) -> None:
+        self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class NoSolutionError(MarketSimError):
+    """The market has no solution, or the solver found none."""
+
+    exit_status = 3
+
+
+class InputWarning(UserWarning):
+    """The input was accepted, but on an assumption that the user should know of."""
+
+
+def nearest_hint(word: object, choices: Iterable[object]) -> str:
+    """A sentence suggesting the closest valid choice, or nothing if none is close."""
+    matches = get_close_matches(str(word), [str(choice) for choice in choices], n=1)
+    return f" Did you mean '{matches[0]}'?" if matches else ""

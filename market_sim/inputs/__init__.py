@@ -1,0 +1,1 @@
+"""Users' text, table and YAML files, as people save them."""

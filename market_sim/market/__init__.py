@@ -1,0 +1,1 @@
+"""The market's vocabulary: offers, bids, contracts, rules and outcomes."""

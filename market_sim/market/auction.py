@@ -1,0 +1,44 @@
+"""Everything that the ISO clears in one round."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from market_sim.arrays import Floats
+from market_sim.market.contracts import Contract
+from market_sim.market.offers import Bid, Offer, truthful_offers
+from market_sim.network.network import Network
+
+
+class Party(NamedTuple):
+    """What an agent that can be named in a contract owns, as positions in the network."""
+
+    generators: tuple[int, ...] = ()
+    buses: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    network: Network
+    """With this round's outages and ratings."""
+    offers: tuple[Offer, ...]
+    """One for each generator, in the network's order."""
+    fixed_mw: Floats
+    """Demand that does not respond to price, by bus."""
+    fixed_mvar: Floats
+    responsive: Mapping[int, Bid] = field(default_factory=dict)
+    """Bids with a responsive part, by bus position. Their fixed part is in `fixed_mw`."""
+    contracts: tuple[Contract, ...] = ()
+    parties: Mapping[str, Party] = field(default_factory=dict)
+    """Every agent that a contract may name; empty if none can."""
+
+    @classmethod
+    def at_cost(cls, network: Network) -> "Auction":
+        """The plain OPF: the network's own loads and costs."""
+        buses = network.buses
+        return cls(
+            network,
+            truthful_offers(network),
+            buses.load_mw * buses.in_service,
+            buses.load_mvar * buses.in_service,
+        )

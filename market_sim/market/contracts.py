@@ -1,0 +1,39 @@
+"""Bilateral and multilateral contracts, as brokers submit them."""
+
+from typing import NamedTuple
+
+from market_sim.network.elements import BusId
+
+
+class Leg(NamedTuple):
+    """One side's part in a contract. It names a bus or an agent, never both.
+
+    With `bus`, the power is wheeled on top of the pool. With `agent`, it is part of that
+    GENCO's output or that DISCO's load.
+    """
+
+    mw: float
+    mvar: float = 0.0
+    bus: BusId | None = None
+    agent: str | None = None
+
+
+class Contract(NamedTuple):
+    """A request to move power in one round. The sellers' MW equal the buyers'."""
+
+    name: str
+    sellers: tuple[Leg, ...]
+    buyers: tuple[Leg, ...]
+    price: float | None = None
+    """Per MWh; None settles the energy at the sellers' nodal price."""
+    firm: bool = True
+    broker: str = "broker"
+    fee_per_mwh: float = 0.0
+    seller_share: float = 0.5
+    """The sellers' part of the wheeling charge and of the fee."""
+    path: tuple[BusId, ...] = ()
+    """Buses along the agreed route, for the contract-path tariff."""
+
+    @property
+    def mw(self) -> float:
+        return sum(leg.mw for leg in self.sellers)

@@ -1,0 +1,74 @@
+"""What GENCOs and DISCOs send to the ISO."""
+
+from typing import NamedTuple
+
+from market_sim.network.curves import FREE, Curve
+from market_sim.network.network import Network
+
+
+class Offer(NamedTuple):
+    """One generator's offer for one round."""
+
+    cost: Curve
+    p_min_mw: float
+    p_max_mw: float
+    q_min_mvar: float
+    q_max_mvar: float
+    reactive_cost: Curve = FREE
+    """Used under the `offer` reactive cost model; the others derive it from `cost`."""
+    reactive_factor: float = 1.0
+    """Multiplies the reactive cost, whichever model gives it."""
+    online: bool = True
+
+    def marked_up(self, markup: float, reactive_markup: float = 0.0) -> "Offer":
+        """Prices raised by a share: 0.1 asks 10% more."""
+        return Offer(
+            self.cost.scaled(1 + markup),
+            self.p_min_mw,
+            self.p_max_mw,
+            self.q_min_mvar,
+            self.q_max_mvar,
+            self.reactive_cost,
+            self.reactive_factor * (1 + reactive_markup),
+            self.online,
+        )
+
+    def withheld(self, share: float, reactive_share: float = 0.0) -> "Offer":
+        """A share of real or reactive capacity held back, never below the minimum output."""
+        p_max = min(self.p_max_mw, max(self.p_min_mw, self.p_max_mw * (1 - share)))
+        q_kept = self.q_max_mvar * (1 - reactive_share) if reactive_share < 1 else 0.0
+        q_max = min(self.q_max_mvar, max(self.q_min_mvar, q_kept))
+        return self._replace(p_max_mw=p_max, q_max_mvar=q_max)
+
+    def priced(self, cost: Curve) -> "Offer":
+        return self._replace(cost=cost)
+
+
+OFFLINE = Offer(FREE, 0.0, 0.0, 0.0, 0.0, online=False)
+
+
+class Bid(NamedTuple):
+    """The demand at one bus for one round: a fixed part, and a part that responds to price."""
+
+    fixed_mw: float
+    fixed_mvar: float
+    responsive_mw: float = 0.0
+    """The most that is taken on top of the fixed part."""
+    value: Curve = FREE
+    """What the responsive MW are worth per hour. Its marginal value must not rise."""
+    mvar_per_mw: float = 0.0
+    """Reactive power that comes with each responsive MW."""
+
+
+def truthful_offers(network: Network) -> tuple[Offer, ...]:
+    """Every generator's whole range at the network's own costs."""
+    g = network.generators
+    limits = zip(
+        *(a.tolist() for a in (g.p_min_mw, g.p_max_mw, g.q_min_mvar, g.q_max_mvar)), strict=True
+    )
+    return tuple(
+        Offer(cost or FREE, p_min, p_max, q_min, q_max, reactive or FREE) if live else OFFLINE
+        for live, cost, reactive, (p_min, p_max, q_min, q_max) in zip(
+            network.generator_is_live, g.cost, g.reactive_cost, limits, strict=True
+        )
+    )

@@ -1,0 +1,89 @@
+"""What a clearing gives back. Arrays follow the network's tables; NaN means missing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from market_sim.arrays import Floats
+
+Status: TypeAlias = Literal["optimal", "feasible", "shed", "failed"]
+
+
+class BindingLimit(NamedTuple):
+    """A limit that holds the dispatch back, and what relaxing it by one unit saves per hour."""
+
+    kind: str
+    element: str
+    shadow_price: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A cleared round. Prices are per MWh or MVArh, costs per hour.
+
+    Switched-off elements carry 0. Buses without supply have no price and no voltage. The DC
+    models have no reactive quantities, and a failed round has nothing at all.
+    """
+
+    status: Status
+    solved_by: str
+
+    # By bus
+    price_p: Floats
+    price_q: Floats
+    energy: Floats
+    loss: Floats
+    congestion: Floats
+    vm_pu: Floats
+    va_deg: Floats
+    load_mw: Floats
+    """Demand served, fixed and responsive, without power wheeled on top of the pool."""
+    load_mvar: Floats
+    responsive_mw: Floats
+    shed_mw: Floats
+
+    # By generator
+    p_mw: Floats
+    q_mvar: Floats
+    real_cost: Floats
+    """As offered."""
+    reactive_cost: Floats
+
+    # By branch; each flow goes from its bus into the branch
+    p_from_mw: Floats
+    p_to_mw: Floats
+    q_from_mvar: Floats
+    q_to_mvar: Floats
+    loading: Floats
+    """Flow as a share of the rating, at the fuller end."""
+    shadow_price: Floats
+    tap: Floats
+
+    # By device
+    dc_line_mw: Floats
+    capacitor_mvar: Floats
+    upfc_vt_pu: Floats
+    upfc_phi_deg: Floats
+    upfc_iq_pu: Floats
+
+    scheduled_share: Floats
+    """By contract: the share of the request that the ISO accepted."""
+
+    capacitor_cost: float
+    device_cost: float
+    """UPFCs and DC lines."""
+    losses_mw: float
+    surplus_mw: float = 0.0
+    """Minimum generation that found no taker."""
+    binding: tuple[BindingLimit, ...] = ()
+    note: str = ""
+    """Why the round was curtailed, shed or failed."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What the solver adds, such as a metaheuristic's convergence history."""
+
+    @property
+    def cost(self) -> float:
+        """Offered cost of generation and devices, without the value of demand or lost load."""
+        generation = self.real_cost.sum() + self.reactive_cost.sum()
+        return float(generation) + self.capacitor_cost + self.device_cost

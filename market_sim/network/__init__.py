@@ -1,0 +1,1 @@
+"""The physical grid: its elements, readers, power flow and distribution factors."""

@@ -1,0 +1,127 @@
+"""Cost curves: a polynomial, price-quantity blocks, or a curve held under a price cap."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+# Slopes computed from rounded break points can dip by this share without being meant to.
+_SLOPE_NOISE = 1e-9
+
+
+class Curve(NamedTuple):
+    """Cost per hour of a quantity x in MW (or MVAr).
+
+    cost = constant + linear x + quadratic x² + cubic x³ + Σ rise · max(0, x − at)
+
+    Each kink is (at, rise): the price steps up by `rise` at quantity `at`. Past
+    `flat_above` the polynomial goes on at the slope it has there.
+    """
+
+    constant: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+    cubic: float = 0.0
+    kinks: tuple[tuple[float, float], ...] = ()
+    flat_above: float = math.inf
+
+    @classmethod
+    def from_points(cls, points: Sequence[tuple[float, float]]) -> "Curve":
+        """The line through (quantity, cost per hour) points, extended past both ends."""
+        if len(points) < 2:
+            raise ValueError("a piecewise-linear cost needs at least two points")
+        if any(right[0] <= left[0] for left, right in pairwise(points)):
+            raise ValueError("the quantities of a piecewise-linear cost must increase")
+        slopes = [(c1 - c0) / (x1 - x0) for (x0, c0), (x1, c1) in pairwise(points)]
+        kinks = tuple(
+            (float(point[0]), float(after - before))
+            for point, (before, after) in zip(points[1:], pairwise(slopes), strict=False)
+            if abs(after - before) > _SLOPE_NOISE * abs(before)
+        )
+        return cls(float(points[0][1] - slopes[0] * points[0][0]), float(slopes[0]), kinks=kinks)
+
+    @classmethod
+    def from_blocks(cls, blocks: Iterable[tuple[float, float]], constant: float = 0.0) -> "Curve":
+        """Consecutive (MW, price per MWh) blocks, starting at zero output."""
+        points = [(0.0, constant)]
+        for mw, price in blocks:
+            points.append((points[-1][0] + mw, points[-1][1] + mw * price))
+        return cls.from_points(points)
+
+    def cost(self, x: float) -> float:
+        bent = min(x, self.flat_above)
+        total = self.constant + bent * (self.linear + bent * (self.quadratic + bent * self.cubic))
+        if x > bent:
+            total += self._polynomial_slope(bent) * (x - bent)
+        for at, rise in self.kinks:
+            if x > at:
+                total += rise * (x - at)
+        return total
+
+    def marginal(self, x: float) -> float:
+        """The price of the last unit below x."""
+        slope = self._polynomial_slope(min(x, self.flat_above))
+        for at, rise in self.kinks:
+            if x > at:
+                slope += rise
+        return slope
+
+    def scaled(self, factor: float) -> "Curve":
+        kinks = self.kinks and tuple((at, rise * factor) for at, rise in self.kinks)
+        return Curve(
+            self.constant * factor,
+            self.linear * factor,
+            self.quadratic * factor,
+            self.cubic * factor,
+            kinks,
+            self.flat_above,
+        )
+
+    def shifted(self, price: float) -> "Curve":
+        """The same curve with `price` added to every unit."""
+        return self._replace(linear=self.linear + price)
+
+    def as_blocks(self, low: float, high: float, count: int) -> "Curve":
+        """Equal blocks between two quantities, each priced at its mean marginal cost."""
+        if high <= low:
+            return self
+        edges = (low + (high - low) * step / count for step in range(count + 1))
+        return Curve.from_points([(x, self.cost(x)) for x in edges])
+
+    def capped(self, price: float, low: float, high: float) -> "Curve":
+        """This convex curve with its marginal price held at or below `price` on [low, high]."""
+        if self.marginal(high) <= price:
+            return self
+        if self.marginal(low) >= price:
+            return Curve(self.constant, price)
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.marginal(middle) < price else (low, middle)
+        kinks = tuple(kink for kink in self.kinks if kink[0] < low)
+        step_to_cap = price - self.marginal(low)
+        if step_to_cap > _SLOPE_NOISE * max(1.0, abs(price)):
+            kinks += ((low, step_to_cap),)
+        is_bent = self.quadratic or self.cubic
+        return self._replace(kinks=kinks, flat_above=low if is_bent else math.inf)
+
+    def is_convex(self, low: float, high: float) -> bool:
+        """Whether the marginal price never falls between two quantities."""
+        if self.kinks and any(rise < 0 for _, rise in self.kinks):
+            return False
+        if not self.cubic:
+            return self.quadratic >= 0
+        return all(self.quadratic + 3 * self.cubic * x >= 0 for x in (low, high))
+
+    def is_finite(self) -> bool:
+        total = self.constant + self.linear + self.quadratic + self.cubic
+        for at, rise in self.kinks:
+            total += at + rise
+        return math.isfinite(total) and not math.isnan(self.flat_above)
+
+    def _polynomial_slope(self, x: float) -> float:
+        if not (self.quadratic or self.cubic):
+            return self.linear
+        return self.linear + x * (2 * self.quadratic + 3 * self.cubic * x)
+
+
+FREE = Curve()

@@ -1,0 +1,205 @@
+"""The network's tables: one read-only array per column, each with its unit and meaning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from math import inf, nan
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats, Ints, Objects
+
+BusId: TypeAlias = int | str
+
+REQUIRED = object()
+_DTYPES = {"number": np.float64, "flag": np.bool_, "bus": np.intp, "branch": np.intp}
+
+
+def column(meaning: str, default: Any = REQUIRED, kind: str = "number") -> Any:
+    """Declare a column. Kinds `bus` and `branch` hold positions, counted from 0."""
+    return field(metadata={"meaning": meaning, "default": default, "kind": kind})
+
+
+def _as_column(values: Any, kind: str, count: int) -> Any:
+    array = np.empty(count, _DTYPES.get(kind, object))
+    if kind in _DTYPES or values is None or isinstance(values, str):
+        array[:] = values
+    else:
+        # One by one, or numpy would unpack each Curve as a row.
+        for position, value in zip(range(count), values, strict=True):
+            array[position] = value.item() if isinstance(value, np.generic) else value
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """A table of like elements. Users count rows from 1; arrays count from 0."""
+
+    in_service: Bools = column("Whether the element is switched on.", True, "flag")
+
+    def __len__(self) -> int:
+        return len(self.in_service)
+
+    @classmethod
+    def build(cls, count: int = 0, **given: Any) -> Self:
+        """A table of `count` rows. A number fills its column; absent columns take defaults."""
+        columns = {}
+        for spec in fields(cls):
+            values = given.pop(spec.name, spec.metadata["default"])
+            if values is REQUIRED:
+                if count:
+                    raise TypeError(f"{cls.__name__} needs the column {spec.name}")
+                values = []
+            columns[spec.name] = _as_column(values, spec.metadata["kind"], count)
+        return cls(**columns, **given)
+
+    def with_columns(self, **given: Any) -> Self:
+        kinds = {spec.name: spec.metadata["kind"] for spec in fields(self)}
+        return replace(self, **{k: _as_column(v, kinds[k], len(self)) for k, v in given.items()})
+
+    def with_row(self, position: int, values: Mapping[str, Any]) -> Self:
+        columns = {name: getattr(self, name).copy() for name in values}
+        for name, value in values.items():
+            columns[name][position] = value
+        return self.with_columns(**columns)
+
+    def take(self, positions: Ints) -> Self:
+        columns = {spec.name: getattr(self, spec.name)[positions] for spec in fields(self)}
+        return self.build(len(positions), **columns)
+
+    def joined(self, other: Self) -> Self:
+        names = [spec.name for spec in fields(self)]
+        columns = {n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names}
+        return self.build(len(self) + len(other), **columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Elements):
+    id: Objects = column("The bus's own number or name. All numbers, or all text.", kind="id")
+    name: Objects = column("A label.", "", "text")
+    zone: Objects = column("Price zone.", "1", "text")
+    is_reference: Bools = column("Whether angles are measured from this bus.", False, "flag")
+    load_mw: Floats = column("Real load.", 0.0)
+    load_mvar: Floats = column("Reactive load.", 0.0)
+    shunt_mw: Floats = column("Real power that the shunt draws at 1 per unit.", 0.0)
+    shunt_mvar: Floats = column("Reactive power that the shunt injects at 1 per unit.", 0.0)
+    vm_min_pu: Floats = column("Lowest voltage.", 0.9)
+    vm_max_pu: Floats = column("Highest voltage.", 1.1)
+    vm_pu: Floats = column("Voltage at the file's operating point.", 1.0)
+    va_deg: Floats = column("Angle at the file's operating point.", 0.0)
+    base_kv: Floats = column("Nominal voltage; 0 if unknown.", 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """Lines and transformers as π sections, with an ideal transformer at the from end."""
+
+    from_bus: Ints = column("Bus at the tap side.", kind="bus")
+    to_bus: Ints = column("Bus at the other side.", kind="bus")
+    r_pu: Floats = column("Series resistance.", 0.0)
+    x_pu: Floats = column("Series reactance.")
+    b_pu: Floats = column("Total charging susceptance.", 0.0)
+    g_pu: Floats = column("Total shunt conductance.", 0.0)
+    rating_mva: Floats = column("Flow limit at each end; infinite if unrated.", inf)
+    tap: Floats = column("Off-nominal turns ratio.", 1.0)
+    shift_deg: Floats = column("Phase shift; positive delays the to side.", 0.0)
+    angle_min_deg: Floats = column("Lowest from-bus angle less to-bus angle.", -inf)
+    angle_max_deg: Floats = column("Highest from-bus angle less to-bus angle.", inf)
+    tap_min: Floats = column("Lowest ratio, if the ISO controls the tap.", nan)
+    tap_max: Floats = column("Highest ratio, if the ISO controls the tap.", nan)
+    tap_step: Floats = column("Step of a controlled tap from tap_min; 0 is continuous.", 0.0)
+    length_km: Floats = column("Length, for transmission charges.", nan)
+    annual_cost: Floats = column("Money to recover per year, for transmission charges.", nan)
+
+    @property
+    def has_tap_control(self) -> Bools:
+        return np.isfinite(self.tap_min) & np.isfinite(self.tap_max)
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Elements):
+    bus: Ints = column("Bus it feeds.", kind="bus")
+    name: Objects = column("A label.", "", "text")
+    p_min_mw: Floats = column("Lowest real output.", 0.0)
+    p_max_mw: Floats = column("Highest real output.")
+    q_min_mvar: Floats = column("Lowest reactive output.", -inf)
+    q_max_mvar: Floats = column("Highest reactive output.", inf)
+    s_max_mva: Floats = column("Apparent power rating; by default its largest P or Q limit.", nan)
+    cost: Objects = column("True cost of real output.", None, "curve")
+    reactive_cost: Objects = column("True cost of reactive output.", None, "curve")
+    p_mw: Floats = column("Real output at the file's operating point.", 0.0)
+    q_mvar: Floats = column("Reactive output at the file's operating point.", 0.0)
+    vm_pu: Floats = column("Voltage set point at the file's operating point.", 1.0)
+    capability_p1_mw: Floats = column("First output of the sloped P-Q capability curve.", 0.0)
+    capability_p2_mw: Floats = column("Second output; equal to the first for no curve.", 0.0)
+    capability_q1_min_mvar: Floats = column("Lowest reactive output at the first.", 0.0)
+    capability_q1_max_mvar: Floats = column("Highest reactive output at the first.", 0.0)
+    capability_q2_min_mvar: Floats = column("Lowest reactive output at the second.", 0.0)
+    capability_q2_max_mvar: Floats = column("Highest reactive output at the second.", 0.0)
+    valve_amplitude: Floats = column("e of the valve-point cost |e sin(f (P_min − P))|, $/h.", 0.0)
+    valve_frequency: Floats = column("f of the valve-point cost, radians per MW.", 0.0)
+    emissions_t_per_mwh: Floats = column("CO₂ emitted.", 0.0)
+    startup_cost: Floats = column("Money per start, in the day-ahead market.", 0.0)
+    shutdown_cost: Floats = column("Money per stop, in the day-ahead market.", 0.0)
+    min_up_hours: Floats = column("Shortest run, in the day-ahead market.", 0.0)
+    min_down_hours: Floats = column("Shortest stop, in the day-ahead market.", 0.0)
+    ramp_mw_per_hour: Floats = column("Fastest change of output, with a day-ahead market.", inf)
+
+    @property
+    def is_load(self) -> Bools:
+        """MATPOWER's dispatchable loads: negative output only, at a fixed power factor."""
+        return (self.p_min_mw < 0) & (self.p_max_mw == 0)
+
+    @property
+    def rating_mva(self) -> Floats:
+        limits = np.abs([self.p_min_mw, self.p_max_mw, self.q_min_mvar, self.q_max_mvar])
+        largest = np.where(np.isfinite(limits), limits, 0.0).max(axis=0, initial=0.0)
+        return np.where(np.isnan(self.s_max_mva), largest, self.s_max_mva)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines(Elements):
+    """Controllable links. The to end receives P − loss_mw − loss_factor · P."""
+
+    from_bus: Ints = column("Bus that sends P.", kind="bus")
+    to_bus: Ints = column("Bus that receives it.", kind="bus")
+    p_min_mw: Floats = column("Lowest flow at the from end.", 0.0)
+    p_max_mw: Floats = column("Highest flow at the from end.")
+    q_from_min_mvar: Floats = column("Lowest reactive injection into the from bus.", 0.0)
+    q_from_max_mvar: Floats = column("Highest reactive injection into the from bus.", 0.0)
+    q_to_min_mvar: Floats = column("Lowest reactive injection into the to bus.", 0.0)
+    q_to_max_mvar: Floats = column("Highest reactive injection into the to bus.", 0.0)
+    loss_mw: Floats = column("Constant loss.", 0.0)
+    loss_factor: Floats = column("Loss per MW sent.", 0.0)
+    cost: Objects = column("Cost of the flow at the from end.", None, "curve")
+
+
+@dataclass(frozen=True, eq=False)
+class Capacitors(Elements):
+    """Reactive sources that the ISO dispatches."""
+
+    bus: Ints = column("Bus it feeds.", kind="bus")
+    q_min_mvar: Floats = column("Lowest output.", 0.0)
+    q_max_mvar: Floats = column("Highest output.")
+    step_mvar: Floats = column("Size of a step from the lowest output; 0 is continuous.", 0.0)
+    price_per_mvarh: Floats = column("What its output costs.", 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Upfcs(Elements):
+    """Unified power flow controllers, each at the from end of a branch."""
+
+    branch: Ints = column("Branch it stands in.", kind="branch")
+    rating_mva: Floats = column("Limit of each converter; it also sets the hourly cost.")
+    vt_max_pu: Floats = column("Largest series voltage.", 0.1)
+    phi_max_deg: Floats = column("Largest angle of that voltage from the bus's own.", 180.0)
+    iq_max_pu: Floats = column("Largest shunt reactive current.", inf)
+    life_years: Floats = column("Years over which the investment is spread.", 5.0)
+
+    @property
+    def cost_per_hour(self) -> Floats:
+        """Investment spread over its life (Vidhya, Ashok Kumar and Asokan, eqs. 28, 29)."""
+        size = self.rating_mva
+        per_kvar = 0.0003 * size**2 - 0.2691 * size + 188.22
+        return per_kvar * 1000 * size / (8760 * self.life_years)

@@ -1,0 +1,1 @@
+"""Stored results: writing, reading, export and the report."""

@@ -1,0 +1,1 @@
+"""What a user asks for: the scenario's schema, loading and checks."""

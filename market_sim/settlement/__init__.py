@@ -1,0 +1,1 @@
+"""Who pays whom: the ledger, pool and contract payments, transmission charges."""

@@ -1,0 +1,99 @@
+"""One round's payments. Each is a row from a payer to a payee."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from market_sim.arrays import Floats, Ints, Objects
+from market_sim.market.records import Column, Rows, TableSpec
+
+ISO = 0
+TRANSCO = 1
+RESERVED_NAMES = ("iso", "transco", "capacitors", "devices")
+
+LEDGER = TableSpec(
+    "ledger",
+    "Every payment. An item keeps its direction, so an amount can be negative.",
+    (
+        Column("payer", "text", "", "Account that pays."),
+        Column("payee", "text", "", "Account that is paid."),
+        Column("item", "text", "", "What the payment is for."),
+        Column("amount", "float", "$", "For the round."),
+    ),
+)
+
+
+class Accounts:
+    """Numbers the accounts of a run, so that settlement can work on arrays."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._numbers: dict[str, int] = {}
+        self._names: Objects = np.empty(0, object)
+        for name in ("iso", "transco", *names):
+            self.number(name)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def number(self, name: str) -> int:
+        """The account's number; an unknown name opens an account."""
+        return self._numbers.setdefault(name, len(self._numbers))
+
+    @property
+    def names(self) -> Objects:
+        if len(self._names) != len(self._numbers):
+            self._names = np.array(list(self._numbers), object)
+        return self._names
+
+
+class Ledger:
+    def __init__(self, accounts: Accounts) -> None:
+        self.accounts = accounts
+        self._batches: list[tuple[Ints | int, Ints | int, str, Floats]] = []
+        self._flat: tuple[Ints, Ints, Objects, Floats] | None = None
+
+    def pay(self, payer: Ints | int, payee: Ints | int, item: str, amount: Floats | float) -> None:
+        """Book one payment or an array of them. Zero amounts leave no row."""
+        self._batches.append((payer, payee, item, np.atleast_1d(amount)))
+        self._flat = None
+
+    def total(self, *items: str) -> float:
+        """The sum of all amounts booked under these items."""
+        return float(sum(amount.sum() for _, _, item, amount in self._batches if item in items))
+
+    def balances(self) -> Floats:
+        """Receipts less payments, by account number."""
+        payer, payee, _, amount = self._flatten()
+        count = len(self.accounts)
+        received = np.bincount(payee, amount, count) - np.bincount(payer, amount, count)
+        return received.astype(np.float64, copy=False)
+
+    def items_of(self, account: int) -> dict[str, float]:
+        """One account's receipts less payments, by item."""
+        payer, payee, item, amount = self._flatten()
+        net: dict[str, float] = {}
+        for sign, side in ((1.0, payee), (-1.0, payer)):
+            for row in np.flatnonzero(side == account):
+                net[item[row]] = net.get(item[row], 0.0) + sign * float(amount[row])
+        return net
+
+    def rows(self) -> Rows:
+        payer, payee, item, amount = self._flatten()
+        names = self.accounts.names
+        return {"payer": names[payer], "payee": names[payee], "item": item, "amount": amount}
+
+    def _flatten(self) -> tuple[Ints, Ints, Objects, Floats]:
+        if self._flat is None:
+            size = sum(len(batch[3]) for batch in self._batches)
+            payers, payees = np.empty(size, np.intp), np.empty(size, np.intp)
+            items, amounts = np.empty(size, object), np.empty(size)
+            start = 0
+            for payer, payee, item, amount in self._batches:
+                rows = slice(start, start + len(amount))
+                payers[rows], payees[rows], items[rows], amounts[rows] = payer, payee, item, amount
+                start = rows.stop
+            if not np.isfinite(amounts).all():
+                raise ArithmeticError(f"a payment of {items[~np.isfinite(amounts)][0]} is NaN")
+            kept = amounts.nonzero()[0]
+            self._flat = payers[kept], payees[kept], items[kept], amounts[kept]
+        return self._flat

@@ -1,0 +1,103 @@
+"""Who put what into the network, and who took what out, in a cleared round."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats, Ints
+from market_sim.market.auction import Auction
+from market_sim.market.contracts import Leg
+from market_sim.market.outcome import Outcome
+from market_sim.settlement.ledger import Accounts
+
+POOL = -1
+NOBODY = -1
+
+
+class Owners(NamedTuple):
+    """Account numbers, or NOBODY where there is nothing to own."""
+
+    of_generator: Ints
+    of_load: Ints
+    """By bus."""
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """One row for each generator, load and contract leg. An agent's leg has a row per bus.
+
+    Quantities count in the row's own direction: into the network for a seller, out of it
+    for a buyer. They can be negative (a dispatchable load, a negative load). MW under
+    contract are taken out of their owner's pool rows, so the rows add up to each bus's trade.
+    """
+
+    account: Ints
+    bus: Ints
+    is_seller: Bools
+    p_mw: Floats
+    q_mvar: Floats
+    """Zero under the DC models."""
+    contract: Ints
+    """Position in the auction's contracts, or POOL."""
+    generator: Ints
+    """Position of the generator behind the row, or NOBODY."""
+
+
+def positions_of(
+    auction: Auction, outcome: Outcome, owners: Owners, accounts: Accounts
+) -> Positions:
+    """Split a cleared round's generation and load into pool and contract rows.
+
+    An agent's leg is spread over its generators or buses in proportion to their MW. A leg
+    at a bus is booked to an account named after its contract.
+    """
+    network = auction.network
+    units = np.flatnonzero(owners.of_generator != NOBODY)
+    loads = np.flatnonzero(owners.of_load != NOBODY)
+    account = np.concatenate([owners.of_generator[units], owners.of_load[loads]])
+    bus = np.concatenate([network.generators.bus[units], loads])
+    is_seller = np.arange(len(bus)) < len(units)
+    generator = np.concatenate([units, np.full(len(loads), NOBODY)])
+    p_mw = np.concatenate([outcome.p_mw[units], outcome.load_mw[loads]])
+    q_mvar = np.concatenate([outcome.q_mvar[units], outcome.load_mvar[loads]])
+    has_reactive = not np.isnan(outcome.load_mvar).any()
+    if not has_reactive:
+        q_mvar[:] = 0.0
+    pool = (account, bus, is_seller, p_mw, q_mvar, np.full(len(bus), POOL), generator)
+    if not auction.contracts:
+        return Positions(*pool)
+
+    traded_mw = np.maximum(p_mw, 0.0)
+    legs: list[tuple[int, int, bool, float, float, int, int]] = []
+
+    def book(leg: Leg, sells: bool, share: float, index: int) -> None:
+        mw, mvar = leg.mw * share, leg.mvar * share * has_reactive
+        if leg.agent is None:
+            assert leg.bus is not None
+            owner = accounts.number(auction.contracts[index].name)
+            legs.append((owner, network.bus_position(leg.bus), sells, mw, mvar, index, NOBODY))
+            return
+        owner = accounts.number(leg.agent)
+        rows = np.flatnonzero((account == owner) & (is_seller == sells))
+        weights = traded_mw[rows]
+        if weights.sum() <= 0:
+            weights = np.isfinite(outcome.price_p[bus[rows]]).astype(float)
+        for row, weight in zip(rows, weights / max(weights.sum(), 1e-300), strict=True):
+            if weight > 0:
+                p_mw[row] -= mw * weight
+                q_mvar[row] -= mvar * weight
+                legs.append(
+                    (owner, bus[row], sells, mw * weight, mvar * weight, index, generator[row])
+                )
+
+    for index, contract in enumerate(auction.contracts):
+        if share := float(outcome.scheduled_share[index]):
+            for leg in contract.sellers:
+                book(leg, True, share, index)
+            for leg in contract.buyers:
+                book(leg, False, share, index)
+    if not legs:
+        return Positions(*pool)
+    columns = zip(pool, zip(*legs, strict=True), strict=True)
+    return Positions(*(np.concatenate([first, rest]) for first, rest in columns))

@@ -4,18 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from market_sim.arrays import Floats
+import numpy as np
+
+from market_sim.arrays import Floats, Objects
 
 Status: TypeAlias = Literal["optimal", "feasible", "shed", "failed"]
 
 
-class BindingLimit(NamedTuple):
-    """A limit that holds the dispatch back, and what relaxing it by one unit saves per hour."""
+class BindingLimits(NamedTuple):
+    """The limits that hold the dispatch back, and what one more unit of each saves per hour."""
 
-    kind: str
-    element: str
-    shadow_price: float
-    unit: str
+    kind: Objects = np.empty(0, object)
+    element: Objects = np.empty(0, object)
+    shadow_price: Floats = np.empty(0)
+    unit: Objects = np.empty(0, object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +76,10 @@ class Outcome:
     device_cost: float
     """UPFCs and DC lines."""
     losses_mw: float
+    """Generation less demand served: branches, shunt conductances and DC lines."""
     surplus_mw: float = 0.0
     """Minimum generation that found no taker."""
-    binding: tuple[BindingLimit, ...] = ()
+    binding: BindingLimits = field(default_factory=BindingLimits)
     note: str = ""
     """Why the round was curtailed, shed or failed."""
     details: Mapping[str, Any] = field(default_factory=dict)

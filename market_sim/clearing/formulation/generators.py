@@ -1,0 +1,120 @@
+"""Generators: their output, limits and offered costs."""
+
+import casadi as ca
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.clearing.formulation.curves import SymbolicCurves
+from market_sim.clearing.formulation.sheet import Sheet, constant, numbered, picked
+from market_sim.clearing.program import Expression, Limit, Range
+from market_sim.clearing.round_data import RoundData, parts_of
+from market_sim.market.curve_table import CurveTable
+from market_sim.market.production_cost import follows_formula
+from market_sim.network.curves import FREE
+from market_sim.network.elements import Generators
+
+
+def add_generators(sheet: Sheet) -> Expression:
+    """Returns the real output, per unit."""
+    generators, base = sheet.scope.network.generators, sheet.base_mva
+    count = len(generators)
+    p = sheet.program.variable(
+        "p",
+        count,
+        lambda d: (d.offers.p_min_mw / base, d.offers.p_max_mw / base),
+        Limit("p_min", "p_max", numbered("generator", range(count)), "MW", base),
+    )
+    slots = parts_of(sheet.shape, "kink", "offer")
+    curves = SymbolicCurves(sheet, "offer", count, slots, lambda d: d.offers.real)
+    sheet.withdraw(generators.bus, p=-p)
+    if not sheet.rules.is_ac:
+        sheet.cost += curves.cost(p)
+        return p
+
+    q = _add_reactive_output(sheet, p)
+    model = sheet.rules.reactive_cost
+    applies = follows_formula(model, generators)
+    sheet.cost += curves.cost(p, 1.0 - applies if model.replaces_real_cost else None)
+    if applies.any():
+        mask = constant(applies.astype(float))
+        size = constant(np.where(applies, model.size(generators), 1.0))
+        factor = sheet.program.parameter(
+            "reactive_factor", count, lambda d: d.offers.reactive_factor
+        )
+        p_mw, q_mvar = base * p, base * q * mask
+        sheet.cost += ca.dot(mask * factor, model.reactive(curves.smooth, p_mw, q_mvar, size))
+        if model.replaces_real_cost:
+            sheet.cost += ca.dot(mask, model.real(curves.smooth, p_mw, q_mvar))
+    if ("reactive",) in sheet.shape:
+        free, slots = CurveTable([FREE] * count), parts_of(sheet.shape, "kink", "reactive")
+        offered = SymbolicCurves(
+            sheet, "reactive", count, slots, lambda d: d.offers.reactive or free
+        )
+        sheet.cost += offered.cost(q)
+    return p
+
+
+def _add_reactive_output(sheet: Sheet, p: Expression) -> Expression:
+    generators, base = sheet.scope.network.generators, sheet.base_mva
+    program, model = sheet.program, sheet.rules.reactive_cost
+    applies = follows_formula(model, generators)
+    reach = np.where(applies, model.q_limit_mvar(model.size(generators)), np.inf)
+    ratio = _load_mvar_per_mw(generators)
+    tied = np.flatnonzero(ratio)
+
+    def q_bounds(data: RoundData) -> Range:
+        offers = data.offers
+        lower = np.minimum(np.maximum(offers.q_min_mvar, -reach), reach) / base
+        upper = np.minimum(np.maximum(offers.q_max_mvar, -reach), reach) / base
+        # A dispatchable load's Q follows from its P; a second bound would only repeat P's.
+        lower[tied], upper[tied] = -np.inf, np.inf
+        return lower, upper
+
+    labels = numbered("generator", range(len(generators)))
+    limit = Limit("q_min", "q_max", labels, "MVAr", base)
+    q = program.variable("q", len(generators), q_bounds, limit)
+    sheet.withdraw(generators.bus, q=-q)
+    program.constrain(
+        "power_factor", picked(q, tied) - constant(ratio[tied]) * picked(p, tied), (0.0, 0.0)
+    )
+    if sheet.rules.capability_circle:
+        rows = np.flatnonzero((generators.rating_mva > 0) & ~generators.is_load)
+        program.constrain(
+            "circle",
+            picked(p**2 + q**2, rows),
+            (-np.inf, (generators.rating_mva[rows] / base) ** 2),
+            Limit("", "s_max", numbered("generator", rows), "MVA", base, is_squared=True),
+        )
+    _add_capability_curve(sheet, p, q, "max")
+    _add_capability_curve(sheet, p, q, "min")
+    return q
+
+
+def _load_mvar_per_mw(generators: Generators) -> Floats:
+    """MATPOWER's rule: the Q limit that is not zero, over the P minimum."""
+    q_limit = np.where(generators.q_min_mvar == 0, generators.q_max_mvar, generators.q_min_mvar)
+    ratio = np.zeros(len(generators))
+    return np.divide(q_limit, generators.p_min_mw, out=ratio, where=generators.is_load)
+
+
+def _add_capability_curve(sheet: Sheet, p: Expression, q: Expression, side: str) -> None:
+    """The straight edge through (P1, Q1) and (P2, Q2) that bounds Q from one side."""
+    generators, base = sheet.scope.network.generators, sheet.base_mva
+    rows = np.flatnonzero(generators.capability_p1_mw != generators.capability_p2_mw)
+    p1, p2 = generators.capability_p1_mw[rows], generators.capability_p2_mw[rows]
+    q1, q2 = (getattr(generators, f"capability_q{k}_{side}_mvar")[rows] for k in (1, 2))
+    slope = (q2 - q1) / (p2 - p1)
+    intercept = (q1 - slope * p1) / base
+
+    def bounds(data: RoundData) -> Range:
+        online = data.offers.online[rows]
+        if side == "max":
+            return -np.inf, np.where(online, intercept, np.inf)
+        return np.where(online, intercept, -np.inf), np.inf
+
+    sheet.program.constrain(
+        f"capability_{side}",
+        picked(q, rows) - constant(slope) * picked(p, rows),
+        bounds,
+        Limit("capability_min", "capability_max", numbered("generator", rows), "MVAr", base),
+    )

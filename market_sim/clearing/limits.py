@@ -1,0 +1,51 @@
+"""Which limits bind in a solution, and their shadow prices."""
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats
+from market_sim.clearing.program import Instance, Program, Solution
+from market_sim.market.outcome import BindingLimits
+
+# An interior-point solver leaves a trace of a multiplier on every limit.
+_TRACE_SHARE = 1e-6
+_TRACE_FLOOR = 1e-4
+
+
+class _LimitIndex:
+    """Every reported limit of a program, over the constraints followed by the variables."""
+
+    def __init__(self, program: Program) -> None:
+        size = len(program.constraints) + len(program.variables)
+        self.lower_kind, self.upper_kind, self.element, self.unit = np.empty((4, size), object)
+        self.pu_per_unit = np.zeros(size)
+        self.is_squared = np.zeros(size, bool)
+        for offset, blocks in ((0, program.constraints), (len(program.constraints), program.variables)):
+            for name, limit in blocks.limits.items():
+                rows = slice(offset + blocks[name].start, offset + blocks[name].stop)
+                self.lower_kind[rows], self.upper_kind[rows] = limit.lower_kind, limit.upper_kind
+                self.element[rows], self.unit[rows] = limit.elements, limit.unit
+                self.pu_per_unit[rows] = 1 / limit.units_per_pu
+                self.is_squared[rows] = limit.is_squared
+
+
+def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, BindingLimits]:
+    """The saving per unit of each constraint's limit (0 unless it binds), and all that bind."""
+    program = instance.program
+    if "limits" not in program.compiled:
+        program.compiled["limits"] = _LimitIndex(program)
+    index: _LimitIndex = program.compiled["limits"]
+    multipliers = np.concatenate([solution.g_multipliers, solution.x_multipliers])
+    lower = np.concatenate([instance.g_lower, instance.x_lower])
+    upper = np.concatenate([instance.g_upper, instance.x_upper])
+    price_level = np.abs(solution.g_multipliers[program.constraints["balance_p"]]).max()
+    is_switched_off: Bools = (lower == 0) & (upper == 0)
+    binds = np.abs(multipliers) > max(_TRACE_SHARE * price_level, _TRACE_FLOOR)
+    rows = np.flatnonzero(binds & ~is_switched_off & (index.pu_per_unit > 0))
+
+    # For a limit on s², one more unit of s moves the bound by 2 s.
+    slope = np.where(index.is_squared[rows], 2 * np.sqrt(np.abs(upper[rows])), 1.0)
+    prices = np.zeros(len(multipliers))
+    prices[rows] = np.abs(multipliers[rows]) * slope * index.pu_per_unit[rows]
+    kind = np.where(multipliers[rows] > 0, index.upper_kind[rows], index.lower_kind[rows])
+    binding = BindingLimits(kind, index.element[rows], prices[rows], index.unit[rows])
+    return prices[: len(program.constraints)], binding

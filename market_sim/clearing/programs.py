@@ -1,0 +1,39 @@
+"""Built programs, shared by every run in a thread so that a sweep builds each only once."""
+
+import threading
+from collections import OrderedDict
+from typing import Any
+
+from market_sim.clearing.formulation import build_program
+from market_sim.clearing.program import Program
+from market_sim.clearing.round_data import RoundData, Shape
+from market_sim.market.rules import MarketRules
+
+_MOST_KEPT = 16
+_MOST_BUSES_KEPT = 12_000
+
+
+class _Cache(threading.local):
+    """By thread, because a program's evaluators write into their own buffers."""
+
+    def __init__(self) -> None:
+        self.programs: OrderedDict[Any, tuple[Program, int]] = OrderedDict()
+
+
+_cache = _Cache()
+
+
+def program_for(data: RoundData, rules: MarketRules, shape: Shape) -> Program:
+    scope, parties = data.scope, tuple(data.auction.parties.items())
+    eased = data.penalties is not None
+    equations = rules.model, rules.reactive_cost, rules.capability_circle, rules.branch_limit
+    key = scope.network.structure_key, scope.energised.tobytes(), equations, shape, parties, eased
+    programs = _cache.programs
+    if key not in programs:
+        programs[key] = build_program(scope, rules, shape, parties, eased), len(scope.buses)
+        while len(programs) > _MOST_KEPT or (
+            len(programs) > 2 and sum(size for _, size in programs.values()) > _MOST_BUSES_KEPT
+        ):
+            programs.popitem(last=False)
+    programs.move_to_end(key)
+    return programs[key][0]

@@ -1,0 +1,177 @@
+"""From a solver's vectors to an outcome in the user's units and the network's order."""
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.clearing.formulation.branches import FLOW_LIMITS
+from market_sim.clearing.formulation.devices import dc_line_costs
+from market_sim.clearing.limits import shadow_prices
+from market_sim.clearing.price_parts import reference_weights, split_prices
+from market_sim.clearing.program import Instance, Solution
+from market_sim.market.auction import Auction
+from market_sim.market.outcome import Outcome, Status
+from market_sim.market.rules import MarketRules
+
+# Less than this much shedding or surplus is the solver's rounding.
+NEGLIGIBLE_MW = 1e-4
+
+
+def _missing(count: int) -> Floats:
+    return np.full(count, np.nan)
+
+
+def read_outcome(instance: Instance, solution: Solution, rules: MarketRules) -> Outcome:
+    program, data, x = instance.program, instance.data, solution.x
+    auction, scope, base = data.auction, data.scope, data.scope.base_mva
+    network, is_ac = auction.network, rules.is_ac
+    variables, constraints = program.variables, program.constraints
+    reported = program.outputs(x, instance.parameters)
+    bus_count, branch_count = len(network.buses), len(network.branches)
+
+    p_mw = base * x[variables["p"]]
+    q_mvar = base * x[variables["q"]] if is_ac else _missing(len(p_mw))
+    responsive_mw = reported.get("responsive_mw", np.zeros(bus_count))
+    dropped_mw = np.where(scope.energised, 0.0, auction.fixed_mw)
+    dropped_mvar = np.where(scope.energised, 0.0, auction.fixed_mvar)
+    surplus_mw = 0.0
+    if data.penalties is not None:
+        is_real = np.abs(reported["dropped_mw"]) > NEGLIGIBLE_MW
+        dropped_mw += reported["dropped_mw"] * is_real
+        dropped_mvar += reported["dropped_mvar"] * is_real
+        surplus = base * x[variables["surplus"]]
+        p_mw = p_mw - surplus
+        surplus_mw = float(surplus[surplus > NEGLIGIBLE_MW].sum())
+    shed_mw = np.maximum(dropped_mw, 0.0)
+    surplus_mw += float((shed_mw - dropped_mw).sum())
+    load_mw = auction.fixed_mw + responsive_mw - dropped_mw
+    load_mvar = auction.fixed_mvar + reported.get("responsive_mvar", 0.0) - dropped_mvar
+
+    multipliers = solution.g_multipliers
+    price_p = multipliers[constraints["balance_p"]] / base
+    limit_prices, binding = shadow_prices(instance, solution)
+    weights = reference_weights(scope, load_mw[scope.bus_positions], rules)
+    parts = split_prices(instance, x, multipliers * (limit_prices > 0), price_p, weights, rules)
+    energy, loss, congestion = map(scope.by_bus, parts)
+    shadow_price = np.zeros(len(scope.branches))
+    for name in FLOW_LIMITS:
+        if name in constraints.slices:
+            shadow_price[scope.rated_rows] += limit_prices[constraints[name]]
+
+    p_from, p_to = scope.by_branch(reported["p_from_mw"]), scope.by_branch(reported["p_to_mw"])
+    q_from = q_to = _missing(branch_count)
+    price_q = vm_pu = _missing(bus_count)
+    tap = network.branches.tap
+    capacitor_mvar = np.zeros(len(network.capacitors))
+    if is_ac:
+        q_from, q_to = (scope.by_branch(reported[name]) for name in ("q_from_mvar", "q_to_mvar"))
+        price_q = scope.by_bus(multipliers[constraints["balance_q"]] / base)
+        vm_pu = scope.by_bus(x[variables["vm"]].copy())
+        capacitor_mvar = base * x[variables["capacitor"]]
+        if len(scope.tap_rows):
+            tap = tap.copy()
+            tap[scope.branch_positions[scope.tap_rows]] = x[variables["tap"]]
+    if is_ac and rules.branch_limit == "mva":
+        flow = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
+    else:
+        flow = np.maximum(np.abs(p_from), np.abs(p_to))
+    rating = network.branches.rating_mva
+
+    upfc = np.zeros((3, len(network.upfcs)))
+    dc_line_mw = base * x[variables["dc_line"]]
+    device_cost = float(dc_line_costs(scope).cost(dc_line_mw).sum()) if len(dc_line_mw) else 0.0
+    if is_ac and len(network.upfcs):
+        series = x[variables["upfc_along"]] + 1j * x[variables["upfc_across"]]
+        controls = np.abs(series), np.angle(series, deg=True), x[variables["upfc_iq"]]
+        upfc[:, scope.upfc_positions] = controls
+        device_cost += float(network.upfcs.cost_per_hour[network.upfcs.in_service].sum())
+
+    real_cost, reactive_cost = data.offers.costs(p_mw, q_mvar)
+    requested_mw = np.array([max(contract.mw, 1e-300) for contract in auction.contracts])
+    status: Status = "optimal" if solution.status == "optimal" else "feasible"
+    return Outcome(
+        status="shed" if shed_mw.any() else status,
+        solved_by=solution.solved_by,
+        price_p=scope.by_bus(price_p),
+        price_q=price_q,
+        energy=energy,
+        loss=loss,
+        congestion=congestion,
+        vm_pu=vm_pu,
+        va_deg=scope.by_bus(np.degrees(x[variables["va"]])),
+        load_mw=load_mw,
+        load_mvar=load_mvar if is_ac else _missing(bus_count),
+        responsive_mw=responsive_mw,
+        shed_mw=shed_mw,
+        p_mw=p_mw,
+        q_mvar=q_mvar,
+        real_cost=real_cost,
+        reactive_cost=reactive_cost,
+        p_from_mw=p_from,
+        p_to_mw=p_to,
+        q_from_mvar=q_from,
+        q_to_mvar=q_to,
+        loading=np.where(rating < np.inf, flow / rating, np.nan),
+        shadow_price=scope.by_branch(shadow_price),
+        tap=tap,
+        dc_line_mw=dc_line_mw,
+        capacitor_mvar=capacitor_mvar,
+        upfc_vt_pu=upfc[0],
+        upfc_phi_deg=upfc[1],
+        upfc_iq_pu=upfc[2],
+        scheduled_share=data.scheduled_mw / requested_mw,
+        capacitor_cost=float(capacitor_mvar @ network.capacitors.price_per_mvarh),
+        device_cost=device_cost,
+        losses_mw=float(p_mw.sum() - load_mw.sum()),
+        surplus_mw=surplus_mw,
+        binding=binding,
+        details=solution.details,
+    )
+
+
+def blank_outcome(auction: Auction, status: Status, solved_by: str, note: str) -> Outcome:
+    """A round without prices: it failed, or no bus had supply and all load is shed."""
+    network = auction.network
+    amount = np.nan if status == "failed" else 0.0
+    no_price = _missing(len(network.buses))
+    by_bus, by_generator, by_branch, by_upfc = (
+        np.full(len(table), amount)
+        for table in (network.buses, network.generators, network.branches, network.upfcs)
+    )
+    return Outcome(
+        status=status,
+        solved_by=solved_by,
+        price_p=no_price,
+        price_q=no_price,
+        energy=no_price,
+        loss=no_price,
+        congestion=no_price,
+        vm_pu=no_price,
+        va_deg=no_price,
+        load_mw=by_bus,
+        load_mvar=by_bus,
+        responsive_mw=by_bus,
+        shed_mw=by_bus + np.maximum(auction.fixed_mw, 0.0),
+        p_mw=by_generator,
+        q_mvar=by_generator,
+        real_cost=by_generator,
+        reactive_cost=by_generator,
+        p_from_mw=by_branch,
+        p_to_mw=by_branch,
+        q_from_mvar=by_branch,
+        q_to_mvar=by_branch,
+        loading=np.where(network.branches.rating_mva < np.inf, amount, np.nan),
+        shadow_price=by_branch,
+        tap=network.branches.tap + amount,
+        dc_line_mw=np.full(len(network.dc_lines), amount),
+        capacitor_mvar=np.full(len(network.capacitors), amount),
+        upfc_vt_pu=by_upfc,
+        upfc_phi_deg=by_upfc,
+        upfc_iq_pu=by_upfc,
+        scheduled_share=np.full(len(auction.contracts), amount),
+        capacitor_cost=amount,
+        device_cost=amount,
+        losses_mw=amount,
+        surplus_mw=amount,
+        note=note,
+        details={},
+    )

@@ -1,0 +1,90 @@
+"""The part of a network that is energised in a round, and so enters the problem."""
+
+from functools import cached_property
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats, Ints
+from market_sim.network.network import Network, connected_groups
+
+
+class Scope:
+    """Buses and branches are cut down to the energised ones; other tables keep every row.
+
+    A "row" is a position among the energised buses or branches.
+    """
+
+    def __init__(self, network: Network, energised: Bools) -> None:
+        self.network = network
+        self.base_mva = network.base_mva
+        self.energised = energised
+        self.is_whole = bool(energised.all())
+        self.bus_positions: Ints = np.flatnonzero(energised)
+        self.bus_row: Ints = np.where(energised, np.cumsum(energised) - 1, -1)
+        """By bus position; −1 if the bus is dead."""
+        live = network.branch_is_live & energised[network.branches.from_bus]
+        self.branch_positions: Ints = np.flatnonzero(live)
+        self.branch_row: Ints = np.where(live, np.cumsum(live) - 1, -1)
+        self.buses = network.buses.take(self.bus_positions)
+        self.branches = network.branches.take(self.branch_positions)
+        self.from_row: Ints = self.bus_row[self.branches.from_bus]
+        self.to_row: Ints = self.bus_row[self.branches.to_bus]
+        self.rated_rows: Ints = np.flatnonzero(np.isfinite(self.branches.rating_mva))
+        references = network.reference_buses
+        self.reference_rows: Ints = self.bus_row[references[energised[references]]]
+        self.island: Ints = np.unique(network.island[energised], return_inverse=True)[1]
+        """By bus row, in the order of `reference_rows`."""
+        self.generator_is_live: Bools = (
+            network.generator_is_live & energised[network.generators.bus]
+        )
+        lines = network.dc_lines
+        self.dc_line_is_live: Bools = (
+            lines.in_service & energised[lines.from_bus] & energised[lines.to_bus]
+        )
+        capacitors, upfcs = network.capacitors, network.upfcs
+        self.capacitor_is_live: Bools = capacitors.in_service & energised[capacitors.bus]
+        self.upfc_positions: Ints = np.flatnonzero(
+            upfcs.in_service & (upfcs.rating_mva > 0) & live[upfcs.branch]
+        )
+        self.tap_rows: Ints = np.flatnonzero(self.branches.has_tap_control)
+
+    @cached_property
+    def bus_labels(self) -> list[str]:
+        return [f"bus {bus}" for bus in self.buses.id]
+
+    def branch_labels(self, rows: Ints) -> list[str]:
+        return [self.network.branch_label(position) for position in self.branch_positions[rows]]
+
+    def by_bus(self, values: Floats, elsewhere: float = np.nan) -> Floats:
+        """Spread values by bus row over all the network's buses."""
+        if self.is_whole:
+            return values
+        full = np.full(len(self.energised), elsewhere)
+        full[self.bus_positions] = values
+        return full
+
+    def by_branch(self, values: Floats) -> Floats:
+        if len(values) == len(self.branch_row):
+            return values
+        full = np.zeros(len(self.branch_row))
+        full[self.branch_positions] = values
+        return full
+
+
+def trading_areas(network: Network) -> Ints:
+    """For each bus, the group that it can trade with over AC branches and DC lines."""
+    lines, island, on = network.dc_lines, network.island, network.buses.in_service
+    if not len(lines):
+        return island
+    live = lines.in_service & on[lines.from_bus] & on[lines.to_bus]
+    ends = island[lines.from_bus[live]], island[lines.to_bus[live]]
+    return connected_groups(island.max() + 1, *ends)[island]
+
+
+def energised_buses(network: Network, area: Ints, supplies: Bools, draws: Bools) -> Bools:
+    """Buses of the areas that hold both a source (by generator) and a taker (by bus)."""
+    has_source, has_taker = np.zeros((2, area.max() + 1), bool)
+    has_source[area[network.generators.bus[supplies]]] = True
+    has_taker[area[draws]] = True
+    energised: Bools = (has_source & has_taker)[area] & network.buses.in_service
+    return energised

@@ -1,0 +1,36 @@
+"""Many cost curves as arrays, to evaluate them together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.network.curves import Curve
+
+
+class CurveTable:
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        columns = list(zip(*curves, strict=True)) or [()] * 6
+        self.coefficients: Floats = np.array(columns[:4], float)
+        """Four rows, from the constant to the cubic term."""
+        self.flat_above: Floats = np.array(columns[5], float)
+        self.has_flat: bool = min(columns[5], default=np.inf) < np.inf
+        self.kinks: dict[tuple[int, int], tuple[float, float]] = {
+            (row, rank): kink
+            for row, kinks in enumerate(columns[4])
+            if kinks
+            for rank, kink in enumerate(kinks)
+        }
+        """(at, rise) by the curve's position and the kink's rank in it."""
+
+    def cost(self, x: Floats) -> Floats:
+        constant, linear, quadratic, cubic = self.coefficients
+        bent = np.minimum(x, self.flat_above) if self.has_flat else x
+        total: Floats = constant + bent * (linear + bent * (quadratic + bent * cubic))
+        if self.has_flat:
+            total += (linear + bent * (2 * quadratic + 3 * cubic * bent)) * (x - bent)
+        if self.kinks:
+            rows = np.array([row for row, _ in self.kinks])
+            at, rise = np.array(list(self.kinks.values())).T
+            total += np.bincount(rows, rise * np.maximum(x[rows] - at, 0.0), len(x))
+        return total

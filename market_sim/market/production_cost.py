@@ -1,0 +1,68 @@
+"""A round's offers as arrays, and what a dispatch costs under them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats
+from market_sim.market.curve_table import CurveTable
+from market_sim.market.offers import Offer
+from market_sim.market.reactive_costs import ReactiveCostModel
+from market_sim.market.rules import MarketRules
+from market_sim.network.curves import FREE
+from market_sim.network.elements import Generators
+
+
+def follows_formula(model: ReactiveCostModel, generators: Generators) -> Bools:
+    """The generators whose reactive cost comes from the model's formula."""
+    if not model.has_formula:
+        return np.zeros(len(generators), bool)
+    return (model.size(generators) > 0) & ~generators.is_load
+
+
+def valve_point_cost(generators: Generators, p_mw: Floats) -> Floats:
+    """The ripple that steam valves add to the cost per hour, by generator (the last axis)."""
+    ripple = np.sin(generators.valve_frequency * (generators.p_min_mw - p_mw))
+    return np.abs(generators.valve_amplitude * ripple)
+
+
+class OfferTable:
+    """Offers by generator. Those that are not online have zero limits and no cost."""
+
+    def __init__(self, offers: Sequence[Offer], generators: Generators, rules: MarketRules) -> None:
+        self._generators = generators
+        self._model = model = rules.reactive_cost
+        self._is_ac = rules.is_ac
+        columns = list(zip(*offers, strict=True)) or [()] * 8
+        self.online: Bools = np.array(columns[7], bool)
+        limits = np.where(self.online, np.array(columns[1:5], float), 0.0)
+        self.p_min_mw, self.p_max_mw, self.q_min_mvar, self.q_max_mvar = limits
+        self.real = CurveTable([offer.cost if offer.online else FREE for offer in offers])
+        self.reactive_factor: Floats = np.array(columns[6], float)
+        self.reactive: CurveTable | None = None
+        if rules.is_ac and not model.has_formula:
+            curves = [model.curve(offer) if offer.online else FREE for offer in offers]
+            if curves.count(FREE) < len(curves):
+                for row in np.flatnonzero(generators.is_load):
+                    curves[row] = offers[row].reactive_cost if self.online[row] else FREE
+                factors = columns[6]
+                self.reactive = CurveTable(
+                    [c if f == 1 else c.scaled(f) for c, f in zip(curves, factors, strict=True)]
+                )
+
+    def costs(self, p_mw: Floats, q_mvar: Floats) -> tuple[Floats, Floats]:
+        """Real and reactive cost per hour of each generator."""
+        model, generators = self._model, self._generators
+        real = self.real.cost(p_mw)
+        reactive = np.zeros(len(real)) if self.reactive is None else self.reactive.cost(q_mvar)
+        if self._is_ac and model.has_formula:
+            applies = follows_formula(model, generators)
+            size = np.where(applies, model.size(generators), 1.0)
+            limit = model.q_limit_mvar(size)
+            q_inside = np.clip(q_mvar, -limit, limit)
+            formula = model.reactive(self.real.cost, p_mw, q_inside, size)
+            reactive = np.where(applies, self.reactive_factor * formula, 0.0)
+            real = np.where(applies, model.real(self.real.cost, p_mw, q_mvar), real)
+        if generators.valve_amplitude.any():
+            real = real + self.online * valve_point_cost(generators, p_mw)
+        return real, reactive

@@ -1,0 +1,48 @@
+"""How the ISO clears: the scenario's `market` section."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCost
+from market_sim.network.elements import BusId
+from market_sim.settings import Settings
+
+
+class MarketRules(Settings):
+    """How the ISO clears each round."""
+
+    model: Literal["ac", "dc", "dc-losses"] = "ac"
+    """The network equations."""
+    solver: Literal["ipopt", "ga-fuzzy", "ga", "pso", "aco"] = "ipopt"
+    """The metaheuristics need the AC model."""
+    ipopt: Literal["cyipopt", "casadi"] | None = None
+    """Which build of Ipopt to call. By default cyipopt, or CasADi's where that is absent."""
+    warm: bool = True
+    """Start from the last round's solution, and call Ipopt only when that fails."""
+    reactive_cost: ReactiveCost = OfferedReactiveCost()
+    """Generators' reactive cost: a model's name, or a mapping with `model` and its keys."""
+    capability_circle: bool = False
+    """Hold each generator to P² + Q² ≤ s_max_mva²."""
+    branch_limit: Literal["mva", "mw"] = "mva"
+    """What a branch's rating limits under the AC model."""
+    pricing: Literal["multipliers", "jacobian"] = "multipliers"
+    """`jacobian` is Saini and Saxena's method, which ignores every binding limit."""
+    price_reference: BusId | None = None
+    """The bus whose price is the energy part. By default the load-weighted mean price."""
+    value_of_lost_load: float = Field(10_000.0, gt=0)
+    """The price at which load is shed, $/MWh."""
+    surplus_price: float = Field(-100.0, le=0)
+    """The price at which generators go below their minimum output, $/MWh."""
+
+    @property
+    def is_ac(self) -> bool:
+        return self.model == "ac"
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        if not self.is_ac and self.solver != "ipopt":
+            raise ValueError(f"the solver {self.solver} needs model: ac")
+        if not self.is_ac and self.pricing == "jacobian":
+            raise ValueError("pricing: jacobian needs model: ac")
+        return self

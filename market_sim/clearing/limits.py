@@ -19,7 +19,10 @@ class _LimitIndex:
         self.lower_kind, self.upper_kind, self.element, self.unit = np.empty((4, size), object)
         self.pu_per_unit = np.zeros(size)
         self.is_squared = np.zeros(size, bool)
-        for offset, blocks in ((0, program.constraints), (len(program.constraints), program.variables)):
+        for offset, blocks in (
+            (0, program.constraints),
+            (len(program.constraints), program.variables),
+        ):
             for name, limit in blocks.limits.items():
                 rows = slice(offset + blocks[name].start, offset + blocks[name].stop)
                 self.lower_kind[rows], self.upper_kind[rows] = limit.lower_kind, limit.upper_kind

@@ -74,7 +74,12 @@ def reference_weights(scope: Scope, load_mw: Floats, rules: MarketRules) -> Floa
 
 
 def split_prices(
-    instance: Instance, x: Floats, binding: Floats, price: Floats, weights: Floats, rules: MarketRules
+    instance: Instance,
+    x: Floats,
+    binding: Floats,
+    price: Floats,
+    weights: Floats,
+    rules: MarketRules,
 ) -> tuple[Floats, Floats, Floats]:
     """Energy, loss and congestion by bus row. `binding` has the multipliers of binding limits."""
     program, scope = instance.program, instance.data.scope
@@ -87,10 +92,11 @@ def split_prices(
     for name in BRANCH_LIMITS:
         rows = program.constraints[name]
         multipliers[rows] = binding[rows]
-    if not multipliers.any():
-        return energy, price - energy, np.zeros(len(price))
+    nothing = np.zeros(len(price))
     if rules.model == "dc":
-        return energy, np.zeros(len(price)), price - energy
+        return (energy, nothing, price - energy) if multipliers.any() else (price, nothing, nothing)
+    if not multipliers.any():
+        return energy, price - energy, nothing
 
     if "angle_conditions" not in program.compiled:
         program.compiled["angle_conditions"] = _AngleConditions(program, scope)

@@ -17,7 +17,11 @@ _NETWORK_EQUATIONS = {"ac": ac.add_network, "dc": dc.add_network, "dc-losses": d
 
 
 def build_program(
-    scope: Scope, rules: MarketRules, shape: Shape, parties: Sequence[tuple[str, Party]], eased: bool
+    scope: Scope,
+    rules: MarketRules,
+    shape: Shape,
+    parties: Sequence[tuple[str, Party]],
+    eased: bool,
 ) -> Program:
     """Maximise welfare. An `eased` program may also curtail, shed and spill."""
     sheet = Sheet(Program(), scope, rules, shape)

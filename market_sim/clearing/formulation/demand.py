@@ -29,7 +29,9 @@ def add_demand(sheet: Sheet) -> Expression:
     taken = program.variable(
         "responsive", len(buses), lambda d: (0.0, bid_column(d, "responsive_mw") / base)
     )
-    ratio = program.parameter("responsive_ratio", len(buses), lambda d: bid_column(d, "mvar_per_mw"))
+    ratio = program.parameter(
+        "responsive_ratio", len(buses), lambda d: bid_column(d, "mvar_per_mw")
+    )
     row_of = {bus: row for row, bus in enumerate(buses)}
     kinks = parts_of(sheet.shape, "kink", "bid")
     slots = [(row_of[bus], rank) for bus, rank in kinks if bus in row_of]

@@ -26,7 +26,9 @@ def add_capacitors(sheet: Sheet) -> None:
     q = sheet.program.variable(
         "capacitor",
         count,
-        _range_pu(sheet, sheet.scope.capacitor_is_live, capacitors.q_min_mvar, capacitors.q_max_mvar),
+        _range_pu(
+            sheet, sheet.scope.capacitor_is_live, capacitors.q_min_mvar, capacitors.q_max_mvar
+        ),
         Limit("q_min", "q_max", numbered("capacitor", range(count)), "MVAr", base),
     )
     sheet.withdraw(capacitors.bus, q=-q)

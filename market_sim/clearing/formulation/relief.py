@@ -79,7 +79,9 @@ def _add_curtailment(sheet: Sheet, party_count: int) -> tuple[Expression, Expres
 
     def price(data: RoundData) -> Floats:
         penalties, contracts = _penalties(data), data.auction.contracts
-        return padded(np.array([penalties.firm if c.firm else penalties.non_firm for c in contracts]))
+        return padded(
+            np.array([penalties.firm if c.firm else penalties.non_firm for c in contracts])
+        )
 
     curtailed = program.variable(
         "curtailed",

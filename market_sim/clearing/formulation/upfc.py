@@ -87,7 +87,9 @@ def add_upfcs(sheet: Sheet, branches: SeriesBranch, vm_from: Expression) -> list
     )
     injections = series_injections(branch, along, across)
     # The series converter's real power, Re(V_T I*), passes through the shunt converter.
-    link_p = along * (g * drop_along - b * drop_across) + across * (g * drop_across + b * drop_along)
+    link_p = along * (g * drop_along - b * drop_across) + across * (
+        g * drop_across + b * drop_along
+    )
     program.constrain(
         "upfc_shunt",
         link_p**2 + shunt_q**2,

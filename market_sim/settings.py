@@ -1,9 +1,15 @@
 """The base of every scenario section. A section stands beside the code that it steers."""
 
+import re
+import reprlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic_core import ErrorDetails
+
+from market_sim.errors import nearest_hint
 
 
 class Settings(BaseModel):
@@ -29,3 +35,29 @@ InputPath = Annotated[Path, AfterValidator(beside_scenario)]
 
 Name = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=200)]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def explain(error: ErrorDetails, known_keys: Iterable[str] = ()) -> str:
+    """A validation error in a user's words. `known_keys` are valid where it stands."""
+    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    if kind in ("extra_forbidden", "unexpected_keyword_argument"):
+        keys = list(known_keys)
+        listing = f" The keys here are {', '.join(keys)}." if keys else ""
+        return f"unknown key.{nearest_hint(error['loc'][-1], keys) or listing}"
+    if kind == "missing":
+        return "this key is required"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind in ("literal_error", "union_tag_invalid"):
+        given, expected = context.get("tag", given), context.get("expected_tags")
+        choices = re.findall("'(.*?)'", expected or context["expected"])
+        hint = nearest_hint(given, choices)
+        return f"'{given}' is not one of {', '.join(choices)}.{hint}"
+    if kind == "union_tag_not_found":
+        return f"the key {context['discriminator']} is required"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return f"expected keys and values, got {reprlib.repr(given)}"
+    if kind in ("list_type", "tuple_type"):
+        return f"expected a list, got {reprlib.repr(given)}"
+    message = error["msg"].replace("Input should", "should").split(", unable to")[0]
+    return f"{message[0].lower()}{message[1:]}, got {reprlib.repr(given)}"

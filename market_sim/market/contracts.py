@@ -37,3 +37,12 @@ class Contract(NamedTuple):
     @property
     def mw(self) -> float:
         return sum(leg.mw for leg in self.sellers)
+
+    def scaled(self, factor: float) -> "Contract":
+        if factor == 1:
+            return self
+        sellers, buyers = (
+            tuple(Leg(leg.mw * factor, leg.mvar * factor, leg.bus, leg.agent) for leg in side)
+            for side in (self.sellers, self.buyers)
+        )
+        return self._replace(sellers=sellers, buyers=buyers)

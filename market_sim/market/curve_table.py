@@ -7,6 +7,9 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.network.curves import Curve
 
+# A solver stops this close to a block's end without having used the next block.
+_ON_THE_KINK_MW = 1e-4
+
 
 class CurveTable:
     def __init__(self, curves: Sequence[Curve]) -> None:
@@ -34,3 +37,13 @@ class CurveTable:
             at, rise = np.array(list(self.kinks.values())).T
             total += np.bincount(rows, rise * np.maximum(x[rows] - at, 0.0), len(x))
         return total
+
+    def marginal(self, x: Floats) -> Floats:
+        """Each curve's price of the last unit below x."""
+        _, linear, quadratic, cubic = self.coefficients
+        bent = np.minimum(x, self.flat_above) if self.has_flat else x
+        slope: Floats = linear + bent * (2 * quadratic + 3 * cubic * bent)
+        for (row, _), (at, rise) in self.kinks.items():
+            if x[row] > at + _ON_THE_KINK_MW:
+                slope[row] += rise
+        return slope

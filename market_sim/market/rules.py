@@ -20,6 +20,8 @@ class MarketRules(Settings):
     """Which build of Ipopt to call. By default cyipopt, or CasADi's where that is absent."""
     warm: bool = True
     """Start from the last round's solution, and call Ipopt only when that fails."""
+    trading: Literal["hybrid", "pool", "bilateral"] = "hybrid"
+    """`pool` admits no contracts. `bilateral` scales each DISCO's contracts to its whole load."""
     reactive_cost: ReactiveCost = OfferedReactiveCost()
     """Generators' reactive cost: a model's name, or a mapping with `model` and its keys."""
     capability_circle: bool = False

@@ -9,7 +9,7 @@ from market_sim.market.records import Column, Rows, TableSpec
 
 ISO = 0
 TRANSCO = 1
-RESERVED_NAMES = ("iso", "transco", "capacitors", "devices")
+RESERVED_NAMES = ("iso", "transco", "capacitors", "devices", "government")
 
 LEDGER = TableSpec(
     "ledger",
@@ -60,6 +60,17 @@ class Ledger:
     def total(self, *items: str) -> float:
         """The sum of all amounts booked under these items."""
         return float(sum(amount.sum() for _, _, item, amount in self._batches if item in items))
+
+    def balance(self, account: int) -> float:
+        """One account's receipts less payments so far."""
+        net = 0.0
+        for payer, payee, _, amount in self._batches:
+            for sign, side in ((1.0, payee), (-1.0, payer)):
+                if isinstance(side, np.ndarray):
+                    net += sign * float(amount @ (side == account))
+                elif side == account:
+                    net += sign * float(amount.sum())
+        return net
 
     def balances(self) -> Floats:
         """Receipts less payments, by account number."""

@@ -1,0 +1,138 @@
+"""The scenario sections that describe GENCOs, DISCOs, brokers and contracts."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from market_sim.agents.strategies.choice import TRUTHFUL, StrategyChoice
+from market_sim.market.contracts import Contract, Leg
+from market_sim.network.elements import BusId
+from market_sim.settings import Name, Settings, Share
+
+DEFAULT_BROKER = "broker"
+
+Factors = Annotated[tuple[Annotated[float, Field(ge=0)], ...], Field(min_length=1)]
+
+
+class GencoDefaults(Settings):
+    """How a GENCO behaves."""
+
+    strategy: StrategyChoice = TRUTHFUL
+    """How it offers."""
+    blocks: int | None = Field(None, ge=1, le=100)
+    """Offer this many equal price-quantity blocks in place of a curve."""
+
+
+class GencoSpec(GencoDefaults):
+    """A generating company. Keys left out come from `defaults.genco`."""
+
+    generators: tuple[int | str, ...] = Field(min_length=1)
+    """The generators it owns, by number from 1 or by name."""
+
+
+class Responsive(Settings):
+    """A part of the load that falls along a straight line as the price rises."""
+
+    share: Share
+    """How much of the load responds."""
+    max_price: float
+    """The price at which none of that part is bought, $/MWh."""
+    min_price: float = 0.0
+    """The price at which all of it is bought, $/MWh."""
+
+    @model_validator(mode="after")
+    def _check_prices(self) -> Self:
+        if self.min_price > self.max_price:
+            raise ValueError(f"min_price ({self.min_price}) is above max_price ({self.max_price})")
+        return self
+
+
+class DiscoDefaults(Settings):
+    """How a DISCO behaves."""
+
+    strategy: StrategyChoice = TRUTHFUL
+    """How it bids."""
+    responsive: Responsive | None = None
+    """Without this, its whole load is fixed."""
+    retail_price: float = 0.0
+    """What its customers pay for fixed load, $/MWh. At 0 its profit is minus its bill."""
+
+
+class DiscoSpec(DiscoDefaults):
+    """A distribution company. Keys left out come from `defaults.disco`."""
+
+    buses: tuple[BusId, ...] = Field(min_length=1)
+    """The buses whose load it serves."""
+    profile: Factors | None = None
+    """Factors on its load by round, repeated, in place of `demand.profile`."""
+    power_factor: float | None = Field(None, gt=0, le=1)
+    """Its load's lagging power factor, in place of `demand.power_factor`."""
+
+
+class Defaults(Settings):
+    """For the agents that the scenario does not name, and the keys that named ones leave out."""
+
+    genco: GencoDefaults = GencoDefaults()
+    """Each generator without an owner gets a GENCO called genco-NUMBER."""
+    disco: DiscoDefaults = DiscoDefaults()
+    """Each load without an owner gets a DISCO called disco-BUS."""
+
+
+class BrokerSpec(Settings):
+    """A broker. One called `broker` exists unless others are named."""
+
+    fee_per_mwh: float = Field(0.0, ge=0)
+    """Its fee on scheduled contracts, $/MWh."""
+
+
+class LegSpec(Settings):
+    """One seller's or buyer's part. It names a bus or an agent."""
+
+    bus: BusId | None = None
+    """Power wheeled from or to this bus, on top of the pool."""
+    agent: Name | None = None
+    """A part of this GENCO's output or this DISCO's load."""
+    mw: float = Field(ge=0)
+    """Real power."""
+    mvar: float = 0.0
+    """Reactive power wheeled with it."""
+
+
+class ContractSpec(Settings):
+    """A bilateral or multilateral contract. The sellers' MW must equal the buyers'."""
+
+    name: Name
+    """Also the account that pays for legs at a bus."""
+    sellers: tuple[LegSpec, ...]
+    """Who injects."""
+    buyers: tuple[LegSpec, ...]
+    """Who withdraws."""
+    price: float | None = None
+    """What buyers pay sellers, $/MWh. By default the sellers' own pool price."""
+    firm: bool = True
+    """Non-firm contracts are curtailed first."""
+    broker: Name | None = None
+    """Who submits it. By default the first broker."""
+    seller_share: Share = 0.5
+    """The sellers' part of the wheeling charge and the fee."""
+    profile: Factors = (1.0,)
+    """Factors on every leg by round, repeated; 0 skips the round."""
+    path: tuple[BusId, ...] = ()
+    """Buses along the agreed route, for the contract-path tariff."""
+
+    def contract(self, broker: str, fee_per_mwh: float) -> Contract:
+        sellers, buyers = (
+            tuple(Leg(leg.mw, leg.mvar, leg.bus, leg.agent) for leg in side)
+            for side in (self.sellers, self.buyers)
+        )
+        return Contract(
+            name=self.name,
+            sellers=sellers,
+            buyers=buyers,
+            price=self.price,
+            firm=self.firm,
+            broker=broker,
+            fee_per_mwh=fee_per_mwh,
+            seller_share=self.seller_share,
+            path=self.path,
+        )

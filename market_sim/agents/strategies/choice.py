@@ -1,0 +1,58 @@
+"""Naming a strategy in a scenario."""
+
+from dataclasses import fields
+from typing import Any
+
+from pydantic import ConfigDict, ValidationError, model_validator
+
+from market_sim.agents.strategies import BUILT_IN
+from market_sim.agents.strategies.base import Strategy
+from market_sim.errors import InputError, Problem, nearest_hint
+from market_sim.inputs.plugins import load_plugin
+from market_sim.settings import InputPath, Settings, explain
+
+
+class StrategyChoice(Settings):
+    """A strategy's name alone, or a mapping with `kind` and the strategy's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str
+    """A built-in strategy, or the name of a class in `file`."""
+    file: InputPath | None = None
+    """A Python file with your own strategy. Its code is run."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"kind": value} if isinstance(value, str) else value
+
+    def build(self, base: type[Strategy], key: str) -> Any:
+        """A new strategy. `key` is where this choice stands in the scenario."""
+        found = self._find(base, key)
+        try:
+            return found(**(self.model_extra or {}))
+        except ValidationError as invalid:
+            known = [spec.name for spec in fields(found)]  # type: ignore[arg-type]
+            raise InputError(
+                *(
+                    Problem(explain(error, known), key=".".join([key, *map(str, error["loc"])]))
+                    for error in invalid.errors()
+                )
+            ) from None
+
+    def _find(self, base: type[Strategy], key: str) -> type[Strategy]:
+        built_in = BUILT_IN[base]
+        if self.file is None:
+            if self.kind in built_in:
+                return built_in[self.kind]
+            hint = nearest_hint(self.kind, built_in) or f" Choose from {', '.join(built_in)}."
+            raise InputError(Problem(f"there is no strategy '{self.kind}'.{hint}", key=f"{key}.kind"))
+        found = load_plugin(self.file, self.kind)
+        if not (isinstance(found, type) and issubclass(found, base)):
+            cause = f"{self.kind} must be a class derived from market_sim.{base.__name__}"
+            raise InputError(Problem(cause, self.file))
+        return found
+
+
+TRUTHFUL = StrategyChoice(kind="truthful")

@@ -1,0 +1,36 @@
+"""The transmission company."""
+
+from typing import Any
+
+from market_sim.agents.base import MarketAgent
+from market_sim.arrays import State
+from market_sim.market.auction import Auction
+from market_sim.market.outcome import Outcome
+from market_sim.market.records import RoundRecord
+from market_sim.settlement.ledger import TRANSCO, Ledger
+from market_sim.settlement.pool import close_iso_account, pay_for_devices
+from market_sim.settlement.positions import Positions
+from market_sim.settlement.transmission import Charger
+
+
+class Transco(MarketAgent):
+    role = "transco"
+
+    def __init__(self, model: Any, charger: Charger, round_hours: float) -> None:
+        super().__init__(model, "transco", TRANSCO)
+        self.charger = charger
+        self._round_hours = round_hours
+
+    def collect(
+        self, auction: Auction, outcome: Outcome, positions: Positions, ledger: Ledger
+    ) -> tuple[float, RoundRecord]:
+        """Take the network revenue, pay for devices and levy the transmission charges."""
+        revenue = close_iso_account(ledger)
+        pay_for_devices(ledger, outcome, self._round_hours)
+        return revenue, self.charger.charge(auction, outcome, positions, ledger, revenue)
+
+    def state(self) -> State:
+        return self.charger.state()
+
+    def restore(self, state: State) -> None:
+        self.charger.restore(state)

@@ -1,0 +1,47 @@
+"""Loading a user's Python file. This runs the file's code."""
+
+import hashlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from market_sim.errors import InputError, Problem, nearest_hint
+
+
+def load_plugin(path: Path, name: str) -> Any:
+    """The object called `name` in the file."""
+    module = load_module(path)
+    if not hasattr(module, name):
+        own = [key for key in vars(module) if not key.startswith("_")]
+        raise InputError(Problem(f"defines no '{name}'.{nearest_hint(name, own)}", path))
+    return getattr(module, name)
+
+
+def load_module(path: Path) -> ModuleType:
+    """The file as a module, run once for each distinct content."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(Problem(f"can't be read: {error.strerror}", path)) from None
+    name = "market_sim_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise InputError(problem_from(error, path)) from error
+    return sys.modules[name]
+
+
+def problem_from(error: BaseException, path: Path | None, context: str = "") -> Problem:
+    """An exception in a user's code, placed at the last line of their file that it passed."""
+    frames = traceback.extract_tb(error.__traceback__)
+    line = next((f.lineno for f in reversed(frames) if f.filename == str(path)), None)
+    message = str(error)
+    if isinstance(error, SyntaxError):
+        line, message = line or error.lineno, error.msg
+    return Problem(f"{context}{type(error).__name__}: {message}", path, line)

@@ -1,0 +1,127 @@
+"""DC power transfer distribution factors (PTDF).
+
+With C the branch-bus incidence matrix and b the branches' susceptances, injections P give
+angles θ = (Cᵀ b C)⁻¹ P and flows F = b C θ. A bus's factors are the flows of 1 MW that enters
+there and leaves at its area's slack bus.
+"""
+
+import numpy as np
+
+from market_sim.arrays import Floats, Ints
+from market_sim.errors import InputError, Problem
+from market_sim.network.network import Network
+
+# The AC model allows a branch without reactance. Here it becomes a very short one.
+_LEAST_REACTANCE_PU = 1e-6
+# Up to this many factors (128 MB) are kept; larger networks solve for them on demand.
+_MOST_STORED = 16_000_000
+_MOST_CACHED = 8
+# Numbers in one piece of work: few enough to stay in the processor's cache.
+_BLOCK_SIZE = 100_000
+
+_cache: dict[tuple[str, bool], "Ptdf"] = {}
+
+
+class Ptdf:
+    """The factors of one topology. Switched-off branches have factors of zero.
+
+    Islands that DC lines join form one area: a transfer between them takes the largest lines.
+    """
+
+    def __init__(self, network: Network, *, ignore_taps: bool = False) -> None:
+        from scipy.sparse import csc_array, csr_array, diags_array
+        from scipy.sparse.linalg import splu
+
+        branches, lines = network.branches, network.dc_lines
+        self.bus_count, self.branch_count = len(network.buses), len(branches)
+        self.block_rows = max(16, _BLOCK_SIZE // max(self.branch_count, 1))
+        """How many buses' factors to ask for at once."""
+        links, area_of_island = _joining_lines(network)
+        self.area: Ints = area_of_island[network.island]
+        """By bus."""
+        self.branch_area: Ints = self.area[branches.from_bus]
+        self.is_one_area = not np.ptp(self.area)
+
+        reactance = branches.x_pu if ignore_taps else branches.x_pu * branches.tap
+        reactance = np.where(
+            np.abs(reactance) < _LEAST_REACTANCE_PU, _LEAST_REACTANCE_PU, reactance
+        )
+        # The links close no loop, so their susceptance changes no flow.
+        susceptance = np.concatenate([network.branch_is_live / reactance, np.ones(len(links))])
+        ends = branches.from_bus, lines.from_bus[links], branches.to_bus, lines.to_bus[links]
+        count = len(susceptance)
+        incidence = csr_array(
+            (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate(ends))),
+            shape=(count, self.bus_count),
+        )
+        is_slack = np.zeros(self.bus_count)
+        is_slack[network.reference_buses[np.unique(area_of_island)]] = 1.0
+        incidence = incidence @ diags_array(1.0 - is_slack)
+        flow_of_angle = csr_array(diags_array(susceptance) @ incidence)
+        self._flow_of_angle = flow_of_angle[: self.branch_count]
+        try:
+            self._factor = splu(
+                csc_array(incidence.T @ flow_of_angle + diags_array(is_slack)),
+                permc_spec="MMD_AT_PLUS_A",
+            )
+        except RuntimeError:
+            cause = "positive and negative reactances cancel, so no distribution factors exist"
+            raise InputError(Problem(cause, network.name)) from None
+
+        self._stored: Floats | None = None
+        if self.bus_count * self.branch_count <= _MOST_STORED:
+            stored = np.empty((self.bus_count, self.branch_count))
+            for start in range(0, self.bus_count, self.block_rows):
+                buses = np.arange(start, min(start + self.block_rows, self.bus_count))
+                stored[buses] = self.of_buses(buses)
+            self._stored = stored
+
+    @property
+    def stored_count(self) -> int:
+        return 0 if self._stored is None else self._stored.size
+
+    def of_buses(self, buses: Ints) -> Floats:
+        """A new array with a row of factors for each bus, and a column for each branch."""
+        if self._stored is not None:
+            return self._stored.take(buses, axis=0)
+        unit = np.zeros((self.bus_count, len(buses)), order="F")
+        unit[buses, np.arange(len(buses))] = 1.0
+        return np.ascontiguousarray((self._flow_of_angle @ self._factor.solve(unit)).T)
+
+    def flows(self, buses: Ints, injections: Floats) -> Floats:
+        """Branch flows of injections at these buses. The slack takes what does not balance."""
+        by_bus = np.bincount(buses, injections, self.bus_count).astype(np.float64, copy=False)
+        if self._stored is not None and self._stored.size <= _BLOCK_SIZE:
+            return by_bus @ self._stored
+        return np.asarray(self._flow_of_angle @ self._factor.solve(by_bus))
+
+
+def ptdf_of(network: Network, *, ignore_taps: bool = False) -> Ptdf:
+    """The network's factors, kept for the last few topologies that this process has seen."""
+    key = network.structure_key, ignore_taps
+    if key in _cache:
+        _cache[key] = _cache.pop(key)
+        return _cache[key]
+    while (
+        len(_cache) >= _MOST_CACHED or sum(p.stored_count for p in _cache.values()) > _MOST_STORED
+    ):
+        del _cache[next(iter(_cache))]
+    _cache[key] = Ptdf(network, ignore_taps=ignore_taps)
+    return _cache[key]
+
+
+def _joining_lines(network: Network) -> tuple[Ints, Ints]:
+    """The largest DC lines that join islands without a loop, and each island's area.
+
+    An area has the number of one of its islands.
+    """
+    lines, island, on = network.dc_lines, network.island, network.buses.in_service
+    area = np.arange(island.max() + 1)
+    is_live = lines.in_service & on[lines.from_bus] & on[lines.to_bus]
+    links = []
+    for line in np.argsort(-np.maximum(lines.p_max_mw, -lines.p_min_mw), kind="stable"):
+        first, second = area[island[[lines.from_bus[line], lines.to_bus[line]]]]
+        if is_live[line] and first != second:
+            area[area == second] = first
+            links.append(line)
+    return np.array(links, np.intp), area

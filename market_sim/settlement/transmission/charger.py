@@ -1,0 +1,210 @@
+"""A run's transmission charges: one rule is booked, and the others are computed beside it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import HOURS_PER_YEAR, Floats, Ints, State
+from market_sim.errors import Problem
+from market_sim.market.auction import Auction
+from market_sim.market.contracts import Contract
+from market_sim.market.outcome import Outcome
+from market_sim.market.records import RoundRecord
+from market_sim.network.network import Network
+from market_sim.settlement.ledger import TRANSCO, Accounts, Ledger
+from market_sim.settlement.positions import NOBODY, Positions
+from market_sim.settlement.transmission.branch_costs import branch_costs
+from market_sim.settlement.transmission.methods import METHODS
+from market_sim.settlement.transmission.methods.base import Assets, Bill, Method
+from market_sim.settlement.transmission.routes import path_faults
+from market_sim.settlement.transmission.stamp import PeakStamp, stamp_by_energy
+from market_sim.settlement.transmission.tariff import Tariff
+from market_sim.settlement.transmission.users import TRIAL_MW, Users
+
+
+class _Amounts(NamedTuple):
+    """By account. A user pays use + owner_share + stamp − credit."""
+
+    use: Floats
+    owner_share: Floats
+    stamp: Floats
+    credit: Floats
+
+
+class Charger:
+    def __init__(
+        self, tariff: Tariff, network: Network, accounts: Accounts, round_hours: float
+    ) -> None:
+        self._tariff, self._network = tariff, network
+        self._accounts, self._round_hours = accounts, round_hours
+        costs, years = branch_costs(tariff, network), round_hours / HOURS_PER_YEAR
+        self.requirement = costs.annual_total * years
+        """For one round. If it is 0, nothing is charged."""
+        self.assumptions: list[str] = costs.assumptions
+        """What had to be assumed, in sentences for the user."""
+
+        has_lengths = costs.length_km.sum() > 0
+        distance = costs.length_km if has_lengths else np.abs(network.branches.x_pu)
+        assets = Assets(costs.annual_cost * years, costs.capacity_mw, distance)
+        rules = tariff.rules if self.requirement else ()
+        self._methods = [METHODS[rule.method](rule, assets) for rule in rules]
+        self._names = np.array([rule.name for rule in rules], object)
+        self._is_settled = np.arange(len(rules)) == 0
+        self._is_netted = np.array([rule.net_network_revenue for rule in rules])
+        self._peaks = {r.name: PeakStamp() for r in rules if r.stamp_basis == "coincident-peak"}
+        self._next_round = 0
+
+        unrated = np.count_nonzero(np.isinf(assets.capacity_mw) & (assets.cost > 0))
+        if unrated and any(method.charges_for_capacity for method in self._methods):
+            self.assumptions.append(
+                f"{unrated} of {len(distance)} branches have no rating, so none of their capacity"
+                " counts as used. Give capacity_mw in transco.branch_costs to charge for it."
+            )
+        if not has_lengths and any(rule.method == "contract-path" for rule in rules):
+            self.assumptions.append(
+                "Not every branch has a length, so the shortest path is that of least reactance."
+            )
+        if not rules and tariff.annual_cost is None and tariff != Tariff():
+            self.assumptions.append(
+                "Neither transco.annual_cost nor any branch cost is given, so no transmission"
+                " charges are levied."
+            )
+
+    def contract_path_problems(self, contracts: Iterable[Contract]) -> list[Problem]:
+        """Faults in given paths, keyed by each contract's place in the scenario's list."""
+        return [
+            Problem(fault, key=f"contracts.{index}.path")
+            for index, contract in enumerate(contracts)
+            for fault in path_faults(self._network, contract)
+        ]
+
+    def charge(
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        ledger: Ledger,
+        network_revenue: float,
+        round_number: int | None = None,
+    ) -> RoundRecord:
+        """Book the settled rule's charges, and return every rule's rows.
+
+        `round_number` places the round in its peak period. By default it follows the last.
+        """
+        if not self._methods:
+            return {}
+        number = self._next_round if round_number is None else round_number
+        self._next_round = number + 1
+        period_hours = self._tariff.peak_period_hours or np.inf
+        period = int(number * self._round_hours / period_hours + 1e-9)
+        users = self._users(auction, outcome, positions)
+        by_rule = [self._amounts(m, users, network_revenue, period) for m in self._methods]
+
+        settled, everyone = by_rule[0], np.arange(len(self._accounts))
+        ledger.pay(everyone, TRANSCO, "transmission_charge", settled.use + settled.stamp)
+        ledger.pay(everyone, TRANSCO, "counter_flow_owner_share", settled.owner_share)
+        ledger.pay(TRANSCO, everyone, "counter_flow_credit", settled.credit)
+        return self._record(users, np.array(by_rule), network_revenue)
+
+    def quote(
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        seller_buses: Ints,
+        buyer_buses: Ints,
+        *,
+        network_revenue: float = 0.0,
+        in_pool: bool = False,
+    ) -> Floats:
+        """What a small further trade between each pair of buses would pay, per MWh.
+
+        It is both sides' charge under the settled rule, at this round's flows and rates: as a
+        contract, or with `in_pool` as a pool generator and a pool load. A stamp on the
+        coincident peak counts as if it were on energy.
+        """
+        if not self._methods or not len(seller_buses):
+            return np.zeros(len(seller_buses))
+        method = self._methods[0]
+        users = self._users(auction, outcome, positions)
+        users = users.with_trials(seller_buses, buyer_buses, in_pool=in_pool)
+        bill = self._bill(method, users, network_revenue)
+        amount = bill.absolute - (1 - method.rule.counter_flow_weight) * bill.counter_flow
+        amount += stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
+        by_pair = amount[users.account == NOBODY].reshape(-1, 2).sum(axis=1)
+        return np.asarray(by_pair / (TRIAL_MW * self._round_hours))
+
+    def state(self) -> State:
+        peaks = {name: peak.state() for name, peak in self._peaks.items()}
+        return {"next_round": self._next_round, "peaks": peaks}
+
+    def restore(self, state: State) -> None:
+        self._next_round = state["next_round"]
+        for name, peak in self._peaks.items():
+            peak.restore(state["peaks"][name])
+
+    def _users(self, auction: Auction, outcome: Outcome, positions: Positions) -> Users:
+        from_end, ignore_taps = self._tariff.metered_at == "from-end", self._tariff.ignore_taps
+        return Users.of(auction, outcome, positions, from_end=from_end, ignore_taps=ignore_taps)
+
+    def _bill(self, method: Method, users: Users, network_revenue: float) -> Bill:
+        due = self.requirement - network_revenue * method.rule.net_network_revenue
+        return method.bill(users, due * method.rule.side_shares)
+
+    def _amounts(
+        self, method: Method, users: Users, network_revenue: float, period: int
+    ) -> _Amounts:
+        bill, count = self._bill(method, users, network_revenue), len(self._accounts)
+
+        def by_account(values: Floats) -> Floats:
+            return np.bincount(users.account, values, count).astype(np.float64, copy=False)
+
+        if peak := self._peaks.get(method.rule.name):
+            stamp = peak.bill(users, bill.stamp_mw, bill.stamp_due, period, count)
+        elif bill.stamp_due.any():
+            stamp = by_account(stamp_by_energy(users, bill.stamp_mw, bill.stamp_due))
+        else:
+            stamp = np.zeros(count)
+        weight, counter_flow = method.rule.counter_flow_weight, by_account(bill.counter_flow)
+        owner_share = max(weight, 0.0) * counter_flow
+        use = by_account(bill.absolute) - owner_share
+        return _Amounts(use, owner_share, stamp, (1 - weight) * counter_flow)
+
+    def _record(self, users: Users, amounts: Floats, network_revenue: float) -> RoundRecord:
+        """`amounts` is by rule, field of `_Amounts` and account."""
+        rule_count, _, count = amounts.shape
+        # An account without a position can still owe for the peak.
+        is_listed = amounts.any(axis=(0, 1))
+        is_listed[users.account] = True
+        listed = np.flatnonzero(is_listed)
+        use, owner_share, stamp, credit = amounts.take(listed, axis=2).swapaxes(0, 1)
+        before_credits = use + owner_share + stamp
+        charges, credits = before_credits.sum(axis=1), credit.sum(axis=1)
+        collected = charges - credits
+        shortfall = self.requirement - network_revenue * self._is_netted - collected
+        shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + charges)] = 0.0
+        account = np.concatenate([listed] * rule_count)
+        return {
+            "charges": {
+                "agent": self._accounts.names[account],
+                "method": self._names.repeat(len(listed)),
+                "settled": self._is_settled.repeat(len(listed)),
+                "amount": (before_credits - credit).ravel(),
+                "counter_flow_credit": credit.ravel(),
+                "postage_stamp": stamp.ravel(),
+                "energy_mwh": np.bincount(users.account, users.mw, count)[account]
+                * self._round_hours,
+            },
+            "transco": {
+                "method": self._names,
+                "settled": self._is_settled,
+                "requirement": self.requirement,
+                "network_revenue": network_revenue,
+                "charges": charges,
+                "owner_share": owner_share.sum(axis=1),
+                "credits": credits,
+                "shortfall": shortfall,
+                "income": network_revenue + collected,
+            },
+        }

@@ -1,0 +1,96 @@
+"""A cleared round as the tariff sees it: who uses the network, and what flows on it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import Floats, Ints
+from market_sim.market.auction import Auction
+from market_sim.market.outcome import Outcome
+from market_sim.settlement.positions import NOBODY, POOL, Positions
+
+LOADS, GENERATORS = 0, 1
+SIDES = (LOADS, GENERATORS)
+
+# Less than this is the solver's rounding: such a user is absent, and such a branch idle.
+NEGLIGIBLE_MW = 1e-4
+# So small that a trial user changes no rate, even among thousands.
+TRIAL_MW = 1e-15
+
+
+class Use(NamedTuple):
+    """By user: Σ weight × flow over the branches."""
+
+    absolute: Floats
+    """Of F⁺ + F⁻."""
+    counter_flow: Floats
+    """Of F⁻ alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Users:
+    """A row for each position. One with negative MW has changed sides.
+
+    Pool rows come first, then each contract's rows together.
+    """
+
+    auction: Auction
+    outcome: Outcome
+    from_end: bool
+    ignore_taps: bool
+
+    account: Ints
+    bus: Ints
+    side: Ints
+    mw: Floats
+    mvar: Floats
+    contract: Ints
+
+    @classmethod
+    def of(
+        cls,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        *,
+        from_end: bool = False,
+        ignore_taps: bool = False,
+    ) -> "Users":
+        mw, mvar, side = positions.p_mw, positions.q_mvar, positions.is_seller
+        is_reversed = mw < -NEGLIGIBLE_MW
+        if is_reversed.any():
+            mvar, side = np.where(is_reversed, -mvar, mvar), side ^ is_reversed
+        mw = np.abs(mw)
+        mw[mw <= NEGLIGIBLE_MW] = 0.0
+        rows = positions.account, positions.bus, side.astype(np.intp), mw, mvar, positions.contract
+        return cls(auction, outcome, from_end, ignore_taps, *rows)
+
+    def flow_mw(self) -> Floats:
+        return self.metered(self.outcome.p_from_mw, self.outcome.p_to_mw)
+
+    def flow_mvar(self) -> Floats:
+        return self.metered(self.outcome.q_from_mvar, self.outcome.q_to_mvar)
+
+    def metered(self, at_from: Floats, at_to: Floats) -> Floats:
+        """Each branch's flow towards its to bus, given what enters it at each end."""
+        return at_from if self.from_end else (at_from - at_to) / 2
+
+    def by_side(self, values: Floats) -> Floats:
+        return np.bincount(self.side, values, len(SIDES)).astype(np.float64, copy=False)
+
+    def with_trials(self, seller_buses: Ints, buyer_buses: Ints, *, in_pool: bool) -> "Users":
+        """Add a tiny seller and buyer for each pair of buses. Their account is NOBODY."""
+        count = 2 * len(seller_buses)
+        contracts = len(self.auction.contracts) + np.arange(count) // 2
+        added = {
+            "account": np.full(count, NOBODY),
+            "bus": np.column_stack([seller_buses, buyer_buses]).ravel().astype(np.intp),
+            "side": np.tile([GENERATORS, LOADS], count // 2),
+            "mw": np.full(count, TRIAL_MW),
+            "mvar": np.zeros(count),
+            "contract": np.full(count, POOL) if in_pool else contracts,
+        }
+        order = -1 if in_pool else 1
+        columns = {k: np.concatenate([getattr(self, k), new][::order]) for k, new in added.items()}
+        return replace(self, **columns)

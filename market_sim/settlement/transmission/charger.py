@@ -183,7 +183,7 @@ class Charger:
         charges, credits = before_credits.sum(axis=1), credit.sum(axis=1)
         collected = charges - credits
         shortfall = self.requirement - network_revenue * self._is_netted - collected
-        shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + charges)] = 0.0
+        shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + np.abs(charges))] = 0.0
         account = np.concatenate([listed] * rule_count)
         return {
             "charges": {

@@ -9,6 +9,9 @@ flow, and shares it once among its generators g and once among its loads d (Ng, 
 Reactive power divides by the same factors. Users' MVAr don't balance, so a generator's go to
 the loads and a load's come from the generators, by MW. What that leaves of the AC reactive
 flow (charging, losses, capacitors) is shared among the pool by MW, as real losses are.
+
+F also holds what A does not explain: losses, AC effects and the loops of phase shifters. A pool
+of a few MW beside large contracts would bear all of that, so its share per MW is capped.
 """
 
 from collections.abc import Callable
@@ -28,6 +31,9 @@ from market_sim.settlement.transmission.users import (
     Use,
     Users,
 )
+
+# A pool below this part of its side's MW bears, per MW, what a pool of this size would.
+_SMALL_POOL = 0.1
 
 Flows: TypeAlias = NDArray[Any]
 """A column for each branch: MW, or complex MVA."""
@@ -70,34 +76,47 @@ class _Area:
         if len(legs):
             pool_flow = pool_flow - self._measure_contracts(use, legs, impact)
         sells = users.side[pool] == GENERATORS
-        for side, members in zip(SIDES, (pool[~sells], pool[sells]), strict=True):
-            self._measure_pool(use, members, side, pool_flow)
+        members = pool[~sells], pool[sells]
+        side_mw = np.bincount(users.side[rows], users.mw[rows], len(SIDES))
+        for side in SIDES:
+            least_mw = max(_SMALL_POOL * side_mw[side], NEGLIGIBLE_MW)
+            self._measure_pool(use, members[side], side, pool_flow, least_mw)
 
     def _weighed(self, flows: Flows) -> tuple[Floats, Floats]:
         """For each row of flows: Σ weight × size, and Σ weight × the part against the flow."""
         opposed = (flows * self.against).real
         return np.abs(flows) @ self.weight, np.maximum(opposed, 0.0, out=opposed) @ self.weight
 
-    def _centre(self, side: int) -> Floats:
-        """The factors of 1 MW spread over a side's users in proportion to their MW."""
-        users = self.users
-        mw = users.mw[self.rows] * (users.side[self.rows] == side)
+    def _spread(self, side: int) -> Floats:
+        """By row: 1 MW spread over a side's users in proportion to their MW."""
+        mw = self.users.mw[self.rows] * (self.users.side[self.rows] == side)
         if not mw.any():
-            mw = users.mw[self.rows]
-        return self.ptdf.flows(users.bus[self.rows], mw / (mw.sum() or 1.0))
+            mw = self.users.mw[self.rows]
+        return mw / (mw.sum() or 1.0)
 
-    def _measure_pool(self, use: Floats, rows: Ints, side: int, pool_flow: Flows) -> None:
+    def _centre(self, weights: Floats) -> Floats:
+        return self.ptdf.flows(self.users.bus[self.rows], weights)
+
+    def _counterpart(self, side: int, total_mw: float) -> Floats:
+        """The factors of the pool's other side. Losses count as spread over all that side."""
+        users, rows = self.users, self.rows
+        mw = users.mw[rows] * ((users.side[rows] != side) & (users.contract[rows] == POOL))
+        mw += max(total_mw - mw.sum(), NEGLIGIBLE_MW**2) * self._spread(1 - side)
+        return self._centre(mw / (mw.sum() or 1.0))
+
+    def _measure_pool(
+        self, use: Floats, rows: Ints, side: int, pool_flow: Flows, least_mw: float
+    ) -> None:
         ptdf, buses, mw = self.ptdf, self.users.bus[rows], self.users.mw[rows]
         sign, total_mw = (1.0 if side == GENERATORS else -1.0), mw.sum()
         # A user's flow is sign × MW × (A + offset), which is its GGDF or GLDF times its MW.
-        if total_mw > NEGLIGIBLE_MW:
-            offset = (sign * pool_flow.real - ptdf.flows(buses, mw)) / total_mw
-        else:
-            offset = -self._centre(1 - side)
+        offset = (sign * pool_flow.real - ptdf.flows(buses, mw)) / max(total_mw, least_mw)
+        if total_mw < least_mw:
+            offset -= self._counterpart(side, total_mw) * (1 - total_mw / least_mw)
         if self.is_reactive:
-            mvar, centre = self.users.mvar[rows], self._centre(1 - side)
+            mvar, centre = self.users.mvar[rows], self._centre(self._spread(1 - side))
             unexplained = sign * pool_flow.imag - ptdf.flows(buses, mvar) + centre * mvar.sum()
-            mvar_per_mw = unexplained / (total_mw if total_mw > NEGLIGIBLE_MW else np.inf)
+            mvar_per_mw = unexplained / max(total_mw, least_mw)
         for start in range(0, len(rows), ptdf.block_rows):
             block = slice(start, start + ptdf.block_rows)
             factors = ptdf.of_buses(buses[block])
@@ -117,7 +136,7 @@ class _Area:
         count = len(edges) - 1
         injection: Flows = mw + 1j * users.mvar[legs] if self.is_reactive else mw
         injection = injection * (2 * side - 1)
-        centre = self._centre(LOADS)
+        centre = self._centre(self._spread(LOADS))
         weighed, total = np.empty((2, count)), np.zeros_like(self.flow)
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)

@@ -104,3 +104,32 @@ def garver():
         rating_mva=[100, 80, 100, 100, 100, 200, 200, 200],
         annual_cost=np.array([40, 60, 20, 20, 40, 60, 40, 60]) * 1000.0,
     )
+
+
+def random_network(seed, bus_count=9):
+    """Meshed, with losses, parallel branches, a switched-off one and a negative load."""
+    rng = np.random.default_rng(seed)
+    ends = [(rng.integers(1, bus), bus) for bus in range(2, bus_count + 1)]
+    ends += [tuple(rng.choice(bus_count, 2, replace=False) + 1) for _ in range(bus_count // 2 + 1)]
+    ends.append(ends[0])
+    count = len(ends)
+    loads = rng.uniform(5, 30, bus_count)
+    loads[rng.integers(bus_count)] = -4.0
+    network = grid(
+        loads,
+        [(rng.integers(bus_count) + 1, loads.sum() / 3, rng.uniform(10, 30)) for _ in range(4)],
+        [(*pair, rng.uniform(0.02, 0.1)) for pair in ends],
+        r_pu=rng.uniform(0.002, 0.02, count),
+        b_pu=rng.uniform(0, 0.04, count),
+        rating_mva=rng.uniform(300, 500, count),
+        annual_cost=rng.uniform(1e3, 1e4, count),
+        in_service=np.arange(count) != count - 2,
+    )
+    return replace(network, buses=network.buses.with_columns(load_mvar=0.3 * loads))
+
+
+def random_contracts(seed, bus_count=9):
+    a, b, c, d, e = (np.random.default_rng(seed).permutation(bus_count)[:5] + 1).tolist()
+    sellers = Leg(4.0, 1.0, bus=c), Leg(2.0, bus=a)
+    buyers = Leg(5.0, 2.0, bus=d), Leg(1.0, bus=e)
+    return wheel("pair", a, b, 8.0), Contract("group", sellers, buyers)

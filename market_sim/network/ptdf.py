@@ -17,7 +17,9 @@ _LEAST_REACTANCE_PU = 1e-6
 _MOST_STORED = 16_000_000
 _MOST_CACHED = 8
 # Numbers in one piece of work: few enough to stay in the processor's cache.
-_BLOCK_SIZE = 100_000
+_BLOCK_SIZE = 16_000
+# Beyond this many factors, a sparse solve is quicker than a product with them.
+_MOST_MULTIPLIED = 100_000
 
 _cache: dict[tuple[str, bool], "Ptdf"] = {}
 
@@ -34,7 +36,7 @@ class Ptdf:
 
         branches, lines = network.branches, network.dc_lines
         self.bus_count, self.branch_count = len(network.buses), len(branches)
-        self.block_rows = max(16, _BLOCK_SIZE // max(self.branch_count, 1))
+        self.block_rows = max(8, _BLOCK_SIZE // max(self.branch_count, 1))
         """How many buses' factors to ask for at once."""
         links, area_of_island = _joining_lines(network)
         self.area: Ints = area_of_island[network.island]
@@ -84,16 +86,18 @@ class Ptdf:
         """A new array with a row of factors for each bus, and a column for each branch."""
         if self._stored is not None:
             return self._stored.take(buses, axis=0)
-        unit = np.zeros((self.bus_count, len(buses)), order="F")
-        unit[buses, np.arange(len(buses))] = 1.0
-        return np.ascontiguousarray((self._flow_of_angle @ self._factor.solve(unit)).T)
+        return self.flows(buses, np.ones(len(buses)), np.arange(len(buses)), len(buses))
 
-    def flows(self, buses: Ints, injections: Floats) -> Floats:
-        """Branch flows of injections at these buses. The slack takes what does not balance."""
-        by_bus = np.bincount(buses, injections, self.bus_count).astype(np.float64, copy=False)
-        if self._stored is not None and self._stored.size <= _BLOCK_SIZE:
-            return by_bus @ self._stored
-        return np.asarray(self._flow_of_angle @ self._factor.solve(by_bus))
+    def flows(
+        self, buses: Ints, injections: Floats, group: Ints | int = 0, group_count: int = 1
+    ) -> Floats:
+        """A row of branch flows for each group of injections. The slack takes any imbalance."""
+        places = buses + self.bus_count * group
+        by_bus = np.bincount(places, injections, group_count * self.bus_count)
+        by_bus = by_bus.astype(np.float64, copy=False).reshape(group_count, -1)
+        if self._stored is not None and self._stored.size <= _MOST_MULTIPLIED:
+            return np.asarray(by_bus @ self._stored, np.float64)
+        return np.ascontiguousarray((self._flow_of_angle @ self._factor.solve(by_bus.T)).T)
 
 
 def ptdf_of(network: Network, *, ignore_taps: bool = False) -> Ptdf:

@@ -28,7 +28,7 @@ def test_factors_equal_pypowers(ignore_taps, most_stored, monkeypatch):
     expected = makePTDF(100, case["bus"], rows, 6)
     ptdf = Ptdf(network, ignore_taps=ignore_taps)
     assert all_factors(ptdf) == pytest.approx(expected, abs=1e-12)
-    flows = ptdf.flows(np.array([2, 2, 20]), np.array([1.0, 2.0, -3.0]))
+    (flows,) = ptdf.flows(np.array([2, 2, 20]), np.array([1.0, 2.0, -3.0]))
     assert flows == pytest.approx(3 * (expected[:, 2] - expected[:, 20]), abs=1e-12)
 
 
@@ -43,7 +43,7 @@ def test_a_transfer_between_islands_takes_the_largest_dc_line():
     network = grid([0] * 4, [(1, 1, 1)], [(1, 2, 0.1), (3, 4, 0.1)])
     lines = DcLines.build(2, from_bus=[0, 1], to_bus=[3, 2], p_max_mw=[10, 50])
     ptdf = Ptdf(replace(network, dc_lines=lines))
-    assert ptdf.flows(np.array([0, 3]), np.array([1.0, -1.0])) == pytest.approx([1, 1])
+    assert ptdf.flows(np.array([0, 3]), np.array([1.0, -1.0]))[0] == pytest.approx([1, 1])
 
 
 def test_a_branch_without_reactance_takes_all_the_flow():

@@ -24,7 +24,6 @@ from market_sim.arrays import Floats, Ints
 from market_sim.network.ptdf import Ptdf, ptdf_of
 from market_sim.settlement.positions import POOL
 from market_sim.settlement.transmission.users import (
-    GENERATORS,
     LOADS,
     NEGLIGIBLE_MW,
     SIDES,
@@ -34,6 +33,8 @@ from market_sim.settlement.transmission.users import (
 
 # A pool below this part of its side's MW bears, per MW, what a pool of this size would.
 _SMALL_POOL = 0.1
+# By side: the sign of a user's injection.
+_SIGNS = np.array([-1.0, 1.0])
 
 Flows: TypeAlias = NDArray[Any]
 """A column for each branch: MW, or complex MVA."""
@@ -47,111 +48,124 @@ def use_by_factors(
 ) -> Use:
     ptdf = ptdf_of(users.auction.network, ignore_taps=users.ignore_taps)
     flow: Flows = users.flow_mw() + 1j * users.flow_mvar() if reactive else users.flow_mw()
-    use = np.zeros((2, len(users.bus)))
     if ptdf.is_one_area:
-        _Area(users, np.arange(len(users.bus)), ptdf, flow, weight).measure(use, impact)
+        use = _Area(users, ptdf, flow, weight).use(impact)
     else:
-        area = ptdf.area[users.bus]
+        use, area = np.zeros((len(users.bus), 2)), ptdf.area[users.bus]
         for number in np.unique(area[users.mw > 0]):
             rows, inside = np.flatnonzero(area == number), ptdf.branch_area == number
-            _Area(users, rows, ptdf, flow * inside, weight * inside).measure(use, impact)
-    return Use(use[0], use[1])
+            use[rows] = _Area(users.take(rows), ptdf, flow * inside, weight * inside).use(impact)
+    absolute, counter_flow = use.T
+    # Rounding must leave no credit to a user who has none.
+    return Use(absolute, counter_flow * (counter_flow > 1e-12 * absolute))
 
 
 class _Area:
-    """The users who can trade with each other, and the branches between them."""
+    """The users who can trade with each other, and the branches between them.
 
-    def __init__(self, users: Users, rows: Ints, ptdf: Ptdf, flow: Flows, weight: Floats) -> None:
-        self.users, self.rows, self.ptdf, self.flow, self.weight = users, rows, ptdf, flow, weight
+    A use here has a row for each user, and a column for each field of `Use`.
+    """
+
+    def __init__(self, users: Users, ptdf: Ptdf, flow: Flows, weight: Floats) -> None:
+        self.users, self.ptdf, self.flow, self.weight = users, ptdf, flow, weight
         self.is_reactive = flow.dtype.kind == "c"
+        self.pool_count = np.count_nonzero(users.contract == POOL)
         size = np.abs(flow)
         # An idle branch has no direction, so nothing on it is a counter-flow.
-        self.against: Flows = -flow.conj() / np.where(size > NEGLIGIBLE_MW, size, np.inf)
+        size[size <= NEGLIGIBLE_MW] = np.inf
+        self.direction: Flows = flow / size
 
-    def measure(self, use: Floats, impact: Impact | None) -> None:
-        users, rows = self.users, self.rows
-        pool_count = np.count_nonzero(users.contract[rows] == POOL)
-        pool, legs = rows[:pool_count], rows[pool_count:]
-        pool_flow = self.flow
-        if len(legs):
-            pool_flow = pool_flow - self._measure_contracts(use, legs, impact)
-        sells = users.side[pool] == GENERATORS
-        members = pool[~sells], pool[sells]
-        side_mw = np.bincount(users.side[rows], users.mw[rows], len(SIDES))
-        for side in SIDES:
-            least_mw = max(_SMALL_POOL * side_mw[side], NEGLIGIBLE_MW)
-            self._measure_pool(use, members[side], side, pool_flow, least_mw)
+    def use(self, impact: Impact | None) -> Floats:
+        use, pool_flow = np.empty((len(self.users.bus), 2)), self.flow
+        if self.pool_count < len(use):
+            use[self.pool_count :], contracts_flow = self._contracts_use(impact)
+            pool_flow = pool_flow - contracts_flow
+        use[: self.pool_count] = self._pool_use(pool_flow)
+        return use
 
-    def _weighed(self, flows: Flows) -> tuple[Floats, Floats]:
-        """For each row of flows: Σ weight × size, and Σ weight × the part against the flow."""
-        opposed = (flows * self.against).real
-        return np.abs(flows) @ self.weight, np.maximum(opposed, 0.0, out=opposed) @ self.weight
-
-    def _spread(self, side: int) -> Floats:
-        """By row: 1 MW spread over a side's users in proportion to their MW."""
-        mw = self.users.mw[self.rows] * (self.users.side[self.rows] == side)
-        if not mw.any():
-            mw = self.users.mw[self.rows]
-        return mw / (mw.sum() or 1.0)
-
-    def _centre(self, weights: Floats) -> Floats:
-        return self.ptdf.flows(self.users.bus[self.rows], weights)
-
-    def _counterpart(self, side: int, total_mw: float) -> Floats:
-        """The factors of the pool's other side. Losses count as spread over all that side."""
-        users, rows = self.users, self.rows
-        mw = users.mw[rows] * ((users.side[rows] != side) & (users.contract[rows] == POOL))
-        mw += max(total_mw - mw.sum(), NEGLIGIBLE_MW**2) * self._spread(1 - side)
-        return self._centre(mw / (mw.sum() or 1.0))
-
-    def _measure_pool(
-        self, use: Floats, rows: Ints, side: int, pool_flow: Flows, least_mw: float
-    ) -> None:
-        ptdf, buses, mw = self.ptdf, self.users.bus[rows], self.users.mw[rows]
-        sign, total_mw = (1.0 if side == GENERATORS else -1.0), mw.sum()
-        # A user's flow is sign × MW × (A + offset), which is its GGDF or GLDF times its MW.
-        offset = (sign * pool_flow.real - ptdf.flows(buses, mw)) / max(total_mw, least_mw)
-        if total_mw < least_mw:
-            offset -= self._counterpart(side, total_mw) * (1 - total_mw / least_mw)
+    def _weighed(self, flows: Flows, sign: Floats | float, use: Floats) -> None:
+        """Write the use of sign × flows. To save time, `flows` is overwritten."""
         if self.is_reactive:
-            mvar, centre = self.users.mvar[rows], self._centre(self._spread(1 - side))
-            unexplained = sign * pool_flow.imag - ptdf.flows(buses, mvar) + centre * mvar.sum()
-            mvar_per_mw = unexplained / max(total_mw, least_mw)
-        for start in range(0, len(rows), ptdf.block_rows):
-            block = slice(start, start + ptdf.block_rows)
-            factors = ptdf.of_buses(buses[block])
-            flows: Flows = (factors + offset) * (sign * mw[block, None])
-            if self.is_reactive:
-                reactive = (factors - centre) * mvar[block, None] + mvar_per_mw * mw[block, None]
-                flows = flows + (1j * sign) * reactive
-            use[:, rows[block]] = self._weighed(flows)
+            use[:, 0] = np.abs(flows) @ self.weight
+            along = (flows * self.direction.conj()).real * np.reshape(sign, (-1, 1))
+            use[:, 1] = -np.minimum(along, 0.0, out=along) @ self.weight
+        else:
+            directed = self.weight * self.direction
+            net = sign * (flows @ directed)
+            np.abs(flows, out=flows)
+            use[:, 0] = flows @ self.weight
+            use[:, 1] = (flows @ np.abs(directed) - net) / 2
 
-    def _measure_contracts(self, use: Floats, legs: Ints, impact: Impact | None) -> Flows:
-        """A contract's use counts on both sides, split by MW. Returns the contracts' flow."""
-        users, ptdf = self.users, self.ptdf
-        contract, side, mw = users.contract[legs], users.side[legs], users.mw[legs]
-        is_first = np.ones(len(legs) + 1, bool)
+    def _pool_use(self, pool_flow: Flows) -> Floats:
+        users, ptdf, count = self.users, self.ptdf, self.pool_count
+        bus, side, mw = users.bus[:count], users.side[:count], users.mw[:count]
+        total_mw = np.bincount(side, mw, len(SIDES))
+        borne_by_mw = np.maximum(total_mw, _SMALL_POOL * users.by_side(users.mw) + NEGLIGIBLE_MW)
+        own_flow = _SIGNS[:, None] * pool_flow
+        # A user's flow is sign × MW × (A + its side's offset): its GGDF or GLDF times its MW.
+        offset = (own_flow.real - ptdf.flows(bus, mw, side, len(SIDES))) / borne_by_mw[:, None]
+        for each in SIDES:
+            if unborne := 1 - total_mw[each] / borne_by_mw[each]:
+                offset[each] -= unborne * self._counterpart(each, total_mw[each])
+        if self.is_reactive:
+            mvar = users.mvar[:count]
+            centre = np.array([ptdf.flows(users.bus, self._spread(1 - each))[0] for each in SIDES])
+            explained = ptdf.flows(bus, mvar, side, len(SIDES))
+            explained -= centre * np.bincount(side, mvar, len(SIDES))[:, None]
+            offset = offset + 1j * (own_flow.imag - explained) / borne_by_mw[:, None]
+
+        use, sign = np.empty((count, 2)), _SIGNS[side]
+        for start in range(0, count, ptdf.block_rows):
+            rows = slice(start, start + ptdf.block_rows)
+            factors, flows = ptdf.of_buses(bus[rows]), offset.take(side[rows], axis=0)
+            flows += factors
+            if self.is_reactive:
+                flows *= mw[rows, None]
+                flows.imag += (factors - centre[side[rows]]) * mvar[rows, None]
+            self._weighed(flows, sign[rows], use[rows])
+        return use if self.is_reactive else use * mw[:, None]
+
+    def _contracts_use(self, impact: Impact | None) -> tuple[Floats, Flows]:
+        """A contract's use counts on both sides, split by MW. Also gives the contracts' flow."""
+        users, ptdf, legs = self.users, self.ptdf, slice(self.pool_count, None)
+        bus, side, mw = users.bus[legs], users.side[legs], users.mw[legs]
+        contract = users.contract[legs]
+        is_first = np.ones(len(mw) + 1, bool)
         is_first[1:-1] = contract[1:] != contract[:-1]
-        edges = np.flatnonzero(is_first)
+        edges = is_first.nonzero()[0]
         count = len(edges) - 1
         injection: Flows = mw + 1j * users.mvar[legs] if self.is_reactive else mw
-        injection = injection * (2 * side - 1)
-        centre = self._centre(self._spread(LOADS))
-        weighed, total = np.empty((2, count)), np.zeros_like(self.flow)
+        injection = injection * _SIGNS[side]
+        centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
+
+        use, total = np.empty((count, 2)), np.zeros(len(self.flow), self.flow.dtype)
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)
-            block = slice(edges[first], edges[last])
-            by_leg = (ptdf.of_buses(users.bus[legs[block]]) - centre) * injection[block, None]
+            rows = slice(edges[first], edges[last])
+            by_leg = (ptdf.of_buses(bus[rows]) - centre) * injection[rows, None]
             flows = np.add.reduceat(by_leg, edges[first:last] - edges[first])
             total += flows.sum(axis=0)
             if impact is None:
-                weighed[:, first:last] = self._weighed(flows)
+                self._weighed(flows, 1.0, use[first:last])
             else:
                 added = impact(users, contract[edges[first:last]], flows, self.flow)
-                weighed[0, first:last] = np.abs(added) @ self.weight
-                weighed[1, first:last] = np.maximum(-added, 0.0) @ self.weight
+                use[first:last, 0] = np.abs(added) @ self.weight
+                use[first:last, 1] = np.maximum(-added, 0.0) @ self.weight
         member = is_first[:-1].cumsum() - 1
-        group = 2 * member + side
-        side_mw = np.bincount(group, mw)[group]
-        use[:, legs] = weighed[:, member] * (mw / np.maximum(side_mw, 1e-300))
-        return total
+        group = len(SIDES) * member + side
+        share = mw / np.maximum(np.bincount(group, mw)[group], 1e-300)
+        return use[member] * share[:, None], total
+
+    def _spread(self, side: int) -> Floats:
+        """By row: 1 MW spread over a side's users in proportion to their MW."""
+        mw = self.users.mw * (self.users.side == side)
+        if not mw.any():
+            mw = self.users.mw
+        return mw / (mw.sum() or 1.0)
+
+    def _counterpart(self, side: int, total_mw: float) -> Floats:
+        """The factors of the pool's other side. Losses count as spread over all that side."""
+        users = self.users
+        mw = users.mw * ((users.side != side) & (users.contract == POOL))
+        mw += max(total_mw - mw.sum(), NEGLIGIBLE_MW**2) * self._spread(1 - side)
+        return np.asarray(self.ptdf.flows(users.bus, mw / (mw.sum() or 1.0))[0])

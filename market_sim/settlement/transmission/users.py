@@ -18,6 +18,8 @@ NEGLIGIBLE_MW = 1e-4
 # So small that a trial user changes no rate, even among thousands.
 TRIAL_MW = 1e-15
 
+_COLUMNS = ("account", "bus", "side", "mw", "mvar", "contract")
+
 
 class Use(NamedTuple):
     """By user: Σ weight × flow over the branches."""
@@ -78,6 +80,9 @@ class Users:
 
     def by_side(self, values: Floats) -> Floats:
         return np.bincount(self.side, values, len(SIDES)).astype(np.float64, copy=False)
+
+    def take(self, rows: Ints) -> "Users":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
     def with_trials(self, seller_buses: Ints, buyer_buses: Ints, *, in_pool: bool) -> "Users":
         """Add a tiny seller and buyer for each pair of buses. Their account is NOBODY."""

@@ -1,3 +1,70 @@
 """Agent-based electricity-market experiments on an AC network."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from market_sim.agents.messages import DiscoView, GencoView, Statement
+    from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
+    from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
+    from market_sim.market.offers import Bid, Offer
+    from market_sim.network.curves import Curve
+    from market_sim.network.readers import load_network, write_network
+    from market_sim.results import Results, load
+    from market_sim.scenario import Scenario, load_scenario
+    from market_sim.simulation.model import MarketModel
+    from market_sim.simulation.runner import run
+    from market_sim.simulation.single_round import Clearing, clear
+
+__all__ = [
+    "Bid",
+    "Clearing",
+    "Curve",
+    "DiscoStrategy",
+    "DiscoView",
+    "GencoStrategy",
+    "GencoView",
+    "InputError",
+    "InputWarning",
+    "MarketModel",
+    "MarketSimError",
+    "NoSolutionError",
+    "Offer",
+    "Results",
+    "Scenario",
+    "Statement",
+    "clear",
+    "load",
+    "load_network",
+    "load_scenario",
+    "run",
+    "write_network",
+]
+
+# Imported on first use, so that `market-sim --help` need not wait for the solvers.
+_NAMES_BY_MODULE = {
+    "agents.messages": ("DiscoView", "GencoView", "Statement"),
+    "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
+    "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),
+    "market.offers": ("Bid", "Offer"),
+    "network.curves": ("Curve",),
+    "network.readers": ("load_network", "write_network"),
+    "results": ("Results", "load"),
+    "scenario": ("Scenario", "load_scenario"),
+    "simulation.model": ("MarketModel",),
+    "simulation.runner": ("run",),
+    "simulation.single_round": ("Clearing", "clear"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

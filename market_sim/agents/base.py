@@ -62,7 +62,9 @@ class Trader(MarketAgent):
         answers = self.ask(round, method, view)
         if type(answers) not in (list, tuple) or len(answers) != len(self.assets):
             got = len(answers) if type(answers) in (list, tuple) else type(answers).__name__
-            raise self.refusal(round, f"{method} must return a list of {len(self.assets)}, got {got}")
+            raise self.refusal(
+                round, f"{method} must return a list of {len(self.assets)}, got {got}"
+            )
         return answers
 
     def refusal(self, round: int, cause: str) -> StrategyError:

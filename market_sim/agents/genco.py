@@ -44,7 +44,9 @@ class Genco(Trader):
             except (TypeError, ValueError):
                 fault = "its limits and prices must be numbers"
             if fault:
-                raise self.refusal(round, f"the offer for generator {unit.number} is invalid: {fault}")
+                raise self.refusal(
+                    round, f"the offer for generator {unit.number} is invalid: {fault}"
+                )
         if self._blocks:
             return [
                 offer.priced(offer.cost.as_blocks(offer.p_min_mw, offer.p_max_mw, self._blocks))

@@ -50,10 +50,10 @@ class Iso(MarketAgent):
         self._owners = owners
         self._round_hours = round_hours
 
-    def admit(self, auction: Auction) -> Auction:
+    def admit(self, auction: Auction, *, capped: bool = True) -> Auction:
         """The auction as the market's rules allow it."""
         offers, contracts = auction.offers, auction.contracts
-        if (cap := self.policy.offer_cap) is not None:
+        if capped and (cap := self.policy.offer_cap) is not None:
             # A dispatchable load's curve is a bid, which the cap does not touch.
             offers = tuple(
                 offer.priced(offer.cost.capped(cap, offer.p_min_mw, offer.p_max_mw))

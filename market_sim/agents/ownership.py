@@ -67,7 +67,9 @@ def assign_owners(
     for position in np.flatnonzero(network.generator_is_live).tolist():
         if position not in generator_owner:
             group, stem = (
-                (ownership.dispatchable_loads, "load") if is_load[position] else (ownership.gencos, "genco")
+                (ownership.dispatchable_loads, "load")
+                if is_load[position]
+                else (ownership.gencos, "genco")
             )
             add_unnamed(group, f"{stem}-{position + 1}", position)
 
@@ -76,7 +78,9 @@ def assign_owners(
         for number, bus in enumerate(disco.buses):
             key, found = f"discos.{name}.buses.{number}", network.find_bus(bus)
             if found is None:
-                problems.append(Problem(f"there is no bus {bus}.{nearest_hint(bus, buses.id)}", key=key))
+                problems.append(
+                    Problem(f"there is no bus {bus}.{nearest_hint(bus, buses.id)}", key=key)
+                )
             else:
                 claim(bus_owner, found, name, f"bus {bus}", key)
         ownership.discos[name] = owned_by(bus_owner, name)

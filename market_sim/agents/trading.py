@@ -94,16 +94,22 @@ class TradingFloor:
             spec = _with_defaults(cast.gencos.get(name), cast.defaults.genco)
             key = _strategy_key("genco", name, cast.gencos.get(name))
             strategy = spec.strategy.build(GencoStrategy, key)
-            self.gencos.append(Genco(model, name, accounts.number(name), assets, network, spec, strategy))
+            self.gencos.append(
+                Genco(model, name, accounts.number(name), assets, network, spec, strategy)
+            )
         for name, assets in ownership.dispatchable_loads.items():
             account, plain = accounts.number(name), GencoDefaults()
-            self.gencos.append(DispatchableLoad(model, name, account, assets, network, plain, GencoStrategy()))
+            self.gencos.append(
+                DispatchableLoad(model, name, account, assets, network, plain, GencoStrategy())
+            )
         self.discos: list[Disco] = []
         for name, assets in ownership.discos.items():
             habits = _with_defaults(cast.discos.get(name), cast.defaults.disco)
             key = _strategy_key("disco", name, cast.discos.get(name))
             strategy = habits.strategy.build(DiscoStrategy, key)
-            self.discos.append(Disco(model, name, accounts.number(name), assets, network, habits, strategy))
+            self.discos.append(
+                Disco(model, name, accounts.number(name), assets, network, habits, strategy)
+            )
         brokers = cast.brokers or {DEFAULT_BROKER: BrokerSpec()}
         first = next(iter(brokers))
         self.brokers = [
@@ -150,7 +156,13 @@ class TradingFloor:
                     responsive[bus] = bid
         contracts = tuple(c for broker in self.brokers for c in broker.submit(conditions.round))
         return Auction(
-            conditions.network, tuple(offers), fixed_mw, fixed_mvar, responsive, contracts, self._parties
+            conditions.network,
+            tuple(offers),
+            fixed_mw,
+            fixed_mvar,
+            responsive,
+            contracts,
+            self._parties,
         )
 
     def inform(self, bulletin: Bulletin, outcome: Outcome, profits: Floats) -> RoundRecord:

@@ -22,12 +22,12 @@ class Transco(MarketAgent):
         self._round_hours = round_hours
 
     def collect(
-        self, auction: Auction, outcome: Outcome, positions: Positions, ledger: Ledger
+        self, round: int, auction: Auction, outcome: Outcome, positions: Positions, ledger: Ledger
     ) -> tuple[float, RoundRecord]:
         """Take the network revenue, pay for devices and levy the transmission charges."""
         revenue = close_iso_account(ledger)
         pay_for_devices(ledger, outcome, self._round_hours)
-        return revenue, self.charger.charge(auction, outcome, positions, ledger, revenue)
+        return revenue, self.charger.charge(auction, outcome, positions, ledger, revenue, round)
 
     def state(self) -> State:
         return self.charger.state()

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from market_sim.arrays import Ints, State
+from market_sim.arrays import Floats, Ints, State
 from market_sim.clearing.discrete import pinned_to_steps, step_sizes
 from market_sim.clearing.explain import blocking_limits, listed, worst_violations
+from market_sim.clearing.heuristics import HeuristicSolver
 from market_sim.clearing.jacobian_prices import with_jacobian_prices
 from market_sim.clearing.program import Instance, Solution
 from market_sim.clearing.programs import program_for
@@ -34,6 +35,9 @@ class Clearer:
     def __init__(self, rules: MarketRules, seed: np.random.SeedSequence | None = None) -> None:
         self.rules = rules
         self._solver = ContinuousSolver(rules)
+        self._heuristic = None
+        if rules.solver != "ipopt":
+            self._heuristic = HeuristicSolver(rules, seed or np.random.SeedSequence(0))
         self._shape: Shape = frozenset()
         self._eased_shape: Shape = frozenset()
         self._scope: Scope | None = None
@@ -49,10 +53,10 @@ class Clearer:
                 buses = [f"bus {bus}" for bus in auction.network.buses.id[cut_off]]
                 notes.append(f"no supply reaches {listed(buses)}")
             if notes and not relieve:
-                return blank_outcome(auction, "failed", "none", notes[0])
+                return blank_outcome(auction, offers, "failed", "none", notes[0])
             if not scope.energised.any():
                 note = notes[0] if notes else "no bus has both supply and demand"
-                return blank_outcome(auction, "shed" if notes else "optimal", "none", note)
+                return blank_outcome(auction, offers, "shed" if notes else "optimal", "none", note)
         scheduled_mw, reasons = deliverable_mw(auction, scope, offers, area)
         outcome = self._solve(RoundData(auction, scope, offers, scheduled_mw), relieve)
         if notes or reasons:
@@ -60,10 +64,19 @@ class Clearer:
         return outcome
 
     def state(self) -> State:
+        return self.start_state() | {"heuristic": self._heuristic and self._heuristic.state()}
+
+    def restore(self, state: State) -> None:
+        self.start_from(state)
+        if self._heuristic:
+            self._heuristic.restore(state["heuristic"])
+
+    def start_state(self) -> State:
+        """The part of the state that holds no random stream, so another run may share it."""
         shapes = [sorted(shape, key=repr) for shape in (self._shape, self._eased_shape)]
         return {"shapes": shapes, "solver": self._solver.state()}
 
-    def restore(self, state: State) -> None:
+    def start_from(self, state: State) -> None:
         self._shape, self._eased_shape = (frozenset(map(tuple, s)) for s in state["shapes"])
         self._solver.restore(state["solver"])
 
@@ -103,6 +116,8 @@ class Clearer:
 
     def _solve(self, data: RoundData, relieve: bool) -> Outcome:
         instance = self._instance(data)
+        if self._heuristic:
+            return self._price(instance, self._heuristic.solve(instance))
         solution = self._solver.solve(instance)
         if solution.status == "failed":
             solution = self._solver.retry(instance)
@@ -114,7 +129,7 @@ class Clearer:
         if not least.is_solved:
             unmet = worst_violations(eased, least.x) if least.status == "infeasible" else ""
             note = f"even with all load shed, no dispatch meets {unmet}" if unmet else least.message
-            return blank_outcome(data.auction, "failed", least.solved_by, note)
+            return _failed(data, least, note)
         return self._relieve(instance, eased, least, relieve)
 
     def _relieve(self, asked: Instance, eased: Instance, least: Solution, relieve: bool) -> Outcome:
@@ -137,7 +152,7 @@ class Clearer:
                 if not dropped_mw.any():
                     shortfall = f"{surplus_mw.sum():.6g} MW of minimum output has no taker"
                 note = f"{shortfall} because of {cause}"
-                return blank_outcome(data.auction, "failed", least.solved_by, note)
+                return _failed(data, least, note)
 
         cut_mw = curtailed_mw + _CURTAILMENT_MARGIN_MW * (curtailed_mw > 0)
         data = replace(data, scheduled_mw=np.maximum(data.scheduled_mw - cut_mw, 0.0))
@@ -150,7 +165,7 @@ class Clearer:
             instance = self._instance(replace(data, penalties=prices))
             solution = self._solve_twice(instance)
         if not solution.is_solved:
-            return blank_outcome(data.auction, "failed", solution.solved_by, solution.message)
+            return _failed(data, solution)
         outcome = self._finish(instance, solution)
         if outcome.status == "failed":
             return outcome
@@ -174,7 +189,7 @@ class Clearer:
             solution = self._solver.solve_cold(instance, solution.x)
             if not solution.is_solved:
                 note = "no dispatch fits the taps and capacitors rounded to their nearest steps"
-                return blank_outcome(auction, "failed", solution.solved_by, note)
+                return _failed(instance.data, solution, note)
             solution = replace(solution, status="feasible")
         if auction.network.generators.valve_amplitude.any():
             solution = replace(solution, status="feasible")
@@ -184,13 +199,17 @@ class Clearer:
         if self.rules.pricing == "jacobian" and solution.is_solved:
             solution = with_jacobian_prices(instance, solution)
         if not solution.is_solved:
-            auction = instance.data.auction
-            blank = blank_outcome(auction, "failed", solution.solved_by, solution.message)
-            return replace(blank, details=solution.details)
+            return _failed(instance.data, solution)
         return read_outcome(instance, solution, self.rules)
 
 
-def _carried_over(source: Instance, solution: Solution, target: Instance) -> np.ndarray:
+def _failed(data: RoundData, solution: Solution, note: str = "") -> Outcome:
+    note = note or solution.message
+    blank = blank_outcome(data.auction, data.offers, "failed", solution.solved_by, note)
+    return replace(blank, details=solution.details)
+
+
+def _carried_over(source: Instance, solution: Solution, target: Instance) -> Floats:
     """A start for `target` from a solution of another program, block by block."""
     start = target.flat_start()
     for name, place in target.program.variables.slices.items():

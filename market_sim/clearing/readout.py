@@ -10,6 +10,7 @@ from market_sim.clearing.price_parts import reference_weights, split_prices
 from market_sim.clearing.program import Instance, Solution
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome, Status
+from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 
 # Less than this much shedding or surplus is the solver's rounding.
@@ -91,6 +92,7 @@ def read_outcome(instance: Instance, solution: Solution, rules: MarketRules) -> 
     return Outcome(
         status="shed" if shed_mw.any() else status,
         solved_by=solution.solved_by,
+        offers=data.offers,
         price_p=scope.by_bus(price_p),
         price_q=price_q,
         energy=energy,
@@ -128,7 +130,9 @@ def read_outcome(instance: Instance, solution: Solution, rules: MarketRules) -> 
     )
 
 
-def blank_outcome(auction: Auction, status: Status, solved_by: str, note: str) -> Outcome:
+def blank_outcome(
+    auction: Auction, offers: OfferTable, status: Status, solved_by: str, note: str
+) -> Outcome:
     """A round without prices: it failed, or no bus had supply and all load is shed."""
     network = auction.network
     amount = np.nan if status == "failed" else 0.0
@@ -140,6 +144,7 @@ def blank_outcome(auction: Auction, status: Status, solved_by: str, note: str) -
     return Outcome(
         status=status,
         solved_by=solved_by,
+        offers=offers,
         price_p=no_price,
         price_q=no_price,
         energy=no_price,

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from market_sim.arrays import Floats, Objects
+from market_sim.market.production_cost import OfferTable
 
 Status: TypeAlias = Literal["optimal", "feasible", "shed", "failed"]
 
@@ -30,6 +31,8 @@ class Outcome:
 
     status: Status
     solved_by: str
+    offers: OfferTable
+    """As they were cleared: a generator that no demand could reach is not online."""
 
     # By bus
     price_p: Floats

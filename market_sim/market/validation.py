@@ -70,7 +70,9 @@ def bid_fault(bid: object) -> str | None:
     return None
 
 
-def contract_faults(contract: Contract, network: Network, parties: Mapping[str, Party]) -> list[tuple[str, str]]:
+def contract_faults(
+    contract: Contract, network: Network, parties: Mapping[str, Party]
+) -> list[tuple[str, str]]:
     """(key within the contract, cause) for each fault."""
     faults = []
     for side, legs in (("sellers", contract.sellers), ("buyers", contract.buyers)):
@@ -106,4 +108,6 @@ def _leg_fault(leg: Leg, sells: bool, network: Network, parties: Mapping[str, Pa
     if party is not None and (party.generators if sells else party.buses):
         return None
     able = [name for name, p in parties.items() if (p.generators if sells else p.buses)]
-    return f"there is no {'GENCO' if sells else 'DISCO'} '{leg.agent}'.{nearest_hint(leg.agent, able)}"
+    return (
+        f"there is no {'GENCO' if sells else 'DISCO'} '{leg.agent}'.{nearest_hint(leg.agent, able)}"
+    )

@@ -28,7 +28,10 @@ def settle_pool(
 ) -> None:
     """`prepaid_mw`, by generator and by bus, was settled a day ahead and is left out here."""
     in_pool = positions.contract == POOL
-    sells, buys = (in_pool & positions.is_seller).nonzero(), (in_pool & ~positions.is_seller).nonzero()
+    sells, buys = (
+        (in_pool & positions.is_seller).nonzero(),
+        (in_pool & ~positions.is_seller).nonzero(),
+    )
     sellers, buyers = positions.account[sells], positions.account[buys]
     units, buses = positions.generator[sells], positions.bus[buys]
     sold_mw, bought_mw = positions.p_mw[sells], positions.p_mw[buys]

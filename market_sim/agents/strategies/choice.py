@@ -47,7 +47,9 @@ class StrategyChoice(Settings):
             if self.kind in built_in:
                 return built_in[self.kind]
             hint = nearest_hint(self.kind, built_in) or f" Choose from {', '.join(built_in)}."
-            raise InputError(Problem(f"there is no strategy '{self.kind}'.{hint}", key=f"{key}.kind"))
+            raise InputError(
+                Problem(f"there is no strategy '{self.kind}'.{hint}", key=f"{key}.kind")
+            )
         found = load_plugin(self.file, self.kind)
         if not (isinstance(found, type) and issubclass(found, base)):
             cause = f"{self.kind} must be a class derived from market_sim.{base.__name__}"

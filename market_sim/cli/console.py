@@ -1,0 +1,81 @@
+"""Printing. Results go to stdout; progress and warnings go to stderr."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+# Markup is off, so that a name such as [bold] stays text.
+stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_WIDTH_WHEN_PIPED = 200
+
+
+def warn(message: object) -> None:
+    stderr.print(f"Note: {message}", style="yellow")
+
+
+def number(value: Any, decimals: int = 2) -> str:
+    """With thousands separators, a dash for a missing value, and never −0."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    return f"{round(float(value), decimals) + 0.0:,.{decimals}f}"
+
+
+def print_table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1
+) -> None:
+    """The first `text_columns` columns are aligned left, and the rest right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
+    for position, header in enumerate(headers):
+        table.add_column(
+            header, justify="left" if position < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(str, row))
+    stdout.print(f"\n{title}", style="bold")
+    console = (
+        stdout
+        if stdout.is_terminal
+        else Console(markup=False, highlight=False, emoji=False, width=_WIDTH_WHEN_PIPED)
+    )
+    console.print(table, soft_wrap=False)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to call with (done, total). In a log, it prints a line for each tenth."""
+    if not stderr.is_terminal:
+        printed = 0
+
+        def print_tenths(done: int, total: int) -> None:
+            nonlocal printed
+            if total >= 10 and (tenth := 10 * done // total) > printed:
+                printed = tenth
+                stderr.print(f"{label}: {done} of {total}")
+
+        yield print_tenths
+        return
+
+    from rich.progress import (
+        BarColumn,
+        MofNCompleteColumn,
+        Progress,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(*columns, console=stderr, transient=True) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

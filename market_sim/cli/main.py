@@ -1,0 +1,69 @@
+"""The command's entry point: its subcommands, and how errors end it."""
+
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from market_sim import __version__
+from market_sim.cli.console import stderr, stdout, warn
+from market_sim.errors import InputError, InputWarning, MarketSimError
+
+_COMMANDS = ("run", "clear", "export", "check", "init", "list")
+_MOST_PROBLEMS_SHOWN = 100
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name in _COMMANDS:
+    app.command(_name)(import_module(f"market_sim.cli.{_name.replace('-', '_')}").command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        stdout.print(f"market-sim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Electricity-market experiments with agents on an AC network.
+
+    Exit status: 0 done, 2 bad input, 3 no solution.
+    """
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    warn(message)
+
+
+def _report(error: MarketSimError) -> None:
+    if not isinstance(error, InputError) or len(error.problems) == 1:
+        stderr.print(f"Error: {error}", style="red")
+        return
+    stderr.print(f"Error: {len(error.problems)} problems", style="red")
+    for problem in error.problems[:_MOST_PROBLEMS_SHOWN]:
+        stderr.print(f"  {problem}")
+    if (hidden := len(error.problems) - _MOST_PROBLEMS_SHOWN) > 0:
+        stderr.print(f"  and {hidden} more")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="market-sim")
+        except MarketSimError as error:
+            _report(error)
+            sys.exit(error.exit_status)
+        except OSError as error:
+            _report(
+                InputError(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            )
+            sys.exit(InputError.exit_status)

@@ -1,0 +1,138 @@
+"""What a finished run prints."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from market_sim.cli.console import number, print_table, stdout
+from market_sim.results import Results
+from market_sim.scenario import Scenario
+
+_MOST_ROWS = 8
+_MOST_NOTES = 3
+
+
+def print_summary(scenario: Scenario, results: Results) -> None:
+    rounds = results.rounds
+    statuses = ", ".join(f"{n} {status}" for status, n in rounds["status"].value_counts().items())
+    stdout.print(
+        f"{scenario.name}: {len(rounds)} × {scenario.round_minutes:g} minutes on "
+        f"{Path(scenario.network).name} ({scenario.market.model}, {scenario.market.solver}); {statuses}",
+        style="bold",
+    )
+    noted = rounds[rounds["note"].fillna("") != ""]
+    for round, note in zip(noted["round"][:_MOST_NOTES], noted["note"], strict=False):
+        stdout.print(f"  Round {round}: {note}")
+    if len(noted) > _MOST_NOTES:
+        stdout.print(f"  {len(noted) - _MOST_NOTES} more rounds have a note in the rounds table.")
+    if (rounds["status"] == "failed").all():
+        return
+    _print_market(scenario, results, rounds)
+    _print_contracts(scenario, results)
+    _print_profits(results)
+    _print_transco(results)
+    _print_tariffs(results)
+
+
+def _print_market(scenario: Scenario, results: Results, rounds: pd.DataFrame) -> None:
+    hours, load_mw = scenario.round_hours, rounds["load_mw"]
+    served = load_mw.sum()
+    rows = [
+        (
+            "Mean price, weighted by load",
+            number((rounds["mean_price"] * load_mw).sum() / served if served else None, 3),
+            "$/MWh",
+        )
+    ]
+    prices = results.table("prices", ["round", "bus", "price_p"]).dropna()
+    if len(prices):
+        for label, row in (
+            ("Lowest", prices["price_p"].argmin()),
+            ("Highest", prices["price_p"].argmax()),
+        ):
+            where = f"bus {prices['bus'].iloc[row]}, round {prices['round'].iloc[row]}"
+            rows.append(
+                (f"{label} nodal price ({where})", number(prices["price_p"].iloc[row], 3), "$/MWh")
+            )
+    rows += [
+        ("Rounds with a congested branch", number((rounds["congested_branches"] > 0).sum(), 0), ""),
+        ("Offered cost", number(hours * rounds["cost"].sum()), "$"),
+        ("Demand served", number(hours * served, 1), "MWh"),
+        ("Losses", number(hours * rounds["losses_mw"].sum(), 1), "MWh"),
+    ]
+    for label, total, unit in (
+        ("Load shed", hours * rounds["shed_mw"].sum(), "MWh"),
+        ("Emissions", rounds["emissions_t"].sum(), "t"),
+        ("Welfare lost to strategic offers", rounds["welfare_loss"].sum(), "$"),
+    ):
+        if total:
+            rows.append((label, number(total, 1), unit))
+    print_table("Market", ["", "", ""], rows)
+
+
+def _print_contracts(scenario: Scenario, results: Results) -> None:
+    columns = ["requested_mw", "scheduled_mw", "wheeling_charge"]
+    totals = (
+        results.table("contracts", ["contract", *columns]).groupby("contract", sort=False).sum()
+    )
+    if len(totals):
+        totals[columns[:2]] *= scenario.round_hours
+        headers = ["Contract", "Requested, MWh", "Scheduled, MWh", "Wheeling, $"]
+        print_table("Contracts", headers, _largest(totals, "requested_mw"))
+
+
+def _print_profits(results: Results) -> None:
+    agents = results.table("agents", ["agent", "role", "net_receipts", "profit"])
+    totals = agents.groupby(["role", "agent"], sort=False).sum()
+    rows = [
+        (name, role, *amounts)
+        for role, group in totals.groupby("role", sort=False)
+        if role != "iso"
+        for name, *amounts in _largest(
+            group.droplevel("role"), "net_receipts", 3 if role == "disco" else _MOST_ROWS
+        )
+    ]
+    print_table("Who earned what", ["Agent", "Role", "Net receipts, $", "Profit, $"], rows, 2)
+
+
+def _print_transco(results: Results) -> None:
+    ledger = results.table("ledger", ["payer", "payee", "item", "amount"])
+    ledger = ledger[(ledger["payer"] == "transco") | (ledger["payee"] == "transco")]
+    received = ledger["amount"].where(ledger["payee"] == "transco", -ledger["amount"])
+    by_item = received.groupby(ledger["item"], sort=False).sum()
+    rows = [
+        (str(item).replace("_", " ").capitalize(), number(total)) for item, total in by_item.items()
+    ]
+    rows.append(("Income", number(by_item.sum())))
+    statement = results.transco
+    if len(settled := statement[statement["settled"]]):
+        rows.append(("Revenue requirement", number(settled["requirement"].sum())))
+        rows.append(("Shortfall", number(settled["shortfall"].sum())))
+    print_table("The Transco's income, $", ["", ""], rows)
+
+
+def _print_tariffs(results: Results) -> None:
+    statement = results.transco.groupby("method", sort=False)[["credits", "shortfall"]].sum()
+    if len(statement) < 2:
+        return
+    charges = results.table("charges", ["agent", "method", "amount"])
+    paid = charges.groupby(["agent", "method"], sort=False)["amount"].sum().unstack(fill_value=0.0)
+    paid = paid.reindex(columns=statement.index, fill_value=0.0)
+    methods = [str(method) for method in paid.columns]
+    rows = _largest(paid, methods[0], 12)
+    rows.append(("Total", *map(number, paid.sum())))
+    rows += [(str(name).capitalize(), *map(number, values)) for name, values in statement.items()]
+    headers = ["Agent", f"{methods[0]} (settled)", *methods[1:]]
+    print_table("Who pays what under each rule, $", headers, rows)
+
+
+def _largest(totals: pd.DataFrame, column: str, most: int = _MOST_ROWS) -> list[tuple[str, ...]]:
+    """Formatted rows, with the smaller ones added up if there are too many."""
+    if len(totals) <= most + 1:
+        return [(str(name), *map(number, row)) for name, row in totals.iterrows()]
+    ordered = totals.loc[totals[column].abs().sort_values(ascending=False, kind="stable").index]
+    rest = ordered.iloc[most:]
+    return [
+        *_largest(ordered.iloc[:most], column, most),
+        (f"{len(rest)} others", *map(number, rest.sum())),
+    ]

@@ -1,0 +1,73 @@
+"""Nodal prices and network revenue on five and thirty buses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from market_sim.experiments.studies.study import Figure, Study, against, each, play, stored_figures
+from market_sim.results import Results
+
+_SOURCE = (
+    "Saini and Saxena, A Nodal Transmission Pricing Model based on newly developed expressions "
+    "of Real and Reactive Power Marginal Prices in Competitive Electricity Markets"
+)
+_NOT_OPTIMAL = (
+    "The printed point is a genetic algorithm's, not the optimum. Ours is checked against an "
+    "independent solution of the same inputs."
+)
+_MISPRINT = (
+    "Misprint in Table III: bus 3 pays 45 × 15.5535 = 699.9075 $/h, not 639.9075, so the "
+    "network revenue is 199.40."
+)
+_PRINTED_REVENUE = {3: 121.067, 4: 139.403}
+_CORRECTED_REVENUE = {4: 199.403}
+_PRICES = (
+    ("price_p", "real price at bus {}, $/MWh"),
+    ("price_q", "reactive price at bus {}, $/MVArh"),
+)
+
+
+def _against_optimum(prefix: str, results: Results, figures: dict[str, Any]) -> Iterator[Figure]:
+    published, optimum, prices = figures["published"], figures["optimum"], results.prices
+    row = results.rounds.iloc[0]
+    for key, label, tolerance in (
+        ("cost", "cost, $/h", 1e-4 * optimum["cost"]),
+        ("network_revenue", "network revenue, $/h", 0.02),
+    ):
+        yield Figure(
+            prefix + label, published.get(key), row[key], tolerance, optimum[key], _NOT_OPTIMAL
+        )
+    for key, label in _PRICES:
+        by_bus = each(prefix + label, prices["bus"], published[key], prices[key], within=0.005)
+        yield from against(by_bus, optimum[key], _NOT_OPTIMAL)
+
+
+def _five_bus() -> Iterator[Figure]:
+    stored = stored_figures("five-bus")
+    for case in range(1, 5):
+        figures = stored[f"case{case}"]
+        figures["published"]["network_revenue"] = _PRINTED_REVENUE.get(case)
+        yield from _against_optimum(f"Case {case}, ", play(f"five-bus-{case}"), figures)
+    for case, printed_revenue in _PRINTED_REVENUE.items():
+        results, prefix = play(f"five-bus-{case}", "printed-point"), f"Case {case} as printed, "
+        prices, published = results.prices, stored[f"case{case}"]["published"]
+        for key, label in _PRICES:
+            yield from each(
+                prefix + label, prices["bus"], published[key], prices[key], within=0.003
+            )
+        # Prices within 0.003 $/MWh, on at most 300 MW
+        yield Figure(
+            f"{prefix}network revenue, $/h",
+            printed_revenue,
+            results.rounds["network_revenue"][0],
+            0.9,
+            _CORRECTED_REVENUE.get(case),
+            _MISPRINT if case in _CORRECTED_REVENUE else "",
+        )
+
+
+def _thirty_bus() -> Iterator[Figure]:
+    return _against_optimum("", play("thirty-bus"), stored_figures("thirty-bus"))
+
+
+FIVE_BUS = Study(f"{_SOURCE}, Tables II and III", _five_bus)
+THIRTY_BUS = Study(f"{_SOURCE}, Tables IV and V", _thirty_bus)

@@ -1,0 +1,102 @@
+"""Checks on how a scenario's sections fit each other and its network."""
+
+from collections.abc import Iterator
+
+from market_sim.agents.trading import Cast
+from market_sim.arrays import Floats
+from market_sim.errors import Problem
+from market_sim.market.production_cost import follows_formula
+from market_sim.network.network import Network
+from market_sim.scenario.schema import Scenario
+
+
+def rule_problems(
+    scenario: Scenario, network: Network, cast: Cast, load_mw: Floats
+) -> Iterator[Problem]:
+    rules = scenario.market
+    if rules.price_reference is not None and network.find_bus(rules.price_reference) is None:
+        yield Problem(f"there is no bus {rules.price_reference}", key="market.price_reference")
+    if scenario.transco.needs_ac and not rules.is_ac:
+        yield Problem("mva-mile needs market.model: ac", key="transco")
+    policy = scenario.policy
+    if scenario.day_ahead is not None and (
+        policy.settlement != "nodal" or policy.price_cap is not None
+    ):
+        key = "policy.settlement" if policy.settlement != "nodal" else "policy.price_cap"
+        yield Problem("a day-ahead market settles at uncapped nodal prices only", key=key)
+    if policy.carbon_price and not network.generators.emissions_t_per_mwh.any():
+        cause = "no generator emits; set emissions_t_per_mwh under `generators`"
+        yield Problem(cause, key="policy.carbon_price")
+    if rules.trading == "bilateral":
+        yield from _bilateral_problems(scenario, cast, load_mw)
+    yield from _support_problems(scenario, network)
+
+
+def _bilateral_problems(scenario: Scenario, cast: Cast, load_mw: Floats) -> Iterator[Problem]:
+    supplied = {c.buyers[0].agent for c in cast.contracts if len(c.buyers) == 1 and c.buyers[0].mw}
+    discos = cast.ownership.discos
+    if left := [
+        n for n, buses in discos.items() if n not in supplied and load_mw[list(buses)].sum() > 0
+    ]:
+        cause = (
+            f"a bilateral market needs a contract for every DISCO; none for {', '.join(left[:8])}"
+        )
+        yield Problem(
+            cause + (f" and {len(left) - 8} more" if len(left) > 8 else ""), key="market.trading"
+        )
+    if any(spec.responsive for spec in (scenario.defaults.disco, *scenario.discos.values())):
+        yield Problem(
+            "a bilateral market has no pool for responsive demand to bid in", key="market.trading"
+        )
+
+
+def _support_problems(scenario: Scenario, network: Network) -> Iterator[Problem]:
+    generators, model = network.generators, scenario.market.reactive_cost
+    reach, applies = model.q_limit_mvar(model.size(generators)), follows_formula(model, generators)
+    seen = set()
+    for number, support in enumerate(scenario.reactive_support):
+        row, key = support.generator - 1, f"reactive_support.{number}"
+        if row >= len(generators) or generators.is_load[row]:
+            yield Problem(f"there is no generator {support.generator}", key=f"{key}.generator")
+            continue
+        low, high = generators.q_min_mvar[row], generators.q_max_mvar[row]
+        if applies[row]:
+            low, high = max(low, -reach[row]), min(high, reach[row])
+        if row in seen:
+            yield Problem(f"generator {support.generator} already has a contract", key=key)
+        elif not (support.mvar and low <= support.mvar <= high):
+            cause = f"must not be 0, and must lie within the generator's {low:g} to {high:g} MVAr"
+            yield Problem(cause, key=f"{key}.mvar")
+        seen.add(row)
+
+
+def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
+    """What the chosen rules leave out."""
+    rules, generators = scenario.market, network.generators
+    has_steps = network.capacitors.step_mvar.any() or network.branches.tap_step.any()
+    if not rules.is_ac:
+        ignored = {
+            "capacitors": len(network.capacitors),
+            "UPFCs": network.upfcs.in_service.any(),
+            "tap controls": network.branches.has_tap_control.any(),
+            "reactive costs": rules.reactive_cost.model not in ("none", "offer"),
+            "reactive support contracts": scenario.reactive_support,
+            "the capability circle": rules.capability_circle,
+        }
+        if names := [name for name, is_there in ignored.items() if is_there]:
+            yield f"The {rules.model} model leaves out {', '.join(names)}."
+    elif rules.solver == "ipopt" and has_steps:
+        yield "Ipopt treats stepped taps and capacitors as continuous, rounds them and solves again."
+    if rules.solver == "ipopt" and generators.valve_amplitude.any():
+        yield "Ipopt dispatches and prices without the valve-point ripple; the cost includes it."
+    if rules.is_ac and rules.reactive_cost.model != "offer" and any(generators.reactive_cost):
+        yield f"The {rules.reactive_cost.model} model replaces the network's reactive cost curves."
+    if rules.pricing == "jacobian":
+        yield "Jacobian prices ignore binding limits: under congestion they are not marginal costs."
+    if rules.trading == "pool" and (scenario.contracts or scenario.transactions):
+        yield "This is a pool market, so its contracts are not admitted."
+    if scenario.policy.settlement == "zonal" and len(set(network.buses.zone)) == 1:
+        yield "All buses are in one zone, so zonal prices are uniform. Set `zone` under `buses`."
+    has_errors = scenario.demand.forecast_error or scenario.availability.forecast_error
+    if has_errors and scenario.day_ahead is None:
+        yield "Forecast errors have no effect without a day-ahead market."

@@ -1,0 +1,145 @@
+"""The scenario: everything that defines a run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
+
+from market_sim.agents.day_ahead import DayAheadSettings
+from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
+from market_sim.errors import InputError
+from market_sim.inputs.limits import MAX_ROUNDS
+from market_sim.market.policy import Policy
+from market_sim.market.reactive_support import ReactiveSupport
+from market_sim.market.rules import MarketRules
+from market_sim.network.readers import network_path
+from market_sim.scenario.contract_tables import Transactions
+from market_sim.scenario.editing import set_values
+from market_sim.scenario.equipment import Equipment
+from market_sim.scenario.origin import Origin, problems_of
+from market_sim.scenario.sweep import SweepSettings
+from market_sim.scenario.world import Availability, Demand, Event, file_or
+from market_sim.settings import Name, Settings
+from market_sim.settlement.transmission import Tariff
+
+
+class Metrics(Settings):
+    """Metrics that cost time."""
+
+    welfare_loss: bool = False
+    """Clear each round again on truthful offers, to measure the welfare that strategies cost."""
+
+
+class Scenario(Equipment):
+    """A run's whole definition. Paths in it are relative to its file."""
+
+    network: str
+    """A network file or folder, a bundled name such as `ieee30`, or `pglib:case118_ieee`."""
+    format_version: Literal[1] = 1
+    """The version of this format."""
+    name: Name = "scenario"
+    """Names the result folder. By default the file's name."""
+    rounds: int = Field(1, ge=1, le=MAX_ROUNDS)
+    """How many rounds are played."""
+    round_minutes: float = Field(60.0, gt=0)
+    """The length of a round."""
+    seed: int = Field(0, ge=0)
+    """The same seed gives the same tables."""
+    market: MarketRules = MarketRules()
+    policy: Policy = Policy()
+    demand: Demand = Demand()
+    availability: Availability = Availability()
+    events: tuple[Event, ...] = ()
+    """Outages, deratings and fuel-price changes."""
+    defaults: Defaults = Defaults()
+    gencos: dict[Name, GencoSpec] = Field(default_factory=dict)
+    """By name."""
+    discos: dict[Name, DiscoSpec] = Field(default_factory=dict)
+    """By name."""
+    brokers: dict[Name, BrokerSpec] = Field(default_factory=dict)
+    """By name."""
+    contracts: file_or(tuple[ContractSpec, ...]) = ()  # type: ignore[valid-type]
+    """A list, or a table with one row for each leg."""
+    transactions: Transactions | None = None
+    reactive_support: tuple[ReactiveSupport, ...] = ()
+    """The ISO's contracts for reactive power."""
+    transco: Tariff = Tariff()
+    day_ahead: DayAheadSettings | None = None
+    metrics: Metrics = Metrics()
+    sweep: SweepSettings | None = None
+    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """For `compare`: each variant's name, with the dotted keys and values that it changes."""
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("network", mode="before")
+    @classmethod
+    def _resolve_network(cls, source: Any, info: ValidationInfo) -> Any:
+        if not isinstance(source, str | Path):
+            return source
+        path = network_path(source, (info.context or {}).get("folder"))
+        return source if path is None else str(path.absolute())
+
+    @classmethod
+    def from_data(cls, data: Any, origin: Origin, folder: Path | None = None) -> Self:
+        """Validate plain data. Relative paths start at `folder`, or else at the origin's."""
+        try:
+            scenario = cls.model_validate(data, context={"folder": folder or origin.folder})
+        except ValidationError as invalid:
+            raise origin.located(InputError(*problems_of(invalid, cls, data))) from None
+        scenario._origin = origin
+        return scenario
+
+    @property
+    def round_hours(self) -> float:
+        return self.round_minutes / 60
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, as plain data with absolute paths."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    def with_values(self, values: Mapping[str, Any], folder: Path | None = None) -> Self:
+        """A copy with new values at dotted keys, such as `transco.sharing_factor`."""
+        if not values:
+            return self
+        origin = self._origin.overridden_at(values)
+        try:
+            data = set_values(self.given(), values)
+        except InputError as error:
+            raise origin.located(error) from None
+        return self.from_data(data, origin, folder)
+
+    def located(self, error: InputError) -> InputError:
+        """The error with this scenario's file and line on each problem that has only a key."""
+        return self._origin.located(error)
+
+    def input_files(self) -> list[Path]:
+        """Every file or folder of the user's that a run reads."""
+        network = network_path(self.network, None)
+        return list(dict.fromkeys([*([network] if network else []), *_paths_in(self)]))
+
+    def relocated(self, places: Mapping[Path, Path]) -> Self:
+        """A copy that reads its input files from other places."""
+        moved = {str(old): str(new) for old, new in places.items()}
+
+        def swap(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: swap(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [swap(item) for item in value]
+            return moved.get(value, value) if isinstance(value, str) else value
+
+        return self.from_data(swap(self.given()), self._origin)
+
+
+def _paths_in(value: Any) -> list[Path]:
+    if isinstance(value, Path):
+        return [value]
+    if isinstance(value, BaseModel):
+        value = vars(value)
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return [path for item in value for path in _paths_in(item)]
+    return []

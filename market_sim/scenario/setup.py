@@ -1,0 +1,160 @@
+"""A scenario joined with its files and checked against its network: all that a run needs."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from market_sim.agents.day_ahead import with_storage
+from market_sim.agents.ownership import assign_owners
+from market_sim.agents.trading import Cast, strategy_problems
+from market_sim.arrays import Floats
+from market_sim.errors import InputError, InputWarning, Problem
+from market_sim.network.checks import network_problems, network_warnings
+from market_sim.network.lookup import find_branch, find_generator, find_numbered
+from market_sim.network.network import Network
+from market_sim.network.readers import load_network, network_path
+from market_sim.scenario.checks import rule_notes, rule_problems
+from market_sim.scenario.contract_book import contract_book
+from market_sim.scenario.equipment import Equipment, equipped
+from market_sim.scenario.schema import Scenario
+from market_sim.scenario.series import Findings, Loads, availability_of, loads_of
+from market_sim.scenario.world import Event
+from market_sim.settlement.ledger import RESERVED_NAMES
+
+
+class PlacedEvent(NamedTuple):
+    event: Event
+    targets: list[tuple[str, int]]
+    """(table, position) of each element that it affects."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    scenario: Scenario
+    network: Network
+    """With the scenario's equipment, and a generator row for each storage unit."""
+    cast: Cast
+    storage: dict[str, int]
+    """Each storage unit's generator position."""
+    loads: Loads
+    availability: dict[int, Floats]
+    events: list[PlacedEvent]
+    start_hour: float
+    notes: list[str]
+    """What was assumed, for the user to see."""
+
+
+def set_up(scenario: Scenario, found: Findings) -> Setup:
+    """Faults go into `found`, so that all are reported at once. An unreadable network raises."""
+    path = network_path(scenario.network, None)
+    changes = scenario.model_dump_json(include=set(Equipment.model_fields), exclude_unset=True)
+    network, problems, notes = _checked_network(scenario.network, _stamp(path), changes)
+    found.problems.extend(problems)
+    found.notes.extend(notes)
+
+    ownership = assign_owners(network, scenario.gencos, scenario.discos, found.problems)
+    loads, load_hour = loads_of(scenario, network, ownership.discos, found)
+    availability, weather_hour = availability_of(scenario, network, found)
+    if load_hour and weather_hour and load_hour != weather_hour:
+        cause = f"it starts at hour {weather_hour:g}, but the demand profile at hour {load_hour:g}"
+        found.problems.append(Problem(cause, key="availability.profile"))
+    contracts = contract_book(scenario, network, ownership.parties(), loads.mw, found.problems)
+    cast = Cast(
+        ownership, scenario.defaults, scenario.gencos, scenario.discos, scenario.brokers, contracts
+    )
+    found.problems.extend(strategy_problems(cast))
+    found.problems.extend(rule_problems(scenario, network, cast, loads.mw))
+    found.notes.extend(rule_notes(scenario, network))
+    events = [_place(event, n, network, found) for n, event in enumerate(scenario.events)]
+
+    storage: dict[str, int] = {}
+    if scenario.day_ahead is not None:
+        first = len(network.generators)
+        try:
+            network = with_storage(network, scenario.day_ahead)
+        except InputError as error:
+            found.problems.extend(error.problems)
+        storage = {name: first + row for row, name in enumerate(network.generators.name[first:])}
+    found.problems.extend(_name_clashes(cast, storage))
+    start_hour = load_hour or weather_hour or 0.0
+    return Setup(
+        scenario, network, cast, storage, loads, availability, events, start_hour, found.notes
+    )
+
+
+def _stamp(path: Path | None) -> tuple[tuple[str, int, int], ...]:
+    """Changes when the network's files do."""
+    if path is None or not path.exists():
+        return ()
+    files = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
+    return tuple((file.name, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+
+
+@lru_cache(maxsize=4)
+def _read_network(source: str, stamp: object) -> tuple[Network, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        network = load_network(source)
+    return network, [str(w.message) for w in caught if issubclass(w.category, InputWarning)]
+
+
+@lru_cache(maxsize=4)
+def _checked_network(
+    source: str, stamp: object, changes: str
+) -> tuple[Network, list[Problem], list[str]]:
+    """Kept, because a sweep asks for the same network thousands of times."""
+    network, notes = _read_network(source, stamp)
+    problems: list[Problem] = []
+    network = equipped(network, Equipment.model_validate_json(changes), problems)
+    file = source if changes == "{}" else f"{source} with the scenario's changes"
+    problems += network_problems(network, file)
+    return network, problems, notes + [str(doubt) for doubt in network_warnings(network, file)]
+
+
+def _place(event: Event, number: int, network: Network, found: Findings) -> PlacedEvent:
+    targets: list[tuple[str, int]] = []
+    for table in ("branches", "generators", "dc_lines"):
+        chosen, count = getattr(event, table), len(getattr(network, table))
+        if chosen == "all":
+            targets += [(table, position) for position in range(count)]
+            continue
+        for index, label in enumerate(chosen):
+            key = f"events.{number}.{table}.{index}"
+            try:
+                if table == "dc_lines":
+                    position = find_numbered(label, count, "DC line")
+                else:
+                    position = (find_branch if table == "branches" else find_generator)(
+                        network, label
+                    )
+            except LookupError as unknown:
+                found.problems.append(Problem(unknown.args[0], key=key))
+                continue
+            targets.append((table, position))
+            is_derated_branch = event.kind == "derating" and table == "branches"
+            if is_derated_branch and network.branches.rating_mva[position] == float("inf"):
+                found.problems.append(Problem(f"branch {label} has no rating to derate", key=key))
+    return PlacedEvent(event, list(dict.fromkeys(targets)))
+
+
+def _name_clashes(cast: Cast, storage: dict[str, int]) -> list[Problem]:
+    """Agents and contracts share the ledger's accounts."""
+    sections = {
+        "gencos": list(cast.ownership.gencos),
+        "discos": [*cast.ownership.discos, *cast.ownership.dispatchable_loads],
+        "brokers": list(cast.brokers or ["broker"]),
+        "day_ahead.storage": list(storage),
+        "contracts": [contract.name for contract in cast.contracts],
+    }
+    seen, problems = Counter(RESERVED_NAMES), []
+    for section, names in sections.items():
+        for number, name in enumerate(names):
+            if seen[name]:
+                why = "is reserved" if name in RESERVED_NAMES else "is used twice"
+                key = f"{section}.{number if section == 'contracts' else name}"
+                problems.append(Problem(f"the name '{name}' {why}", key=key))
+            seen[name] += 1
+    return problems

@@ -1,0 +1,112 @@
+"""The conditions of each round, as they turn out and as they are forecast."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.market.conditions import Conditions
+from market_sim.market.offers import OFFLINE, Offer, truthful_offers
+from market_sim.market.production_cost import OfferTable
+from market_sim.network.network import Network
+from market_sim.scenario.setup import Setup
+from market_sim.seeds import stream
+from market_sim.simulation.events import Calendar, Episode, disturbed
+
+
+class Fleet(NamedTuple):
+    """The network and its generators under one set of episodes."""
+
+    episodes: tuple[Episode, ...]
+    network: Network
+    truthful: tuple[Offer, ...]
+    """With carbon."""
+    costs: OfferTable
+    """Without carbon, which the ledger holds."""
+
+
+class Environment:
+    """Each round's random draws depend only on the seed and the round."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._scenario = scenario = setup.scenario
+        self.calendar = Calendar(setup.events, scenario.rounds, scenario.seed)
+        self._fleet: Fleet | None = None
+
+    def fleet(self, round: int, known_at: int | None = None) -> Fleet:
+        episodes = self.calendar.holding(round, known_at)
+        if self._fleet is None or self._fleet.episodes != episodes:
+            self._fleet = self._build_fleet(episodes)
+        return self._fleet
+
+    def actual(self, round: int) -> Conditions:
+        return self._conditions(round, None)
+
+    def forecast(self, round: int, known_at: int) -> Conditions:
+        """As seen before round `known_at`: with errors, and without later random events."""
+        return self._conditions(round, known_at)
+
+    def _conditions(self, round: int, known_at: int | None) -> Conditions:
+        setup, scenario = self._setup, self._scenario
+        demand, fleet = scenario.demand, self.fleet(round, known_at)
+        factor = setup.loads.factors_in(round)
+        if demand.noise:
+            factor = factor * self._load_error("demand noise", round, demand.noise)
+        if demand.forecast_error and known_at is not None:
+            factor = factor * self._load_error("demand forecast", round, demand.forecast_error)
+
+        truthful = fleet.truthful
+        if setup.availability:
+            offers, error = list(truthful), scenario.availability.forecast_error
+            misses = np.zeros(len(offers))
+            if error and known_at is not None:
+                misses = error * self._normals("availability forecast", round, len(offers))
+            for generator, series in setup.availability.items():
+                share = min(max(float(series[round % len(series)] + misses[generator]), 0.0), 1.0)
+                offers[generator] = _derated(offers[generator], share)
+            truthful = tuple(offers)
+        hour = (setup.start_hour + round * scenario.round_hours + 1e-9) % 24
+        loads = setup.loads
+        return Conditions(
+            round,
+            float(f"{hour:.6f}"),
+            fleet.network,
+            loads.mw * factor,
+            loads.mvar * factor,
+            truthful,
+        )
+
+    def _normals(self, name: str, round: int, count: int) -> Floats:
+        return np.random.default_rng(stream(self._scenario.seed, name, round)).standard_normal(
+            count
+        )
+
+    def _load_error(self, name: str, round: int, deviation: float) -> Floats:
+        draws = self._normals(name, round, len(self._setup.loads.mw) + 1)
+        shared = self._scenario.demand.noise_correlation
+        error = shared**0.5 * draws[0] + (1 - shared) ** 0.5 * draws[1:]
+        factor: Floats = np.maximum(1 + deviation * error, 0.0)
+        return factor
+
+    def _build_fleet(self, episodes: tuple[Episode, ...]) -> Fleet:
+        network, capacity, fuel = disturbed(self._setup.network, episodes)
+        offers = list(truthful_offers(network))
+        for generator in np.flatnonzero((capacity != 1) | (fuel != 1)):
+            offer = offers[generator].priced(offers[generator].cost.scaled(float(fuel[generator])))
+            offers[generator] = (
+                _derated(offer, float(capacity[generator])) if capacity[generator] else OFFLINE
+            )
+        costs = OfferTable(offers, network.generators, self._scenario.market)
+        if carbon_price := self._scenario.policy.carbon_price:
+            rates = network.generators.emissions_t_per_mwh.tolist()
+            offers = [
+                offer.priced(offer.cost.shifted(carbon_price * rate))
+                for offer, rate in zip(offers, rates, strict=True)
+            ]
+        return Fleet(episodes, network, tuple(offers), costs)
+
+
+def _derated(offer: Offer, share: float) -> Offer:
+    p_max_mw = offer.p_max_mw * share
+    return offer._replace(p_min_mw=min(offer.p_min_mw, p_max_mw), p_max_mw=p_max_mw)

@@ -1,0 +1,157 @@
+"""One optimal power flow at a network's own loads and costs, without agents."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from market_sim.arrays import Floats
+from market_sim.clearing.engine import Clearer
+from market_sim.errors import InputError, InputWarning, NoSolutionError, Problem
+from market_sim.market.auction import Auction
+from market_sim.market.outcome import Outcome
+from market_sim.market.rules import MarketRules
+from market_sim.network.checks import network_problems, network_warnings
+from market_sim.network.network import Network
+from market_sim.network.readers import load_network
+from market_sim.scenario.origin import problems_of
+from market_sim.seeds import stream
+from market_sim.settlement.flow_split import ac_sensitivity
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clearing:
+    """A solved network. Units are those of the result tables."""
+
+    network: Network
+    outcome: Outcome
+
+    @property
+    def status(self) -> str:
+        return self.outcome.status
+
+    @property
+    def cost(self) -> float:
+        return self.outcome.cost
+
+    @property
+    def losses_mw(self) -> float:
+        return self.outcome.losses_mw
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        return self._frame("buses")
+
+    @property
+    def generators(self) -> "pd.DataFrame":
+        return self._frame("generators")
+
+    @property
+    def branches(self) -> "pd.DataFrame":
+        return self._frame("branches")
+
+    @property
+    def limits(self) -> "pd.DataFrame":
+        """The limits that bind, with their shadow prices."""
+        return self._frame("limits")
+
+    def distribution_factors(self) -> Floats:
+        """AC factors at this operating point: MW on each branch (row) per MW at each bus."""
+        if np.isnan(self.outcome.vm_pu).all():
+            raise InputError("AC distribution factors need the ac model")
+        return ac_sensitivity(Auction.at_cost(self.network), self.outcome).distribution_factors()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with None for what is missing."""
+        summary = {
+            "status": self.status,
+            "solved_by": self.outcome.solved_by,
+            "cost": self.cost,
+            "losses_mw": self.losses_mw,
+        }
+        return summary | {name: _records(columns) for name, columns in self._tables().items()}
+
+    def __repr__(self) -> str:
+        return f"<Clearing of {self.network.name}: {self.status}, {self.cost:.2f} $/h>"
+
+    def _frame(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._tables()[name]).infer_objects()
+
+    def _tables(self) -> dict[str, dict[str, Any]]:
+        network, outcome, ids = self.network, self.outcome, self.network.buses.id
+
+        def numbered(noun: str, table: Any) -> dict[str, Any]:
+            return {noun: np.arange(1, len(table) + 1)}
+
+        def columns(*names: str) -> dict[str, Any]:
+            return {name: getattr(outcome, name) for name in names}
+
+        return {
+            "buses": {"bus": ids}
+            | columns("price_p", "price_q", "energy", "loss", "congestion")
+            | {"vm": outcome.vm_pu, "va_deg": outcome.va_deg},
+            "generators": numbered("generator", network.generators)
+            | {"bus": ids[network.generators.bus]}
+            | columns("p_mw", "q_mvar"),
+            "branches": numbered("branch", network.branches)
+            | {"from_bus": ids[network.branches.from_bus], "to_bus": ids[network.branches.to_bus]}
+            | columns("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
+            | columns("loading", "shadow_price", "tap"),
+            "dc_lines": numbered("dc_line", network.dc_lines) | {"p_mw": outcome.dc_line_mw},
+            "capacitors": numbered("capacitor", network.capacitors)
+            | {"q_mvar": outcome.capacitor_mvar},
+            "upfcs": numbered("upfc", network.upfcs)
+            | {
+                "vt_pu": outcome.upfc_vt_pu,
+                "phi_deg": outcome.upfc_phi_deg,
+                "iq_pu": outcome.upfc_iq_pu,
+            },
+            "limits": outcome.binding._asdict(),
+        }
+
+
+def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {
+            k: None if isinstance(v, float) and math.isnan(v) else v
+            for k, v in zip(columns, row, strict=True)
+        }
+        for row in zip(*(values.tolist() for values in columns.values()), strict=True)
+    ]
+
+
+def clear(
+    network: Any, model: str = "ac", solver: str = "ipopt", seed: int = 0, **market: Any
+) -> Clearing:
+    """Solve the plain OPF. It sheds no load: without a solution it raises NoSolutionError.
+
+    `network` is anything that `load_network` takes. Other keywords are a scenario's `market` keys.
+    """
+    settings = {"model": model, "solver": solver, **market}
+    try:
+        rules = MarketRules.model_validate(settings)
+    except ValidationError as invalid:
+        raise InputError(*problems_of(invalid, MarketRules, settings)) from None
+    grid = load_network(network)
+    file = network if isinstance(network, str) else grid.name
+    problems = network_problems(grid, file)
+    if rules.price_reference is not None and grid.find_bus(rules.price_reference) is None:
+        problems.append(Problem(f"there is no bus {rules.price_reference}", key="price_reference"))
+    if seed < 0:
+        problems.append(Problem("must be 0 or more", key="seed"))
+    if problems:
+        raise InputError(*problems)
+    for doubt in network_warnings(grid, file):
+        warnings.warn(str(doubt), InputWarning, stacklevel=2)
+    outcome = Clearer(rules, stream(seed, "iso")).clear(Auction.at_cost(grid), relieve=False)
+    if outcome.status == "failed":
+        raise NoSolutionError(f"{file} has no solution: {outcome.note}")
+    return Clearing(grid, outcome)

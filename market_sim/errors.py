@@ -48,7 +48,7 @@ class InputWarning(UserWarning):
     """The input was accepted, but on an assumption that the user should know of."""
 
 
-def nearest_hint(word: object, choices: Iterable[object]) -> str:
+def nearest_hint(word: object, choices: Iterable[object], cutoff: float = 0.6) -> str:
     """A sentence suggesting the closest valid choice, or nothing if none is close."""
-    matches = get_close_matches(str(word), [str(choice) for choice in choices], n=1)
+    matches = get_close_matches(str(word), [str(choice) for choice in choices], 1, cutoff)
     return f" Did you mean '{matches[0]}'?" if matches else ""

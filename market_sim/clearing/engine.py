@@ -14,7 +14,7 @@ from market_sim.clearing.programs import program_for
 from market_sim.clearing.readout import NEGLIGIBLE_MW, blank_outcome, read_outcome
 from market_sim.clearing.round_data import Penalties, RoundData, Shape
 from market_sim.clearing.scheduling import deliverable_mw
-from market_sim.clearing.scope import Scope, energised_buses, trading_areas
+from market_sim.clearing.scope import Scope, energised_buses
 from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.market.auction import Auction
 from market_sim.market.offers import OFFLINE
@@ -44,7 +44,7 @@ class Clearer:
 
     def clear(self, auction: Auction, *, relieve: bool = True) -> Outcome:
         """With `relieve` off, a round that needs curtailment or shedding fails and says why."""
-        area = trading_areas(auction.network)
+        area = auction.network.trading_area
         scope, offers = self._energise(auction, area)
         notes = []
         if not scope.is_whole:
@@ -119,8 +119,6 @@ class Clearer:
         if self._heuristic:
             return self._price(instance, self._heuristic.solve(instance))
         solution = self._solver.solve(instance)
-        if solution.status == "failed":
-            solution = self._solver.retry(instance)
         if solution.is_solved:
             return self._finish(instance, solution)
 
@@ -186,7 +184,7 @@ class Clearer:
         auction = instance.data.auction
         if step_sizes(instance).any():
             instance = pinned_to_steps(instance, solution.x)
-            solution = self._solver.solve_cold(instance, solution.x)
+            solution = self._solver.solve_near(instance, solution)
             if not solution.is_solved:
                 note = "no dispatch fits the taps and capacitors rounded to their nearest steps"
                 return _failed(instance.data, solution, note)

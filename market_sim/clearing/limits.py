@@ -34,10 +34,7 @@ class _LimitIndex:
 def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, BindingLimits]:
     """The saving per unit of each constraint's limit (0 unless it binds), and all that bind."""
     program = instance.program
-    if "limits" not in program.compiled:
-        program.compiled["limits"] = _LimitIndex(program)
-    index: _LimitIndex = program.compiled["limits"]
-    multipliers = np.concatenate([solution.g_multipliers, solution.x_multipliers])
+    index, multipliers = program.derived(_LimitIndex), solution.multipliers
     lower = np.concatenate([instance.g_lower, instance.x_lower])
     upper = np.concatenate([instance.g_upper, instance.x_upper])
     price_level = np.abs(solution.g_multipliers[program.constraints["balance_p"]]).max()

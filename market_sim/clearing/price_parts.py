@@ -98,9 +98,7 @@ def split_prices(
     if not multipliers.any():
         return energy, price - energy, nothing
 
-    if "angle_conditions" not in program.compiled:
-        program.compiled["angle_conditions"] = _AngleConditions(program, scope)
-    conditions: _AngleConditions = program.compiled["angle_conditions"]
+    conditions = program.derived(_AngleConditions, scope)
     answer, loss_factors = conditions.solve(x, instance.parameters, multipliers / scope.base_mva)
     congestion = answer - loss_factors * at_reference(answer) / at_reference(loss_factors)
     return energy, price - energy - congestion, congestion

@@ -9,17 +9,18 @@ f + λᵀg + νᵀx, so they are positive at an upper bound and negative at a lo
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import casadi as ca
 import numpy as np
 from scipy.sparse import csc_array
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats
 from market_sim.clearing.evaluator import Evaluator
 from market_sim.clearing.round_data import RoundData
 
 Expression: TypeAlias = Any
+Derived = TypeVar("Derived")
 Range: TypeAlias = tuple[Floats | float, Floats | float]
 Bounds: TypeAlias = Range | Callable[[RoundData], Range]
 
@@ -67,6 +68,14 @@ class Blocks:
         if limit:
             self.limits[name] = limit
 
+    def kinds(self) -> tuple[Bools, Bools, Bools]:
+        """Which rows are always equalities, and which can have a lower or an upper bound."""
+        varies = np.zeros(len(self), bool)
+        for place, _ in self._by_round:
+            varies[place] = True
+        lower, upper = self._fixed
+        return (lower == 0) & (upper == 0) & ~varies, lower > -np.inf, upper < np.inf
+
     def bounds(self, data: RoundData) -> tuple[Floats, Floats]:
         lower, upper = self._fixed.copy()
         for place, bounds in self._by_round:
@@ -82,8 +91,9 @@ class Program:
         self.constraints = Blocks()
         self.symbols: dict[str, Expression] = {}
         self.f: Expression = ca.MX(0)
-        self.compiled: dict[str, Any] = {}
-        """What solvers and pricing derive from the program and keep for as long as it lives."""
+        self.key = ""
+        """Equal for programs that were built alike, in any process."""
+        self._derived: dict[Any, Any] = {}
         self._parameters: list[Expression] = []
         self._parameter_values: list[Callable[[RoundData], Floats]] = []
         self._starts: dict[str, Floats | float] = {}
@@ -131,6 +141,12 @@ class Program:
     @cached_property
     def g(self) -> Expression:
         return ca.vertcat(*self.constraints.expressions)
+
+    def derived(self, make: Callable[..., Derived], *arguments: Any) -> Derived:
+        """What a solver or a pricing step makes of this program, made once."""
+        if make not in self._derived:
+            self._derived[make] = make(self, *arguments)
+        return self._derived[make]  # type: ignore[no-any-return]
 
     def instance(self, data: RoundData) -> "Instance":
         parameters = np.concatenate([value(data) for value in self._parameter_values])
@@ -194,6 +210,10 @@ class Solution:
     x_multipliers: Floats
     message: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def multipliers(self) -> Floats:
+        return np.concatenate([self.g_multipliers, self.x_multipliers])
 
     @property
     def is_solved(self) -> bool:

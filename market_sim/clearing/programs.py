@@ -1,5 +1,6 @@
 """Built programs, shared by every run in a thread so that a sweep builds each only once."""
 
+import hashlib
 import threading
 from collections import OrderedDict
 from typing import Any
@@ -30,7 +31,10 @@ def program_for(data: RoundData, rules: MarketRules, shape: Shape) -> Program:
     key = scope.network.structure_key, scope.energised.tobytes(), equations, shape, parties, eased
     programs = _cache.programs
     if key not in programs:
-        programs[key] = build_program(scope, rules, shape, parties, eased), len(scope.buses)
+        program = build_program(scope, rules, shape, parties, eased)
+        described = repr((*key[:3], sorted(shape, key=repr), *key[4:]))
+        program.key = hashlib.sha256(described.encode()).hexdigest()
+        programs[key] = program, len(scope.buses)
         while len(programs) > _MOST_KEPT or (
             len(programs) > 2 and sum(size for _, size in programs.values()) > _MOST_BUSES_KEPT
         ):

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
-from market_sim.network.network import Network, connected_groups
+from market_sim.network.network import Network
 
 
 class Scope:
@@ -69,16 +69,6 @@ class Scope:
         full = np.zeros(len(self.branch_row))
         full[self.branch_positions] = values
         return full
-
-
-def trading_areas(network: Network) -> Ints:
-    """For each bus, the group that it can trade with over AC branches and DC lines."""
-    lines, island, on = network.dc_lines, network.island, network.buses.in_service
-    if not len(lines):
-        return island
-    live = lines.in_service & on[lines.from_bus] & on[lines.to_bus]
-    ends = island[lines.from_bus[live]], island[lines.to_bus[live]]
-    return connected_groups(island.max() + 1, *ends)[island]
 
 
 def energised_buses(network: Network, area: Ints, supplies: Bools, draws: Bools) -> Bools:

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-# Slopes computed from rounded break points can dip by this share without being meant to.
 _SLOPE_NOISE = 1e-9
+# Slopes computed from rounded break points can dip by this share without being meant to.
+_ROUNDING_DIP = 1e-4
 
 
 class Curve(NamedTuple):
@@ -33,12 +34,13 @@ class Curve(NamedTuple):
         if any(right[0] <= left[0] for left, right in pairwise(points)):
             raise ValueError("the quantities of a piecewise-linear cost must increase")
         slopes = [(c1 - c0) / (x1 - x0) for (x0, c0), (x1, c1) in pairwise(points)]
-        kinks = tuple(
-            (float(point[0]), float(after - before))
-            for point, (before, after) in zip(points[1:], pairwise(slopes), strict=False)
-            if abs(after - before) > _SLOPE_NOISE * abs(before)
-        )
-        return cls(float(points[0][1] - slopes[0] * points[0][0]), float(slopes[0]), kinks=kinks)
+        kinks, price = [], slopes[0]
+        for (at, _), slope in zip(points[1:], slopes[1:], strict=False):
+            if not -_ROUNDING_DIP * abs(price) <= slope - price <= _SLOPE_NOISE * abs(price):
+                kinks.append((float(at), float(slope - price)))
+                price = slope
+        constant = points[0][1] - slopes[0] * points[0][0]
+        return cls(float(constant), float(slopes[0]), kinks=tuple(kinks))
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[tuple[float, float]], constant: float = 0.0) -> "Curve":

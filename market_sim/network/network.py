@@ -1,6 +1,7 @@
 """A whole network. It is immutable: a change makes a new one."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -33,6 +34,8 @@ class Network:
     dc_lines: DcLines = field(default_factory=DcLines.build)
     capacitors: Capacitors = field(default_factory=Capacitors.build)
     upfcs: Upfcs = field(default_factory=Upfcs.build)
+    sources: Mapping[str, tuple[str, Sequence[int]]] = field(default_factory=dict)
+    """By table: the file that it came from, and each row's line there."""
 
     @cached_property
     def _bus_positions(self) -> dict[str, int]:
@@ -69,6 +72,16 @@ class Network:
             self.branches.from_bus[self.branch_is_live],
             self.branches.to_bus[self.branch_is_live],
         )
+
+    @cached_property
+    def trading_area(self) -> Ints:
+        """For each bus, the group that it can trade with over AC branches and DC lines."""
+        lines, island, on = self.dc_lines, self.island, self.buses.in_service
+        if not len(lines):
+            return island
+        live = lines.in_service & on[lines.from_bus] & on[lines.to_bus]
+        ends = island[lines.from_bus[live]], island[lines.to_bus[live]]
+        return connected_groups(island.max() + 1, *ends)[island]
 
     @cached_property
     def reference_buses(self) -> Ints:

@@ -42,7 +42,7 @@ def summed(values: Expression, rows: Any, count: int) -> Expression:
     rows = np.asarray(rows, np.intp)
     kept = np.flatnonzero(rows >= 0)
     if not len(kept):
-        return ca.MX(count, 1)
+        return type(values)(count, 1)
     pattern = ca.Sparsity.triplet(count, len(rows), rows[kept].tolist(), kept.tolist())
     return ca.mtimes(ca.DM(pattern, 1.0), values)
 
@@ -50,7 +50,7 @@ def summed(values: Expression, rows: Any, count: int) -> Expression:
 def picked(values: Expression, rows: Any) -> Expression:
     """Some entries of a vector, as a column whatever the sizes."""
     rows = np.asarray(rows, np.intp)
-    return ca.vec(values[rows.tolist()]) if len(rows) else ca.MX(0, 1)
+    return ca.vec(values[rows.tolist()]) if len(rows) else type(values)(0, 1)
 
 
 def numbered(noun: str, positions: Any) -> list[str]:

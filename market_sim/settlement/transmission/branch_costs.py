@@ -7,6 +7,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
 from market_sim.network.network import Network
+from market_sim.settlement.transmission.branch_table import branch_values
 from market_sim.settlement.transmission.tariff import Tariff
 
 
@@ -20,7 +21,7 @@ class BranchCosts(NamedTuple):
 
 def branch_costs(tariff: Tariff, network: Network) -> BranchCosts:
     branches = network.branches
-    cost, length_km, capacity_mw = branches.annual_cost, branches.length_km, branches.rating_mva
+    cost, length_km, capacity_mw = branch_values(tariff.branch_costs, network)
     if tariff.annual_cost_per_km is not None:
         if np.isnan(length_km).all():
             cause = (

@@ -1,0 +1,1 @@
+HeuristicSolver=None;TABLES=()

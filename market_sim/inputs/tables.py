@@ -1,0 +1,165 @@
+"""The one reader of users' tables: it finds the header, and turns cells into values."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.errors import InputError, InputWarning, Problem, nearest_hint
+from market_sim.inputs.cells import WORKBOOK_SUFFIXES, Row, csv_rows, workbook_rows
+from market_sim.inputs.numbers import decimal_marks, looks_numeric, parse_number
+
+_MOST_TITLE_ROWS = 30
+_MOST_PROBLEMS_BY_COLUMN = 20
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "vrai"), True) | dict.fromkeys(
+    ("0", "false", "no", "n", "off", "falsch", "faux"), False
+)
+
+
+def key_of(name: str) -> str:
+    """`Load (MW)` and `load_mw` are the same column."""
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+def as_label(cell: str) -> str:
+    """An id that a spreadsheet has turned into 5.0 is 5."""
+    return re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", cell)
+
+
+class Table:
+    """Faults in cells gather in `problems`, so that `finish` can report them all."""
+
+    def __init__(self, file: Path | str, rows: list[Row], known: Collection[str] = ()) -> None:
+        """`known` are the column keys to look for. Without them, the header is told by shape."""
+        self.file = file
+        self.problems: list[Problem] = []
+        rows = [row for row in rows if not (row[1][0].startswith("# ") and len(row[1]) == 1)]
+        if not rows:
+            raise InputError(Problem("is empty", file))
+        start = _known_header(rows, known) if known else _header_by_shape(rows)
+        has_header = start is not None
+        self.header_line, header = rows[start or 0]
+        body = rows[start + 1 :] if start is not None else rows
+        if not has_header:
+            if known:
+                cause = f"has no header with columns such as {', '.join(list(known)[:4])}"
+                raise InputError(Problem(cause, file, self.header_line))
+            header = [""] * max(len(cells) for _, cells in rows)
+        self.lines = [line for line, _ in body]
+        for line, cells in body:
+            if len(cells) > len(header):
+                cause = f"has {len(cells)} cells, but the header has {len(header)}"
+                raise InputError(Problem(cause, file, line))
+        columns = [[c[k] if k < len(c) else "" for _, c in body] for k in range(len(header))]
+        kept = [k for k, name in enumerate(header) if name or any(columns[k])]
+        self.names = [as_label(header[k]) for k in kept]
+        self.columns = [columns[k] for k in kept]
+        self._positions = {key_of(name): k for k, name in enumerate(self.names)}
+        keys = [key_of(name) if known else name for name in self.names if name]
+        if twice := [key for key, count in Counter(keys).items() if count > 1]:
+            cause = f"the column '{twice[0]}' is there twice"
+            raise InputError(Problem(cause, file, self.header_line))
+        self._marks = decimal_marks(cell for column in self.columns for cell in column)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._positions
+
+    def expect(
+        self, known: Collection[str], required: Collection[str], aliases: Mapping[str, str]
+    ) -> None:
+        """Refuse missing and misspelt columns, and warn of others that are not read."""
+        for alias, key in aliases.items():
+            if alias in self and key not in self:
+                self._positions[key] = self._positions.pop(alias)
+        absent = [key for key in known if key not in self]
+        causes = [f"the column '{key}' is missing" for key in required if key not in self]
+        for key, position in self._positions.items():
+            if key in known or not key:
+                continue
+            if hint := nearest_hint(key, absent, cutoff=0.75):
+                causes.append(f"there is no column '{self.names[position]}'.{hint}")
+            else:
+                doubt = Problem(f"the column '{self.names[position]}' is not read", self.file)
+                warnings.warn(str(doubt), InputWarning, stacklevel=2)
+        if causes:
+            raise InputError(*(Problem(cause, self.file, self.header_line) for cause in causes))
+
+    def texts(self, column: str | int) -> list[str]:
+        """By key or position. An absent column is empty in every row."""
+        position = self._positions.get(column) if isinstance(column, str) else column
+        return [""] * len(self) if position is None else self.columns[position]
+
+    def labels(self, column: str | int) -> list[str]:
+        return [as_label(cell) for cell in self.texts(column)]
+
+    def numbers(self, column: str | int, default: float | None = None) -> Floats:
+        """An empty cell takes the default. Without one it is a fault, and NaN."""
+        values = np.full(len(self), np.nan if default is None else default)
+        for row, cell in enumerate(self.texts(column)):
+            if cell or default is None:
+                try:
+                    values[row] = parse_number(cell, self._marks)
+                except ValueError as error:
+                    self.refuse(row, column, str(error))
+        return values
+
+    def flags(self, column: str, default: bool) -> list[bool]:
+        flags = []
+        for row, cell in enumerate(self.labels(column)):
+            if cell and cell.casefold() not in _FLAGS:
+                self.refuse(row, column, f"'{cell}' is neither true nor false")
+            flags.append(_FLAGS.get(cell.casefold(), default))
+        return flags
+
+    def refuse(self, row: int, column: str | int | None, cause: str) -> None:
+        name = self.names[column] if isinstance(column, int) else column
+        key = f"column {name}" if name else None
+        if len(self.problems) < _MOST_PROBLEMS_BY_COLUMN * len(self.names):
+            self.problems.append(Problem(cause, self.file, self.lines[row], key))
+
+    def finish(self) -> None:
+        if self.problems:
+            raise InputError(*sorted(self.problems, key=lambda problem: problem.line or 0))
+
+
+def read_table(path: Path, known: Collection[str] = ()) -> Table:
+    """A CSV file, or a workbook with one sheet in use."""
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        return Table(path, csv_rows(path), known)
+    sheets = {name: rows for name, rows in workbook_rows(path).items() if rows}
+    if len(sheets) > 1:
+        raise InputError(Problem(f"has several sheets ({', '.join(sheets)}); keep one", path))
+    return Table(path, next(iter(sheets.values()), []), known)
+
+
+def _known_header(rows: list[Row], known: Collection[str]) -> int | None:
+    hits = [sum(key_of(cell) in known for cell in cells) for _, cells in rows[:_MOST_TITLE_ROWS]]
+    return hits.index(max(hits)) if max(hits) else None
+
+
+def _header_by_shape(rows: list[Row]) -> int | None:
+    """The first row as wide as the table, unless another row of words follows it."""
+    width = max(len(cells) for _, cells in rows[-_MOST_TITLE_ROWS:][len(rows) > 1 :])
+    width = min(width, max(len(cells) for _, cells in rows[len(rows) // 2 :]))
+    start = next(k for k, (_, cells) in enumerate(rows) if len(cells) >= width)
+
+    def is_words(cells: list[str]) -> bool:
+        return not any(looks_numeric(cell) or re.search(r"\d[:/]\d|\d-\d+-\d", cell) for cell in cells)
+
+    while start + 2 < len(rows) and is_words(rows[start][1]) and is_words(rows[start + 1][1]):
+        start += 1
+    cells = rows[start][1]
+    # Bus numbers make a header too, but other numbers and times are data.
+    is_data = (
+        not is_words(cells)
+        if width == 1
+        else not is_words([cell for cell in cells if not as_label(cell).isdigit()])
+    )
+    return None if is_data and not start else start - is_data

@@ -1,0 +1,62 @@
+"""Networks from every source that a user may name."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from market_sim.errors import InputError, Problem, nearest_hint
+from market_sim.network.network import Network
+from market_sim.network.readers import matpower, pandapower_net, pglib, table_format
+from market_sim.network.readers.writing import write_network
+
+__all__ = ["BUNDLED_NETWORKS", "load_network", "network_path", "write_network"]
+
+BUNDLED_NETWORKS = {
+    "ieee14": "IEEE 14-bus system, without ratings",
+    "ieee24": "IEEE Reliability Test System, 24 buses",
+    "ieee30": "IEEE 30-bus system with Alsac and Stott's ratings",
+    "ieee118": "IEEE 118-bus system, without ratings",
+}
+_BUNDLED_FOLDER = Path(__file__).parents[1] / "data"
+_READERS: dict[str, Callable[[Path], Network]] = {
+    ".m": matpower.read_m_file,
+    ".mat": matpower.read_mat_file,
+    ".xlsx": table_format.read_workbook,
+    ".xlsm": table_format.read_workbook,
+    ".json": pandapower_net.read_json_file,
+}
+
+
+def network_path(source: str | PathLike[str], folder: Path | None) -> Path | None:
+    """The user's own file or folder that `source` names; None for a bundled or PGLib name."""
+    if isinstance(source, str) and (source in BUNDLED_NETWORKS or source.startswith(pglib.PREFIX)):
+        return None
+    return (folder or Path()) / Path(source).expanduser()
+
+
+def load_network(source: Any, folder: Path | None = None) -> Network:
+    """From a path, a bundled name, `pglib:NAME`, a PYPOWER dict or a pandapower network."""
+    if isinstance(source, Network):
+        return source
+    if type(source).__name__ == "pandapowerNet":
+        return pandapower_net.from_pandapower(source)
+    if isinstance(source, Mapping):
+        return matpower.from_case(source, "case", "the PYPOWER case")
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a network can't be made from a {type(source).__name__}")
+    path = network_path(source, folder)
+    if path is None:
+        is_bundled = source in BUNDLED_NETWORKS
+        path = _BUNDLED_FOLDER / source if is_bundled else pglib.pglib_file(str(source))
+    if path.is_dir():
+        return table_format.read_folder(path)
+    if path.suffix.lower() in _READERS:
+        return _READERS[path.suffix.lower()](path)
+    if path.exists():
+        cause = f"a network is a folder of CSV tables, or a {', '.join(_READERS)} file"
+    else:
+        names = [*BUNDLED_NETWORKS, *(other.name for other in path.parent.glob("*"))]
+        hint = nearest_hint(path.name, names) or f" Bundled: {', '.join(BUNDLED_NETWORKS)}."
+        cause = f"there is no such network file, folder or bundled network.{hint}"
+    raise InputError(Problem(cause, path))

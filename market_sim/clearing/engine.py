@@ -7,7 +7,6 @@ import numpy as np
 from market_sim.arrays import Floats, Ints, State
 from market_sim.clearing.discrete import pinned_to_steps, step_sizes
 from market_sim.clearing.explain import blocking_limits, listed, worst_violations
-from market_sim.clearing.heuristics import HeuristicSolver
 from market_sim.clearing.jacobian_prices import with_jacobian_prices
 from market_sim.clearing.program import Instance, Solution
 from market_sim.clearing.programs import program_for
@@ -37,6 +36,8 @@ class Clearer:
         self._solver = ContinuousSolver(rules)
         self._heuristic = None
         if rules.solver != "ipopt":
+            from market_sim.clearing.heuristics.solver import HeuristicSolver
+
             self._heuristic = HeuristicSolver(rules, seed or np.random.SeedSequence(0))
         self._shape: Shape = frozenset()
         self._eased_shape: Shape = frozenset()

@@ -31,6 +31,11 @@ class _LimitIndex:
                 self.is_squared[rows] = limit.is_squared
 
 
+def squared_rows(program: Program) -> Bools:
+    """Over the constraints followed by the variables: which hold a limited quantity's square."""
+    return program.derived(_LimitIndex).is_squared
+
+
 def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, BindingLimits]:
     """The saving per unit of each constraint's limit (0 unless it binds), and all that bind."""
     program = instance.program

@@ -11,7 +11,10 @@ from market_sim import __version__
 from market_sim.cli.console import stderr, stdout, warn
 from market_sim.errors import InputError, InputWarning, MarketSimError
 
-_COMMANDS = ("run", "clear", "export", "check", "init", "list")
+_COMMANDS = (
+    *("run", "clear", "sweep", "compare", "report", "export"),
+    *("reproduce", "place-upfc", "check", "init", "list"),
+)
 _MOST_PROBLEMS_SHOWN = 100
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from market_sim.cli.console import number, print_table, stdout
 from market_sim.results import Results
+from market_sim.results.digests import charges_by_rule, price_extremes, transco_income
 from market_sim.scenario import Scenario
 
 _MOST_ROWS = 8
@@ -44,7 +45,7 @@ def _print_market(scenario: Scenario, results: Results, rounds: pd.DataFrame) ->
             "$/MWh",
         )
     ]
-    prices = results.table("prices", ["round", "bus", "price_p"]).dropna()
+    prices = price_extremes(results)
     if len(prices):
         for label, row in (
             ("Lowest", prices["price_p"].argmin()),
@@ -72,9 +73,7 @@ def _print_market(scenario: Scenario, results: Results, rounds: pd.DataFrame) ->
 
 def _print_contracts(scenario: Scenario, results: Results) -> None:
     columns = ["requested_mw", "scheduled_mw", "wheeling_charge"]
-    totals = (
-        results.table("contracts", ["contract", *columns]).groupby("contract", sort=False).sum()
-    )
+    totals = results.totals("contracts", ["contract"], columns)
     if len(totals):
         totals[columns[:2]] *= scenario.round_hours
         headers = ["Contract", "Requested, MWh", "Scheduled, MWh", "Wheeling, $"]
@@ -82,8 +81,7 @@ def _print_contracts(scenario: Scenario, results: Results) -> None:
 
 
 def _print_profits(results: Results) -> None:
-    agents = results.table("agents", ["agent", "role", "net_receipts", "profit"])
-    totals = agents.groupby(["role", "agent"], sort=False).sum()
+    totals = results.totals("agents", ["role", "agent"], ["net_receipts", "profit"])
     rows = [
         (name, role, *amounts)
         for role, group in totals.groupby("role", sort=False)
@@ -96,10 +94,7 @@ def _print_profits(results: Results) -> None:
 
 
 def _print_transco(results: Results) -> None:
-    ledger = results.table("ledger", ["payer", "payee", "item", "amount"])
-    ledger = ledger[(ledger["payer"] == "transco") | (ledger["payee"] == "transco")]
-    received = ledger["amount"].where(ledger["payee"] == "transco", -ledger["amount"])
-    by_item = received.groupby(ledger["item"], sort=False).sum()
+    by_item = transco_income(results)
     rows = [
         (str(item).replace("_", " ").capitalize(), number(total)) for item, total in by_item.items()
     ]
@@ -115,9 +110,7 @@ def _print_tariffs(results: Results) -> None:
     statement = results.transco.groupby("method", sort=False)[["credits", "shortfall"]].sum()
     if len(statement) < 2:
         return
-    charges = results.table("charges", ["agent", "method", "amount"])
-    paid = charges.groupby(["agent", "method"], sort=False)["amount"].sum().unstack(fill_value=0.0)
-    paid = paid.reindex(columns=statement.index, fill_value=0.0)
+    paid = charges_by_rule(results)
     methods = [str(method) for method in paid.columns]
     rows = _largest(paid, methods[0], 12)
     rows.append(("Total", *map(number, paid.sum())))

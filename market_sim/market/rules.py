@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCost
+from market_sim.market.search import Search
 from market_sim.network.elements import BusId
 from market_sim.settings import Settings
 
@@ -20,6 +21,9 @@ class MarketRules(Settings):
     """Which build of Ipopt to call. By default cyipopt, or CasADi's where that is absent."""
     warm: bool = True
     """Start from the last round's solution, and call Ipopt only when that fails."""
+    search: Search = Search()
+    polish: bool = False
+    """Run Ipopt from a metaheuristic's answer, and keep its point if that is no worse."""
     trading: Literal["hybrid", "pool", "bilateral"] = "hybrid"
     """`pool` admits no contracts. `bilateral` scales each DISCO's contracts to its whole load."""
     reactive_cost: ReactiveCost = OfferedReactiveCost()

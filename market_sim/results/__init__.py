@@ -1,1 +1,5 @@
-"""Stored results: writing, reading, export and the report."""
+"""What a run leaves behind: its tables, metrics, exports and report."""
+
+from market_sim.results.reading import Results, load
+
+__all__ = ["Results", "load"]

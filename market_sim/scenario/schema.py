@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationI
 
 from market_sim.agents.day_ahead import DayAheadSettings
 from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
-from market_sim.errors import InputError
+from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_ROUNDS
 from market_sim.market.policy import Policy
 from market_sim.market.reactive_support import ReactiveSupport
@@ -109,6 +109,15 @@ class Scenario(Equipment):
         except InputError as error:
             raise origin.located(error) from None
         return self.from_data(data, origin, folder)
+
+    def variant(self, name: str) -> Self:
+        """The scenario with one of its variants' changes."""
+        if name not in self.variants:
+            listing = f" It has {', '.join(self.variants) or 'none'}."
+            cause = f"there is no variant '{name}'.{nearest_hint(name, self.variants) or listing}"
+            raise self.located(InputError(Problem(cause, key="variants")))
+        label = f"{self.name}-{name}"[:200]
+        return self.with_values({"name": label, **self.variants[name], "variants": {}})
 
     def located(self, error: InputError) -> InputError:
         """The error with this scenario's file and line on each problem that has only a key."""

@@ -31,7 +31,7 @@ from market_sim.settlement.pool import known
 from market_sim.simulation import tables
 from market_sim.simulation.books import Books, Valuation, ratio
 from market_sim.simulation.environment import Environment
-from market_sim.simulation.real_time import as_it_turns_out, auction_state, restored_auction
+from market_sim.simulation.real_time import as_it_turns_out
 from market_sim.simulation.recorder import Recorder
 
 _COLLECTING_ACCOUNTS = ("capacitors", "devices", "government")
@@ -281,7 +281,10 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             "transco": self.transco.state(),
             "benchmark": self._benchmark.state(),
             "desk": self._desk and self._desk.state(),
-            "submitted": {round: auction_state(a) for round, a in self._submitted.items()},
+            "submitted": {
+                round: {key: value for key, value in vars(auction).items() if key != "network"}
+                for round, auction in self._submitted.items()
+            },
         }
 
     def restore(self, state: State) -> None:
@@ -298,6 +301,4 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if self._desk:
             self._desk.restore(state["desk"])
         # The real-time auction takes the round's actual network, whatever stands here.
-        self._submitted = {
-            r: restored_auction(a, self.network) for r, a in state["submitted"].items()
-        }
+        self._submitted = {r: Auction(self.network, **a) for r, a in state["submitted"].items()}

@@ -64,32 +64,3 @@ def _stretched(bid: Bid, ratio: float) -> Bid:
     )
     quantities = (ratio * size for size in (bid.fixed_mw, bid.fixed_mvar, bid.responsive_mw))
     return Bid(*quantities, value, bid.mvar_per_mw)  # type: ignore[call-arg]
-
-
-_MESSAGES = {kind.__name__: kind for kind in (Offer, Bid, Curve, Contract, Leg, Party)}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [type(value).__name__, *map(_plain, value)]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return value
-
-
-def _typed(value: Any) -> Any:
-    if isinstance(value, list):
-        items = map(_typed, value[1:])
-        return _MESSAGES[value[0]](*items) if value[0] in _MESSAGES else tuple(items)
-    if isinstance(value, dict):
-        return {key: _typed(item) for key, item in value.items()}
-    return value
-
-
-def auction_state(auction: Auction) -> State:
-    """An auction as plain data, without its network."""
-    return {key: _plain(value) for key, value in vars(auction).items() if key != "network"}
-
-
-def restored_auction(state: State, network: Network) -> Auction:
-    return Auction(network, **_typed(state))

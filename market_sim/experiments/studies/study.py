@@ -66,7 +66,7 @@ def stored_figures(name: str) -> Any:
 def play(name: str, variant: str | None = None) -> Results:
     """Run a bundled scenario, or one of its variants, as any user's run would."""
     scenario = load_scenario(bundled_scenarios()[name])
-    return run(scenario.with_values(scenario.variants[variant]) if variant else scenario)
+    return run(scenario.variant(variant) if variant else scenario)
 
 
 def each(

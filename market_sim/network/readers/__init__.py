@@ -10,7 +10,7 @@ from market_sim.network.network import Network
 from market_sim.network.readers import matpower, pandapower_net, pglib, table_format
 from market_sim.network.readers.writing import write_network
 
-__all__ = ["BUNDLED_NETWORKS", "load_network", "network_path", "write_network"]
+__all__ = ["BUNDLED_NETWORKS", "load_network", "network_file", "network_path", "write_network"]
 
 BUNDLED_NETWORKS = {
     "ieee14": "IEEE 14-bus system, without ratings",
@@ -35,6 +35,14 @@ def network_path(source: str | PathLike[str], folder: Path | None) -> Path | Non
     return (folder or Path()) / Path(source).expanduser()
 
 
+def network_file(source: str | PathLike[str], folder: Path | None = None) -> Path:
+    """The file or folder that is read for `source`, bundled and PGLib names included."""
+    if path := network_path(source, folder):
+        return path
+    is_bundled = source in BUNDLED_NETWORKS
+    return _BUNDLED_FOLDER / source if is_bundled else pglib.pglib_file(str(source))
+
+
 def load_network(source: Any, folder: Path | None = None) -> Network:
     """From a path, a bundled name, `pglib:NAME`, a PYPOWER dict or a pandapower network."""
     if isinstance(source, Network):
@@ -45,10 +53,7 @@ def load_network(source: Any, folder: Path | None = None) -> Network:
         return matpower.from_case(source, "case", "the PYPOWER case")
     if not isinstance(source, str | PathLike):
         raise InputError(f"a network can't be made from a {type(source).__name__}")
-    path = network_path(source, folder)
-    if path is None:
-        is_bundled = source in BUNDLED_NETWORKS
-        path = _BUNDLED_FOLDER / source if is_bundled else pglib.pglib_file(str(source))
+    path = network_file(source, folder)
     if path.is_dir():
         return table_format.read_folder(path)
     if path.suffix.lower() in _READERS:

@@ -1,0 +1,86 @@
+"""Collecting rows round by round, and turning them into Arrow tables."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from market_sim.market.records import Column, RoundRecord, Rows, TableSpec
+
+ROUND = Column("round", "int", "", "Counted from 0.")
+RUN = Column("run", "int", "", "The run's index in the sweep, from 0.")
+
+_TYPES = {"int": pa.int64(), "float": pa.float64(), "text": pa.string(), "bool": pa.bool_()}
+_SEQUENCES = (np.ndarray, list, tuple)
+
+
+def keyed(specs: Iterable[TableSpec], key: Column) -> tuple[TableSpec, ...]:
+    return tuple(spec._replace(columns=(key, *spec.columns)) for spec in specs)
+
+
+def schema_of(spec: TableSpec, bus_ids_are_text: bool) -> Any:
+    types = _TYPES | {"bus": _TYPES["text" if bus_ids_are_text else "int"]}
+    return pa.schema([(column.name, types[column.type]) for column in spec.columns])
+
+
+class Batch:
+    """Rows that are not stored yet. A table's first column, if `add` gives a key, is that key."""
+
+    def __init__(self, specs: Iterable[TableSpec], bus_ids_are_text: bool) -> None:
+        self.schemas = {spec.name: schema_of(spec, bus_ids_are_text) for spec in specs}
+        self._rows: dict[str, list[tuple[int | None, Rows]]] = {}
+
+    def add(self, key: int | None, record: RoundRecord) -> None:
+        for name, rows in record.items():
+            self._rows.setdefault(name, []).append((key, rows))
+
+    def take(self) -> dict[str, Any]:
+        """Everything added since the last call, by table."""
+        rows, self._rows = self._rows, {}
+        return {name: _table(self.schemas[name], entries) for name, entries in rows.items()}
+
+
+def _length(rows: Rows) -> int:
+    for value in rows.values():
+        if isinstance(value, _SEQUENCES):
+            return len(value)
+    return 1
+
+
+def _table(schema: Any, entries: list[tuple[int | None, Rows]]) -> Any:
+    lengths = np.array([_length(rows) for _, rows in entries])
+    arrays = []
+    for field in schema:
+        if field.name in entries[0][1]:
+            values = _joined([rows[field.name] for _, rows in entries], lengths, field.type)
+        else:
+            values = np.repeat([key for key, _ in entries], lengths)
+        arrays.append(pa.array(values, field.type, from_pandas=True))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _joined(parts: list[Any], lengths: Any, kind: Any) -> Any:
+    dtype = float if kind == _TYPES["float"] else object
+    is_sequence = [isinstance(part, _SEQUENCES) for part in parts]
+    if not any(is_sequence):
+        return np.repeat(np.array(parts, dtype), lengths)
+    return np.concatenate(
+        [
+            part
+            if type(part) is np.ndarray
+            else np.array(part, dtype)
+            if has_length
+            else np.full(length, part, dtype)
+            for part, has_length, length in zip(parts, is_sequence, lengths, strict=True)
+        ]
+    )
+
+
+def concatenated(chunks: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Several chunks' tables as one chunk."""
+    parts: dict[str, list[Any]] = {}
+    for chunk in chunks:
+        for name, table in chunk.items():
+            parts.setdefault(name, []).append(table)
+    return {name: pa.concat_tables(tables) for name, tables in parts.items()}

@@ -1,0 +1,163 @@
+"""Writing a result folder so that a crash at any moment loses only the chunk in hand.
+
+A chunk's files are written first. They count once the manifest, replaced in one step, names them.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from market_sim.errors import InputError, Problem
+from market_sim.results.batch import schema_of
+from market_sim.results.manifest import MANIFEST, Manifest, part_path, read_manifest, spec_in
+
+REPORT = "report.html"
+_LOCK = ".lock"
+_UNFINISHED = ".unfinished"
+
+
+def folder_name(name: str) -> str:
+    """A user's name made safe as one step of a path."""
+    return "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:60]
+
+
+def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    # Readers of a Parquet folder pass over names that start with a dot.
+    draft = path.with_name(_UNFINISHED)
+    try:
+        with draft.open("wb") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+
+
+class ResultFolder:
+    """The one writer of a folder. `open_folder` makes it."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+
+    def checkpoint(self) -> Path | None:
+        mark = self.manifest["checkpoint"]
+        return self.path / f"checkpoint-{mark['chunks']:06d}.npz" if mark else None
+
+    def commit(self, tables: Mapping[str, Any], done: int, checkpoint: bytes | None) -> None:
+        """Store a chunk. Without a checkpoint, a resumed run plays the chunk again."""
+        chunk = self.manifest["chunks"]
+        parts = {name: chunks[:] for name, chunks in self.manifest["parts"].items()}
+        manifest = self.manifest | {"chunks": chunk + 1, "done": done, "parts": parts}
+        try:
+            for name in manifest["tables"]:
+                table = tables.get(name)
+                if table is None and not chunk:
+                    spec = spec_in(manifest, name)
+                    table = schema_of(spec, manifest["bus_ids_are_text"]).empty_table()
+                if table is not None:
+                    self._write_part(name, chunk, table)
+                    parts.setdefault(name, []).append(chunk)
+            if checkpoint is not None:
+                manifest["checkpoint"] = {"chunks": chunk + 1, "done": done}
+                path = self.path / f"checkpoint-{chunk + 1:06d}.npz"
+                write_atomically(path, lambda file: file.write(checkpoint))
+            elif done == manifest["total"]:
+                manifest["checkpoint"] = None
+            self._publish(manifest)
+        except OSError as error:
+            self._remove_strays()
+            unit = "rounds" if manifest["kind"] == "run" else "runs"
+            cause = (
+                f"can't be written: {error.strerror or error}. The first {self.manifest['done']}"
+                f" {unit} are stored; --resume goes on from there."
+            )
+            raise InputError(Problem(cause, self.path)) from None
+        self._remove_old_checkpoints()
+
+    def _write_part(self, name: str, chunk: int, table: Any) -> None:
+        path = part_path(self.path, name, chunk)
+        path.parent.mkdir(exist_ok=True)
+        repeats = [field.name for field in table.schema if str(field.type) != "double"]
+        write_atomically(path, lambda file: pq.write_table(table, file, use_dictionary=repeats))
+
+    def _publish(self, manifest: Manifest) -> None:
+        text = json.dumps(manifest, indent=1, ensure_ascii=False)
+        write_atomically(self.path / MANIFEST, lambda file: file.write(text.encode()))
+        self.manifest = manifest
+
+    def _rewind(self) -> None:
+        """Go back to the last checkpoint."""
+        mark = self.manifest["checkpoint"] or {"chunks": 0, "done": 0}
+        parts = {
+            name: [chunk for chunk in chunks if chunk < mark["chunks"]]
+            for name, chunks in self.manifest["parts"].items()
+        }
+        self._publish(self.manifest | mark | {"parts": parts})
+        self._remove_strays()
+
+    def _remove_strays(self) -> None:
+        for name in self.manifest["tables"]:
+            kept = {part_path(self.path, name, c) for c in self.manifest["parts"].get(name, ())}
+            for path in set((self.path / f"{name}.parquet").glob("part-*.parquet")) - kept:
+                path.unlink()
+        self._remove_old_checkpoints()
+
+    def _remove_old_checkpoints(self) -> None:
+        for path in self.path.glob("checkpoint-*.npz"):
+            if path != self.checkpoint():
+                path.unlink()
+
+
+@contextmanager
+def open_folder(
+    path: Path,
+    manifest: Manifest,
+    *,
+    resume: bool,
+    overwrite: bool,
+    changes_since: Callable[[Manifest], list[str]],
+) -> Iterator[ResultFolder]:
+    """Lock the folder. `changes_since` says how the inputs differ from a stored manifest's."""
+    if resume and overwrite:
+        raise InputError("choose --resume or --overwrite, not both")
+    if path.exists() and not path.is_dir():
+        raise InputError(Problem("is a file; results need a folder", path))
+    has_files = path.is_dir() and any(f.name not in (_LOCK, _UNFINISHED) for f in path.iterdir())
+    if has_files and not (path / MANIFEST).exists():
+        raise InputError(Problem("holds other files; choose a new or empty folder", path))
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(Problem("another run is writing to this folder", path)) from None
+    try:
+        stored = read_manifest(path) if (path / MANIFEST).exists() else None
+        if stored and resume:
+            if changes := changes_since(stored):
+                cause = f"can't be resumed, because {'; '.join(changes)}"
+                raise InputError(Problem(cause, path))
+            folder = ResultFolder(path, stored)
+            if stored["done"] < stored["total"]:
+                folder._rewind()
+        elif stored and not overwrite:
+            cause = "already holds results. Choose another folder, --resume or --overwrite."
+            raise InputError(Problem(cause, path))
+        else:
+            folder = ResultFolder(path, manifest | {"parts": {}})
+            folder._rewind()
+            (path / REPORT).unlink(missing_ok=True)
+            for name in stored["tables"] if stored else ():
+                shutil.rmtree(path / f"{name}.parquet", ignore_errors=True)
+        yield folder
+    finally:
+        lock.release()

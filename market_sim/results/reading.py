@@ -1,0 +1,165 @@
+"""`Results`: a run's or a sweep's tables, from memory or from a folder."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from market_sim.errors import InputError, Problem, nearest_hint
+from market_sim.market.records import TableSpec
+from market_sim.results.batch import schema_of
+from market_sim.results.manifest import Manifest, part_path, read_manifest, spec_in
+from market_sim.results.metrics import run_metrics
+
+
+class Results:
+    """Each table is an attribute and a long DataFrame: `results.prices`, `results.ledger`."""
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        folder: Path | None = None,
+        chunks: Sequence[Mapping[str, Any]] = (),
+    ) -> None:
+        self.manifest = manifest
+        """The resolved scenario, input hashes, seed, library versions and each table's units."""
+        self.folder = folder
+        self._chunks = chunks
+
+    @property
+    def tables(self) -> list[str]:
+        return [*self.manifest["tables"], *self._derived]
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.manifest["kind"] == "sweep")
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.manifest["done"] == self.manifest["total"])
+
+    @property
+    def round_hours(self) -> float:
+        return float(self.manifest["scenario"]["round_minutes"]) / 60
+
+    def spec(self, name: str) -> TableSpec:
+        """A stored table's columns, with their units and meanings."""
+        if name not in self.manifest["tables"]:
+            hint = nearest_hint(name, self.tables) or f" It has {', '.join(self.tables)}."
+            raise InputError(Problem(f"there is no table '{name}'.{hint}", self.folder))
+        return spec_in(self.manifest, name)
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table, or only some of its columns."""
+        if name in self._derived:
+            derived: pd.DataFrame = self._derived[name](self)
+            return derived[list(columns)] if columns else derived
+        frame: pd.DataFrame = pa.concat_tables(self._parts(name, columns)).to_pandas()
+        return frame
+
+    def chunks(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A table piece by piece, for one that is too large to hold. No round is split."""
+        if name in self._derived:
+            yield self.table(name, columns)
+            return
+        for part in self._parts(name, columns):
+            yield part.to_pandas()
+
+    def totals(self, name: str, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+        """Sums of some columns by group, in little memory. A sum of nothing is missing."""
+        keys = list(by)
+        sums = [
+            part.groupby(keys, sort=False).sum(min_count=1)
+            for part in self.chunks(name, [*by, *columns])
+        ]
+        return pd.concat(sums).groupby(keys, sort=False).sum(min_count=1)
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """The figures of a whole run. A sweep has them for each run in `runs`."""
+        if self.is_sweep:
+            raise InputError("a sweep's metrics are in its tables `runs` and `summary`")
+        profits = self.totals("agents", ["role"], ["profit"])["profit"]
+        return run_metrics(self.table("rounds"), profits.to_dict(), self.round_hours)
+
+    def figures(self) -> dict[str, Any]:
+        """The report's charts as Plotly figures, by name."""
+        from market_sim.results.report import figures_of
+
+        return figures_of(self)
+
+    def report(self, path: str | PathLike[str] | None = None) -> Path:
+        """Write the HTML report, by default into the result folder."""
+        from market_sim.results.report import write_report
+
+        return write_report(self, None if path is None else Path(path))
+
+    def export(self, folder: str | PathLike[str], format: str = "csv") -> list[Path]:
+        """Write every table as a CSV file, or all as one `xlsx` workbook."""
+        from market_sim.results.export import export
+
+        return export(self, Path(folder), format)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_") or name == "manifest":
+            raise AttributeError(name)
+        if name not in self.tables:
+            hint = nearest_hint(name, self.tables)
+            raise AttributeError(f"these results have no table '{name}'.{hint}")
+        frame = vars(self)[name] = self.table(name)
+        return frame
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        manifest, unit = self.manifest, "runs" if self.is_sweep else "rounds"
+        name = manifest["scenario"]["name"]
+        return f"<Results of {name}: {manifest['done']} of {manifest['total']} {unit}>"
+
+    @property
+    def _derived(self) -> Mapping[str, Any]:
+        if not self.is_sweep:
+            return {}
+        from market_sim.results.sweep_statistics import DERIVED
+
+        return DERIVED
+
+    def _parts(self, name: str, columns: Sequence[str] | None) -> Iterator[Any]:
+        schema = schema_of(self.spec(name), self.manifest["bus_ids_are_text"])
+        wanted = list(columns or schema.names)
+        for column in wanted:
+            if column not in schema.names:
+                raise InputError(f"{name} has no column '{column}'.{nearest_hint(column, schema.names)}")
+        is_empty = True
+        for part in self._stored_parts(name, wanted):
+            is_empty = is_empty and not len(part)
+            if len(part):
+                yield part
+        if is_empty:
+            yield schema.empty_table().select(wanted)
+
+    def _stored_parts(self, name: str, columns: list[str]) -> Iterator[Any]:
+        if self.folder is None:
+            yield from (chunk[name].select(columns) for chunk in self._chunks if name in chunk)
+            return
+        for chunk in self.manifest["parts"].get(name, ()):
+            path = part_path(self.folder, name, chunk)
+            try:
+                with pq.ParquetFile(path) as file:
+                    part = file.read(columns, use_threads=False)
+            except (OSError, pa.ArrowException) as error:
+                cause = "is missing" if not path.exists() else f"is damaged: {error}"
+                raise InputError(Problem(cause, path)) from None
+            yield part
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Open a result folder. An unfinished one gives what was stored so far."""
+    path = Path(folder)
+    return Results(read_manifest(path), path)

@@ -1,0 +1,110 @@
+"""A model's state as bytes: JSON with tagged containers, beside plain arrays. Nothing is pickled."""
+
+import io
+import json
+from collections import Counter, defaultdict, deque
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from market_sim.agents.messages import Bulletin, Load, Statement, Unit
+from market_sim.arrays import State
+from market_sim.errors import InputError, Problem
+from market_sim.market.auction import Party
+from market_sim.market.contracts import Contract, Leg
+from market_sim.market.offers import Bid, Offer
+from market_sim.network.curves import FREE, Curve
+
+FORMAT_VERSION = 1
+_MESSAGES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (Bid, Bulletin, Contract, Curve, Leg, Load, Offer, Party, Statement, Unit)
+}
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+_FACTORIES: dict[str, Any] = {kind.__name__: kind for kind in (int, float, list, dict, set)}
+
+
+class UnstorableState(Exception):
+    """The state holds an object that only pickle could store."""
+
+
+def _plain(value: Any, arrays: list[Any]) -> Any:
+    """Every list in the result starts with its tag."""
+    kind = type(value)
+
+    def each(items: Any) -> list[Any]:
+        return [_plain(item, arrays) for item in items]
+
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        return value.item()
+    if kind is np.ndarray and value.dtype == object:
+        return ["objects", list(value.shape), *each(value.ravel())]
+    if kind is np.ndarray:
+        arrays.append(value)
+        return ["array", len(arrays) - 1]
+    if kind is list or kind in _COLLECTIONS.values():
+        return [kind.__name__, *each(value)]
+    if kind in _MESSAGES.values():
+        return [kind.__name__, _plain(value._asdict(), arrays)]
+    if kind in (dict, MappingProxyType, Counter):
+        return ["Counter" if kind is Counter else "dict", each(value), each(value.values())]
+    if kind is defaultdict and value.default_factory in _FACTORIES.values():
+        return ["defaultdict", each(value), each(value.values()), value.default_factory.__name__]
+    if kind is deque:
+        return ["deque", value.maxlen, *each(value)]
+    if isinstance(value, Path):
+        return ["path", str(value)]
+    raise UnstorableState(kind.__name__)
+
+
+def _typed(value: Any, arrays: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    tag, *rest = value
+
+    def each(items: Any) -> list[Any]:
+        return [_typed(item, arrays) for item in items]
+
+    if tag in _MESSAGES:
+        message = _MESSAGES[tag](**_typed(rest[0], arrays))
+        return FREE if tag == "Curve" and message == FREE else message
+    if tag in ("dict", "Counter", "defaultdict"):
+        pairs = dict(zip(each(rest[0]), each(rest[1]), strict=True))
+        if tag == "defaultdict":
+            return defaultdict(_FACTORIES[rest[2]], pairs)
+        return Counter(pairs) if tag == "Counter" else pairs
+    match tag:
+        case "array":
+            return arrays[f"arr_{rest[0]}"]
+        case "objects":
+            return np.fromiter(each(rest[1:]), object).reshape(rest[0])
+        case "deque":
+            return deque(each(rest[1:]), rest[0])
+        case "path":
+            return Path(rest[0])
+    return each(rest) if tag == "list" else _COLLECTIONS[tag](each(rest))
+
+
+def to_bytes(state: State) -> bytes:
+    arrays: list[Any] = []
+    text = json.dumps({"format_version": FORMAT_VERSION, "state": _plain(state, arrays)})
+    file = io.BytesIO()
+    np.savez(file, *arrays, document=np.frombuffer(text.encode(), np.uint8))
+    return file.getvalue()
+
+
+def read_state(path: Path) -> State:
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
+            document = json.loads(arrays["document"].tobytes())
+            if document["format_version"] > FORMAT_VERSION:
+                raise InputError(Problem("was written by a later release of market-sim", path))
+            state: State = _typed(document["state"], arrays)
+    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+        raise InputError(Problem(f"the checkpoint is damaged: {error}", path)) from None
+    return state

@@ -1,0 +1,122 @@
+"""Playing a scenario to its end, into memory or into a result folder."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from threadpoolctl import threadpool_limits
+
+from market_sim.errors import InputError, InputWarning, MarketSimError
+from market_sim.results import Results
+from market_sim.results.batch import ROUND, Batch, keyed
+from market_sim.results.folder import ResultFolder, open_folder
+from market_sim.results.manifest import new_manifest
+from market_sim.scenario import ScenarioSource, load_scenario
+from market_sim.simulation import checkpoint
+from market_sim.simulation.model import MarketModel
+from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
+from market_sim.simulation.provenance import changes_between, provenance
+
+Progress: TypeAlias = Callable[[int, int], None]
+
+RUN_TABLES = (*keyed(MarketModel.table_specs, ROUND), *MarketModel.static_specs)
+
+
+def run(
+    scenario: ScenarioSource,
+    out: str | PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Results:
+    """Play every round. With `out`, store the tables and, unless `report` is off, the report.
+
+    `overrides` sets dotted keys. `progress` is called with (rounds done, rounds in all).
+    A failed round is recorded and raises nothing: see `status` in `Results.rounds`.
+    """
+    model = MarketModel(load_scenario(scenario, overrides))
+    facts = provenance(model.definition, model.assumptions)
+    total = model.definition.rounds
+    manifest = new_manifest("run", RUN_TABLES, model.bus_ids_are_text, total, facts)
+    if out is None:
+        if resume:
+            raise InputError("resuming needs the result folder")
+        with threadpool_limits(1):
+            return Results(manifest | {"done": total}, chunks=play(model, progress))
+    with open_folder(
+        Path(out),
+        manifest,
+        resume=resume,
+        overwrite=overwrite,
+        changes_since=lambda stored: changes_between(stored, manifest),
+    ) as folder:
+        if folder.manifest["done"] < total:
+            if path := folder.checkpoint():
+                model.restore(checkpoint.read_state(path))
+            with threadpool_limits(1):
+                _play_into(folder, model, progress)
+        results = Results(folder.manifest, folder.path)
+        if report:
+            results.report()
+    return results
+
+
+def _batch_for(model: MarketModel) -> Batch:
+    batch = Batch(RUN_TABLES, model.bus_ids_are_text)
+    if not model.round:
+        batch.add(None, model.static_tables)
+    return batch
+
+
+def _step(model: MarketModel, batch: Batch, progress: Progress | None) -> None:
+    model.step()
+    batch.add(model.round - 1, model.record)
+    if progress:
+        progress(model.round, model.definition.rounds)
+
+
+def play(model: MarketModel, progress: Progress | None = None) -> list[dict[str, Any]]:
+    """The rest of the model's rounds, as chunks of Arrow tables."""
+    batch, clock, chunks = _batch_for(model), ChunkClock(), []
+    while model.running:
+        _step(model, batch, progress)
+        if clock.is_due() or not model.running:
+            chunks.append(batch.take())
+    return chunks
+
+
+def _play_into(folder: ResultFolder, model: MarketModel, progress: Progress | None) -> None:
+    batch, clock = _batch_for(model), ChunkClock()
+    with stop_requests() as stop:
+        while model.running:
+            try:
+                _step(model, batch, progress)
+            except MarketSimError:
+                # The model stands in mid-round, which is no state to go on from.
+                folder.commit(batch.take(), model.round, None)
+                raise
+            is_stopped = stop.is_set()
+            if is_stopped or not model.running or clock.is_due():
+                folder.commit(batch.take(), model.round, _checkpoint_of(model))
+            if is_stopped and model.running:
+                raise Interrupted(f"{model.round} of {model.definition.rounds} rounds are stored")
+
+
+def _checkpoint_of(model: MarketModel) -> bytes | None:
+    if not model.running:
+        return None
+    try:
+        return checkpoint.to_bytes(model.state())
+    except checkpoint.UnstorableState as kind:
+        warnings.warn(
+            f"A strategy keeps a {kind}, which a checkpoint can't hold. The tables are stored, but"
+            " --resume would play their rounds again. Define `state` and `restore` to avoid that.",
+            InputWarning,
+            stacklevel=1,
+        )
+        return None

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from market_sim.agents.messages import DiscoView, GencoView, Statement
+    from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
+    from market_sim.experiments.comparison import Comparison, compare
+    from market_sim.experiments.sweeps import sweep
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
     from market_sim.market.offers import Bid, Offer
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Bid",
     "Clearing",
+    "Comparison",
+    "ContractView",
     "Curve",
     "DiscoStrategy",
     "DiscoView",
@@ -32,20 +36,25 @@ __all__ = [
     "MarketSimError",
     "NoSolutionError",
     "Offer",
+    "Quote",
     "Results",
     "Scenario",
     "Statement",
     "clear",
+    "compare",
     "load",
     "load_network",
     "load_scenario",
     "run",
+    "sweep",
     "write_network",
 ]
 
 # Imported on first use, so that `market-sim --help` need not wait for the solvers.
 _NAMES_BY_MODULE = {
-    "agents.messages": ("DiscoView", "GencoView", "Statement"),
+    "agents.messages": ("ContractView", "DiscoView", "GencoView", "Quote", "Statement"),
+    "experiments.comparison": ("Comparison", "compare"),
+    "experiments.sweeps": ("sweep",),
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
     "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),
     "market.offers": ("Bid", "Offer"),

@@ -1,11 +1,13 @@
 """What the five roles have in common."""
 
-from pathlib import Path
+import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import mesa
 
-from market_sim.agents.messages import Bulletin, Statement
+from market_sim.agents.messages import Bulletin, ContractView, Quote, Statement
+from market_sim.agents.specs import DiscoDefaults, GencoDefaults
 from market_sim.agents.strategies.base import Strategy
 from market_sim.arrays import Floats, State
 from market_sim.errors import InputError, Problem
@@ -41,25 +43,42 @@ class Trader(MarketAgent):
         account: int,
         assets: tuple[int, ...],
         strategy: Strategy,
-        strategy_file: Path | None,
+        spec: GencoDefaults | DiscoDefaults,
     ) -> None:
         super().__init__(model, name, account)
+        self.risk_aversion, self.hedge_limit = spec.risk_aversion, spec.hedge_limit
+        self.decisions: dict[int, list[tuple[str, str, float]]] = {}
+        """What its strategy recorded, by round. A floor's traders share one."""
         self.assets = assets
         """Positions of its generators or buses."""
         self.strategy: Any = strategy
         self.learns = type(strategy).learn is not Strategy.learn
-        self._strategy_file = strategy_file
+        self._strategy_file = spec.strategy.file
 
     def ask(self, round: int, method: str, *arguments: Any) -> Any:
         """Call the strategy, naming this agent and the round if it raises."""
         try:
-            return getattr(self.strategy, method)(*arguments)
+            answer = getattr(self.strategy, method)(*arguments)
         except Exception as error:
             context = f"{self.name}, round {round}: the strategy raised "
             raise StrategyError(problem_from(error, self._strategy_file, context)) from error
+        if recorded := self.strategy.recorded:
+            self.decisions.setdefault(round, []).extend([(self.name, *entry) for entry in recorded])
+            recorded.clear()
+        return answer
 
-    def ask_for_each_asset(self, round: int, method: str, view: Any) -> Any:
-        answers = self.ask(round, method, view)
+    def quote(self, round: int, view: ContractView) -> Sequence[Quote]:
+        answer = self.ask(round, "quote", view)
+        try:
+            quotes = [Quote(float(mw), float(price)) for mw, price in answer]
+        except (TypeError, ValueError):
+            raise self.refusal(round, "quote must return a list of Quote(mw, price)") from None
+        if not all(0 <= mw < math.inf and math.isfinite(price) for mw, price in quotes):
+            raise self.refusal(round, "a quote needs a finite price, and 0 MW or more")
+        return quotes
+
+    def ask_for_each_asset(self, round: int, method: str, *arguments: Any) -> Any:
+        answers = self.ask(round, method, *arguments)
         if type(answers) not in (list, tuple) or len(answers) != len(self.assets):
             got = len(answers) if type(answers) in (list, tuple) else type(answers).__name__
             raise self.refusal(

@@ -1,5 +1,7 @@
 """The distribution company."""
 
+import math
+from numbers import Real
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +9,7 @@ from market_sim.agents.base import Trader
 from market_sim.agents.messages import Bulletin, DiscoView, Load
 from market_sim.agents.specs import DiscoDefaults
 from market_sim.agents.strategies.base import DiscoStrategy
+from market_sim.arrays import State
 from market_sim.market.conditions import Conditions
 from market_sim.market.offers import Bid
 from market_sim.market.outcome import Outcome
@@ -28,23 +31,23 @@ class Disco(Trader):
         spec: DiscoDefaults,
         strategy: DiscoStrategy,
     ) -> None:
-        super().__init__(model, name, account, buses, strategy, spec.strategy.file)
+        super().__init__(model, name, account, buses, strategy, spec)
         self._bus_ids = [network.buses.id[bus] for bus in buses]
         self._responsive = spec.responsive
         self.retail_price = spec.retail_price
         self.takes_load_as_is = spec.responsive is None and type(strategy) is DiscoStrategy
         """Its bid is its load, so the round can spare itself the asking."""
+        self._shifts = type(strategy).shift is not DiscoStrategy.shift
+        self._shift_factors: dict[int, dict[int, float]] = {}
 
     def bid(self, conditions: Conditions, last: Bulletin | None) -> Sequence[Bid]:
         """One bid for each of its buses, checked against the market rules."""
-        round = conditions.round
-        loads = tuple(
-            Load(bus_id, self.true_bid(conditions, bus))
-            for bus, bus_id in zip(self.assets, self._bus_ids, strict=True)
-        )
-        view = DiscoView(round, conditions.hour, loads, last)
+        round, view = conditions.round, self._view(conditions, last)
+        if self._shifts:
+            self._shift_factors[round] = self._ask_for_shifts(view)
+            view = self._view(conditions, last)
         bids: Sequence[Bid] = self.ask_for_each_asset(round, "bid", view)
-        for load, bid in zip(loads, bids, strict=True):
+        for load, bid in zip(view.loads, bids, strict=True):
             try:
                 fault = bid_fault(bid)
             except (TypeError, ValueError):
@@ -53,15 +56,45 @@ class Disco(Trader):
                 raise self.refusal(round, f"the bid at bus {load.bus} is invalid: {fault}")
         return bids
 
+    def _view(self, conditions: Conditions, last: Bulletin | None) -> DiscoView:
+        loads = tuple(
+            Load(bus_id, self.true_bid(conditions, bus))
+            for bus, bus_id in zip(self.assets, self._bus_ids, strict=True)
+        )
+        return DiscoView(conditions.round, conditions.hour, loads, last)
+
+    def _ask_for_shifts(self, view: DiscoView) -> dict[int, float]:
+        """As factors on the fixed demand, which then hold if the load is not as forecast."""
+        factors = {}
+        shifts = self.ask_for_each_asset(view.round, "shift", view)
+        for bus, load, mw in zip(self.assets, view.loads, shifts, strict=True):
+            fixed_mw = max(load.truthful.fixed_mw, 0.0)
+            if not (isinstance(mw, Real) and -fixed_mw - 1e-9 <= float(mw) < math.inf):
+                cause = f"it can't shift {mw} MW at bus {load.bus}, which has {fixed_mw:g} MW"
+                raise self.refusal(view.round, cause)
+            factors[bus] = 1 + float(mw) / fixed_mw if fixed_mw else 1.0
+        return factors
+
     def true_bid(self, conditions: Conditions, bus: int) -> Bid:
         mw, mvar = float(conditions.load_mw[bus]), float(conditions.load_mvar[bus])
-        responsive = self._responsive
+        shifts = self._shift_factors.get(conditions.round)
+        fixed, responsive = shifts[bus] if shifts else 1.0, self._responsive
         if responsive is None or mw * responsive.share <= 0:
-            return Bid(mw, mvar)
-        responsive_mw, fixed = mw * responsive.share, 1 - responsive.share
+            return Bid(mw * fixed, mvar * fixed)
+        responsive_mw, fixed = mw * responsive.share, fixed * (1 - responsive.share)
         fall = (responsive.max_price - responsive.min_price) / responsive_mw
         value = Curve(0.0, responsive.max_price, -fall / 2)
         return Bid(mw * fixed, mvar * fixed, responsive_mw, value, mvar / mw)
+
+    def forget(self, round: int) -> None:
+        self._shift_factors.pop(round, None)
+
+    def state(self) -> State:
+        return {"strategy": super().state(), "shift_factors": self._shift_factors}
+
+    def restore(self, state: State) -> None:
+        super().restore(state["strategy"])
+        self._shift_factors = state["shift_factors"]
 
     def consumption(self, conditions: Conditions, outcome: Outcome) -> tuple[float, float]:
         """Fixed MW served, and what the responsive MW served are truly worth per hour.

@@ -1,6 +1,6 @@
 """The generating company."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from market_sim.agents.base import Trader
@@ -26,18 +26,32 @@ class Genco(Trader):
         spec: GencoDefaults,
         strategy: GencoStrategy,
     ) -> None:
-        super().__init__(model, name, account, generators, strategy, spec.strategy.file)
+        super().__init__(model, name, account, generators, strategy, spec)
         self._buses = [network.buses.id[network.generators.bus[g]] for g in generators]
         self._blocks = spec.blocks
 
-    def offer(self, conditions: Conditions, last: Bulletin | None) -> Sequence[Offer]:
-        """One offer for each of its generators, checked against the market rules."""
+    def offer(
+        self,
+        conditions: Conditions,
+        last: Bulletin | None,
+        profit_of: Callable[[Sequence[Offer]], float] | None = None,
+    ) -> Sequence[Offer]:
+        """One offer for each of its generators, checked against the market rules.
+
+        `profit_of` re-clears the round, for a best responder.
+        """
         truthful, round = conditions.truthful, conditions.round
         units = tuple(
             [Unit(g + 1, bus, truthful[g]) for g, bus in zip(self.assets, self._buses, strict=True)]
         )
         view = GencoView(round, conditions.hour, units, last)
-        offers: Sequence[Offer] = self.ask_for_each_asset(round, "offer", view)
+        offers: Sequence[Offer]
+        if profit_of is None:
+            offers = self.ask_for_each_asset(round, "offer", view)
+        else:
+            offers = self.ask_for_each_asset(
+                round, "respond", view, lambda trial: profit_of(self._in_its_form(trial))
+            )
         for unit, offer in zip(units, offers, strict=True):
             try:
                 fault = offer_fault(offer, unit.truthful)
@@ -47,6 +61,9 @@ class Genco(Trader):
                 raise self.refusal(
                     round, f"the offer for generator {unit.number} is invalid: {fault}"
                 )
+        return self._in_its_form(offers)
+
+    def _in_its_form(self, offers: Sequence[Offer]) -> Sequence[Offer]:
         if self._blocks:
             return [
                 offer.priced(offer.cost.as_blocks(offer.p_min_mw, offer.p_max_mw, self._blocks))

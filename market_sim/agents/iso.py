@@ -87,7 +87,7 @@ class Iso(MarketAgent):
         prices = settlement_prices(auction, outcome, positions, self.policy)
         settle_pool(ledger, positions, prices, outcome, hours, self._support, prepaid_mw)
         rows = None
-        if auction.contracts:
+        if auction.contracts or auction.differences:
             rows = settle_contracts(ledger, auction, outcome, positions, prices.by_bus, hours)
         return Settlement(positions, prices, rows)
 

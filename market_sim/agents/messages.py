@@ -84,3 +84,26 @@ class Statement(NamedTuple):
     """Output of each unit, or demand served at each load."""
     q_mvar: tuple[float, ...]
     bulletin: Bulletin
+
+
+class ContractView(NamedTuple):
+    """What a trader goes by when a broker asks for its quotes."""
+
+    round: int
+    """The first in which the contracts would hold."""
+    kind: str
+    expected_price: float
+    """The mean of its own pool price in recent rounds."""
+    price_deviation: float
+    exposure_mw: float
+    """Its recent output or load: the least for physical contracts, else the mean."""
+    contracted_mw: float
+    risk_aversion: float
+    hedge_limit: float
+
+
+class Quote(NamedTuple):
+    """MW that a trader would contract, and the worst price it accepts, net at its own buses."""
+
+    mw: float
+    price: float

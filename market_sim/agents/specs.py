@@ -1,6 +1,6 @@
 """The scenario sections that describe GENCOs, DISCOs, brokers and contracts."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -14,7 +14,14 @@ DEFAULT_BROKER = "broker"
 Factors = Annotated[tuple[Annotated[float, Field(ge=0)], ...], Field(min_length=1)]
 
 
-class GencoDefaults(Settings):
+class Hedging(Settings):
+    risk_aversion: float = Field(0.5, ge=0)
+    """Standard deviations of its pool price that it gives up to fix the price of its first MW."""
+    hedge_limit: Share = 0.9
+    """The most of its output or load that it puts under negotiated contracts."""
+
+
+class GencoDefaults(Hedging):
     """How a GENCO behaves."""
 
     strategy: StrategyChoice = TRUTHFUL
@@ -47,7 +54,7 @@ class Responsive(Settings):
         return self
 
 
-class DiscoDefaults(Settings):
+class DiscoDefaults(Hedging):
     """How a DISCO behaves."""
 
     strategy: StrategyChoice = TRUTHFUL
@@ -78,11 +85,29 @@ class Defaults(Settings):
     """Each load without an owner gets a DISCO called disco-BUS."""
 
 
+class Negotiation(Settings):
+    """A broker that forms contracts itself, from the agents' quotes. `{}` turns it on."""
+
+    kind: Literal["physical", "difference"] = "physical"
+    """The contracts that it forms."""
+    period_rounds: int = Field(24, ge=1)
+    """How long they hold. The first period has none, since no prices are known yet."""
+    memory_rounds: int = Field(48, ge=2, le=10_000)
+    """The latest rounds from which everyone forms expectations."""
+    multilateral: bool = True
+    """Join a seller's physical deals into one contract where all its buyers still gain."""
+    firm: bool = True
+    """Whether its contracts are firm."""
+    seller_share: Share = 0.5
+    """The sellers' part of the wheeling charge and the fee."""
+
+
 class BrokerSpec(Settings):
     """A broker. One called `broker` exists unless others are named."""
 
     fee_per_mwh: float = Field(0.0, ge=0)
     """Its fee on scheduled contracts, $/MWh."""
+    negotiate: Negotiation | None = None
 
 
 class LegSpec(Settings):
@@ -98,15 +123,9 @@ class LegSpec(Settings):
     """Reactive power wheeled with it."""
 
 
-class ContractSpec(Settings):
-    """A bilateral or multilateral contract. The sellers' MW must equal the buyers'."""
-
-    name: Name
-    """Also the account that pays for legs at a bus."""
-    sellers: tuple[LegSpec, ...]
-    """Who injects."""
-    buyers: tuple[LegSpec, ...]
-    """Who withdraws."""
+class ContractTerms(Settings):
+    kind: Literal["physical", "difference"] = "physical"
+    """A contract for difference moves no power: its buyers pay `price` less their pool price."""
     price: float | None = None
     """What buyers pay sellers, $/MWh. By default the sellers' own pool price."""
     firm: bool = True
@@ -117,6 +136,17 @@ class ContractSpec(Settings):
     """The sellers' part of the wheeling charge and the fee."""
     profile: Factors = (1.0,)
     """Factors on every leg by round, repeated; 0 skips the round."""
+
+
+class ContractSpec(ContractTerms):
+    """A bilateral or multilateral contract. The sellers' MW must equal the buyers'."""
+
+    name: Name
+    """Also the account that pays for legs at a bus."""
+    sellers: tuple[LegSpec, ...]
+    """Who injects."""
+    buyers: tuple[LegSpec, ...]
+    """Who withdraws."""
     path: tuple[BusId, ...] = ()
     """Buses along the agreed route, for the contract-path tariff."""
 
@@ -135,4 +165,5 @@ class ContractSpec(Settings):
             fee_per_mwh=fee_per_mwh,
             seller_share=self.seller_share,
             path=self.path,
+            kind=self.kind,
         )

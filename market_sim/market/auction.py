@@ -31,6 +31,8 @@ class Auction:
     contracts: tuple[Contract, ...] = ()
     parties: Mapping[str, Party] = field(default_factory=dict)
     """Every agent that a contract may name; empty if none can."""
+    differences: tuple[Contract, ...] = ()
+    """Contracts for difference. They are settled with the round, but play no part in clearing."""
 
     @classmethod
     def at_cost(cls, network: Network) -> "Auction":

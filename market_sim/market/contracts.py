@@ -33,6 +33,8 @@ class Contract(NamedTuple):
     """The sellers' part of the wheeling charge and of the fee."""
     path: tuple[BusId, ...] = ()
     """Buses along the agreed route, for the contract-path tariff."""
+    kind: str = "physical"
+    """Or `difference`: no power moves, and the buyers pay `price` less their own pool price."""
 
     @property
     def mw(self) -> float:

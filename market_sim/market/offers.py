@@ -35,7 +35,8 @@ class Offer(NamedTuple):
 
     def withheld(self, share: float, reactive_share: float = 0.0) -> "Offer":
         """A share of real or reactive capacity held back, never below the minimum output."""
-        p_max = min(self.p_max_mw, max(self.p_min_mw, self.p_max_mw * (1 - share)))
+        p_kept = self.p_max_mw * (1 - share) if share < 1 else 0.0
+        p_max = min(self.p_max_mw, max(self.p_min_mw, p_kept))
         q_kept = self.q_max_mvar * (1 - reactive_share) if reactive_share < 1 else 0.0
         q_max = min(self.q_max_mvar, max(self.q_min_mvar, q_kept))
         return self._replace(p_max_mw=p_max, q_max_mvar=q_max)

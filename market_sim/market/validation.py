@@ -88,6 +88,11 @@ def contract_faults(
         faults.append(("", "reactive power is wheeled along with real power; mw is 0"))
     if contract.price is not None and not math.isfinite(contract.price):
         faults.append(("price", "the price is not a finite number"))
+    if contract.kind == "difference":
+        if contract.price is None:
+            faults.append(("price", "a contract for difference needs its strike price"))
+        if any(leg.agent is None or leg.mvar for leg in (*contract.sellers, *contract.buyers)):
+            faults.append(("kind", "a contract for difference is between agents, in MW alone"))
     faults += [
         ("path", f"there is no bus {bus}") for bus in contract.path if network.find_bus(bus) is None
     ]

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from market_sim.agents.trading import Cast
 from market_sim.arrays import Floats
-from market_sim.errors import Problem
+from market_sim.errors import InputError, Problem
+from market_sim.inputs.plugins import load_plugin
+from market_sim.network.lookup import find_generator
 from market_sim.market.production_cost import follows_formula
 from market_sim.network.network import Network
 from market_sim.scenario.schema import Scenario
@@ -30,10 +34,40 @@ def rule_problems(
     if rules.trading == "bilateral":
         yield from _bilateral_problems(scenario, cast, load_mw)
     yield from _support_problems(scenario, network)
+    yield from _day_ahead_problems(scenario, network)
+    for name, broker in scenario.brokers.items():
+        if broker.negotiate and broker.negotiate.kind == "physical" and rules.trading != "hybrid":
+            cause = "physical contracts are negotiated only under market.trading: hybrid"
+            yield Problem(cause, key=f"brokers.{name}.negotiate")
+
+
+def _day_ahead_problems(scenario: Scenario, network: Network) -> Iterator[Problem]:
+    if (settings := scenario.day_ahead) is None:
+        return
+    per_day = settings.rounds_per_day(scenario.round_hours)
+    if abs(per_day * scenario.round_hours - settings.hours) > 1e-6:
+        cause = f"is not a whole number of {scenario.round_minutes:g}-minute rounds"
+        yield Problem(cause, key="day_ahead.hours")
+    for key in ("must_run", "initially_off"):
+        for number, label in enumerate(getattr(settings, key)):
+            try:
+                find_generator(network, label)
+            except LookupError as unknown:
+                yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
+    for name, broker in scenario.brokers.items():
+        if broker.negotiate and broker.negotiate.period_rounds % per_day:
+            cause = f"with a day-ahead market it must be whole days of {per_day} rounds"
+            yield Problem(cause, key=f"brokers.{name}.negotiate.period_rounds")
+    if own := settings.constraints:
+        try:
+            load_plugin(own.file, own.function)
+        except InputError as error:
+            yield from error.problems
 
 
 def _bilateral_problems(scenario: Scenario, cast: Cast, load_mw: Floats) -> Iterator[Problem]:
-    supplied = {c.buyers[0].agent for c in cast.contracts if len(c.buyers) == 1 and c.buyers[0].mw}
+    physical = [contract for contract in cast.contracts if contract.kind == "physical"]
+    supplied = {c.buyers[0].agent for c in physical if len(c.buyers) == 1 and c.buyers[0].mw}
     discos = cast.ownership.discos
     if left := [
         n for n, buses in discos.items() if n not in supplied and load_mw[list(buses)].sum() > 0
@@ -94,9 +128,13 @@ def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
     if rules.pricing == "jacobian":
         yield "Jacobian prices ignore binding limits: under congestion they are not marginal costs."
     if rules.trading == "pool" and (scenario.contracts or scenario.transactions):
-        yield "This is a pool market, so its contracts are not admitted."
+        yield "This is a pool market, so its physical contracts are not admitted."
     if scenario.policy.settlement == "zonal" and len(set(network.buses.zone)) == 1:
         yield "All buses are in one zone, so zonal prices are uniform. Set `zone` under `buses`."
     has_errors = scenario.demand.forecast_error or scenario.availability.forecast_error
     if has_errors and scenario.day_ahead is None:
         yield "Forecast errors have no effect without a day-ahead market."
+    timed = generators.startup_cost, generators.min_up_hours, generators.min_down_hours
+    is_coupled = np.any(timed) or np.isfinite(generators.ramp_mw_per_hour).any()
+    if is_coupled and scenario.rounds > 1 and scenario.day_ahead is None:
+        yield "Start-up costs, minimum times and ramps have no effect without a day-ahead market."

@@ -2,12 +2,13 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from market_sim.agents.day_ahead import with_storage
+from market_sim.market.day_ahead import with_storage
 from market_sim.agents.ownership import assign_owners
 from market_sim.agents.trading import Cast, strategy_problems
 from market_sim.arrays import Floats
@@ -16,6 +17,7 @@ from market_sim.network.checks import network_problems, network_warnings
 from market_sim.network.lookup import find_branch, find_generator, find_numbered
 from market_sim.network.network import Network
 from market_sim.network.readers import load_network, network_path
+from market_sim.network.readers.faults import FaultyNetwork
 from market_sim.scenario.checks import rule_notes, rule_problems
 from market_sim.scenario.contract_book import contract_book
 from market_sim.scenario.equipment import Equipment, equipped
@@ -94,11 +96,16 @@ def _stamp(path: Path | None) -> tuple[tuple[str, int, int], ...]:
 
 
 @lru_cache(maxsize=4)
-def _read_network(source: str, stamp: object) -> tuple[Network, list[str]]:
+def _read_network(source: str, stamp: object) -> tuple[Network, Sequence[Problem], list[str]]:
+    faults: Sequence[Problem]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        network = load_network(source)
-    return network, [str(w.message) for w in caught if issubclass(w.category, InputWarning)]
+        try:
+            network, faults = load_network(source), ()
+        except FaultyNetwork as error:
+            network, faults = error.remainder, error.problems
+    notes = [str(w.message) for w in caught if issubclass(w.category, InputWarning)]
+    return network, faults, notes
 
 
 @lru_cache(maxsize=4)
@@ -106,10 +113,12 @@ def _checked_network(
     source: str, stamp: object, changes: str
 ) -> tuple[Network, list[Problem], list[str]]:
     """Kept, because a sweep asks for the same network thousands of times."""
-    network, notes = _read_network(source, stamp)
-    problems: list[Problem] = []
+    network, faults, notes = _read_network(source, stamp)
+    problems = list(faults)
     network = equipped(network, Equipment.model_validate_json(changes), problems)
     file = source if changes == "{}" else f"{source} with the scenario's changes"
+    if faults:
+        return network, problems, []
     problems += network_problems(network, file)
     return network, problems, notes + [str(doubt) for doubt in network_warnings(network, file)]
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from market_sim.arrays import Floats
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract, Leg
@@ -16,6 +18,7 @@ CONTRACTS = TableSpec(
     "Each contract submitted in a round.",
     (
         Column("contract", "text", "", "Its name."),
+        Column("kind", "text", "", "`physical` or `difference`."),
         Column("broker", "text", "", "Who submitted it."),
         Column("sellers", "text", "", "Agents and buses that sell."),
         Column("buyers", "text", "", "Agents and buses that buy."),
@@ -23,6 +26,7 @@ CONTRACTS = TableSpec(
         Column("requested_mw", "float", "MW", "As submitted."),
         Column("scheduled_mw", "float", "MW", "As the ISO accepted it."),
         Column("price", "float", "$/MWh", "What the buyers pay the sellers."),
+        Column("reference_price", "float", "$/MWh", "The buyers' pool price, for a `difference`."),
         Column("wheeling_charge", "float", "$", "Real and reactive; it can be negative."),
         Column("reactive_wheeling_charge", "float", "$", "The reactive part of that."),
         Column("fee", "float", "$", "Paid to the broker."),
@@ -65,27 +69,58 @@ def settle_contracts(
         fees.append(hours * mw * contract.fee_per_mwh)
         if mw > 0:
             _book(ledger, contract, hours * mw * price, wheeling[-1], fees[-1])
+    references = [math.nan] * len(contracts)
+    for contract in auction.differences:
+        assert contract.price is not None
+        reference = _buyers_price(contract, auction, outcome, price_by_bus)
+        # Without a price there is no difference to settle.
+        mwh = 0.0 if math.isnan(reference) else hours * contract.mw
+        if mwh:
+            _book(ledger, contract, mwh * (contract.price - reference), 0.0, mwh * contract.fee_per_mwh)
+        for column, value in (
+            (prices, contract.price),
+            (references, reference),
+            (wheeling, 0.0),
+            (reactive, 0.0),
+            (fees, mwh * contract.fee_per_mwh),
+        ):
+            column.append(value)
     return contract_rows(auction, outcome) | {
         "price": prices,
+        "reference_price": references,
         "wheeling_charge": wheeling,
         "reactive_wheeling_charge": [hours * value for value in reactive],
         "fee": fees,
     }
 
 
+def _buyers_price(contract: Contract, auction: Auction, outcome: Outcome, prices: Floats) -> float:
+    """Each buyer's load-weighted price, weighted by its leg."""
+    total = 0.0
+    for leg in contract.buyers:
+        buses = [b for b in auction.parties[str(leg.agent)].buses if not math.isnan(prices[b])]
+        weights = np.maximum(outcome.load_mw[buses], 0.0) + 1e-12
+        total += leg.mw * (float(weights @ prices[buses] / weights.sum()) if buses else math.nan)
+    return total / contract.mw
+
+
 def contract_rows(auction: Auction, outcome: Outcome) -> dict[str, object]:
     """The `contracts` table without its payments, as for a failed round."""
-    contracts = auction.contracts
+    contracts = auction.contracts + auction.differences
     requested = [contract.mw for contract in contracts]
+    whole = math.nan if outcome.status == "failed" else 1.0
+    shares = np.append(outcome.scheduled_share, [whole] * len(auction.differences))
+    payments = "price", "reference_price", "wheeling_charge", "reactive_wheeling_charge", "fee"
     return {
         "contract": [contract.name for contract in contracts],
+        "kind": [contract.kind for contract in contracts],
         "broker": [contract.broker for contract in contracts],
         "sellers": [_describe(contract.sellers) for contract in contracts],
         "buyers": [_describe(contract.buyers) for contract in contracts],
         "firm": [contract.firm for contract in contracts],
         "requested_mw": requested,
-        "scheduled_mw": outcome.scheduled_share * requested,
-    } | dict.fromkeys(("price", "wheeling_charge", "reactive_wheeling_charge", "fee"), math.nan)
+        "scheduled_mw": shares * requested,
+    } | dict.fromkeys(payments, math.nan)
 
 
 def _describe(legs: tuple[Leg, ...]) -> str:
@@ -103,10 +138,11 @@ def _book(ledger: Ledger, contract: Contract, energy: float, wheeling: float, fe
         return by_account
 
     sellers, buyers = shares(contract.sellers), shares(contract.buyers)
+    item = "contract_energy" if contract.kind == "physical" else "contract_difference"
     for buyer, bought in buyers.items():
         for seller, sold in sellers.items():
             if buyer != seller:
-                ledger.pay(buyer, seller, "contract_energy", energy * bought * sold)
+                ledger.pay(buyer, seller, item, energy * bought * sold)
     broker = ledger.accounts.number(contract.broker)
     for account in sellers | buyers:
         share = contract.seller_share * sellers.get(account, 0.0)

@@ -8,10 +8,11 @@ import mesa
 import numpy as np
 
 from market_sim.agents import day_ahead, trading
+from market_sim.agents.genco import Genco
 from market_sim.agents.iso import Iso
 from market_sim.agents.messages import Bulletin, MarketInfo
 from market_sim.agents.transco import Transco
-from market_sim.arrays import Floats, State
+from market_sim.arrays import Floats, Ints, State
 from market_sim.clearing import heuristics
 from market_sim.clearing.engine import Clearer
 from market_sim.errors import InputError
@@ -92,7 +93,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         market = MarketInfo(
             scenario.rounds, hours, scenario.policy, rules.value_of_lost_load, self._bus_positions
         )
-        self.floor = floor = trading.TradingFloor(self, setup.cast, network, accounts, market, seed)
+        self.floor = floor = trading.TradingFloor(self, setup.cast, network, accounts, market, seed, self._rehearse)
         for name, position in setup.storage.items():
             floor.owners.of_generator[position] = accounts.number(name)
         self.iso = Iso(
@@ -145,6 +146,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         else:
             self.record = self._settle(conditions, auction, outcome)
         self.record |= outcome.details
+        self.record |= self.floor.close_round(self.round)
+        if self._desk:
+            self.record |= self._desk.close_round(self.round, auction, outcome)
         if begun := [
             e for e in self._environment.fleet(self.round).episodes if e.start == self.round
         ]:
@@ -174,16 +178,23 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         ledger = Ledger(self.accounts)
         prepaid_mw = desk.prepaid_mw(self.round) if desk else None
         positions, prices, contracts = self.iso.settle(auction, outcome, ledger, prepaid_mw)
-        record = desk.settle(self.round, auction, outcome, ledger) if desk else {}
-        revenue, charges = self.transco.collect(self.round, auction, outcome, positions, ledger)
+        if desk:
+            desk.settle(self.round, ledger)
+        revenue, record = self.transco.collect(self.round, auction, outcome, positions, ledger)
         valuation = self._value(conditions, outcome)
         books.charge_carbon(ledger, valuation)
 
         receipts = ledger.balances()
-        start_costs = desk.unit_costs(self.round) if desk else 0.0
+        start_costs = desk.unit_costs(auction, outcome) if desk else 0.0
         profits = books.profits(receipts, valuation, start_costs)
         self.bulletin = self._publish(conditions, outcome, prices.by_bus)
-        record |= charges | self.floor.inform(self.bulletin, outcome, profits)
+        self.floor.inform(self.bulletin, outcome, profits)
+
+        def quote(sellers: Ints, buyers: Ints, in_pool: bool) -> Floats:
+            trade = auction, outcome, positions, sellers, buyers
+            return self.transco.charger.quote(*trade, network_revenue=revenue, in_pool=in_pool)
+
+        self.floor.negotiate(self.bulletin, outcome, quote)
 
         by_generator = self._unit_figures(conditions, outcome) | {"true_cost": valuation.cost}
         weights = np.maximum(outcome.load_mw, 0.0)
@@ -219,7 +230,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         )
         record["rounds"] = self._recorder.round_row(conditions, auction, outcome, {})
         record["agents"] = self._agent_rows(math.nan, math.nan)
-        if auction.contracts:
+        if auction.contracts or auction.differences:
             record["contracts"] = contract_rows(auction, outcome)
         return record
 
@@ -262,6 +273,20 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             truthful = self._desk.restrict(self.round, truthful)
         outcome = self._benchmark.clear(truthful)
         return self._value(conditions, outcome).welfare - valuation.welfare
+
+    def _rehearse(self, auction: Auction, conditions: Conditions, genco: Genco) -> float:
+        """A GENCO's profit before transmission charges, were the market to clear this auction."""
+        auction = self.iso.admit(auction)
+        outcome = self._benchmark.clear(auction)
+        if outcome.status == "failed":
+            return -math.inf
+        ledger, own = Ledger(self.accounts), list(genco.assets)
+        self.iso.settle(auction, outcome, ledger)
+        costs = self._environment.fleet(conditions.round, self.round + 1).costs
+        valuation = self._books.value(conditions, outcome, costs, outcome.offers.online.astype(float))
+        self._books.charge_carbon(ledger, valuation)
+        spent = self.definition.round_hours * float(valuation.cost[own].sum())
+        return ledger.balance(genco.account) - spent
 
     def solver_start(self) -> State:
         """What the solver remembers, for another run of the same market to start from."""

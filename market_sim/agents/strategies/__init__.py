@@ -1,9 +1,21 @@
 """The built-in strategies, by the `kind` that a scenario names them with."""
 
 from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy, Strategy
+from market_sim.agents.strategies.best_response import BestResponse
+from market_sim.agents.strategies.demand import LoadShifting, Shading
+from market_sim.agents.strategies.learning import QLearning, RothErev
+from market_sim.agents.strategies.levers import RandomChoice
 from market_sim.agents.strategies.markup import Markup, RandomMarkup, Truthful
 
 BUILT_IN: dict[type[Strategy], dict[str, type[Strategy]]] = {
-    GencoStrategy: {"truthful": Truthful, "markup": Markup, "random-markup": RandomMarkup},
-    DiscoStrategy: {"truthful": DiscoStrategy},
+    GencoStrategy: {
+        "truthful": Truthful,
+        "markup": Markup,
+        "random-markup": RandomMarkup,
+        "random-choice": RandomChoice,
+        "roth-erev": RothErev,
+        "q-learning": QLearning,
+        "best-response": BestResponse,
+    },
+    DiscoStrategy: {"truthful": DiscoStrategy, "shading": Shading, "load-shifting": LoadShifting},
 }

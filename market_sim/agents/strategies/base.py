@@ -7,10 +7,11 @@ from typing import Any, dataclass_transform
 import numpy as np
 import pydantic
 
-from market_sim.agents.messages import DiscoView, GencoView, MarketInfo, Statement
+from market_sim.agents.messages import ContractView, Quote, DiscoView, GencoView, MarketInfo, Statement
 from market_sim.arrays import State
 from market_sim.market.offers import Bid, Offer
 
+_QUOTE_STEPS = 10
 _CONFIG = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
@@ -34,6 +35,23 @@ class Strategy(_WithParameters):
     def learn(self, statement: Statement) -> None:
         """Called after every round that cleared."""
 
+    def quote(self, view: ContractView) -> Sequence[Quote]:
+        """Its offers to a broker. The premium that it would give up shrinks as it is hedged."""
+        quotes, step = [], view.exposure_mw / _QUOTE_STEPS
+        for number in range(_QUOTE_STEPS):
+            low = max(number * step, view.contracted_mw)
+            high = min((number + 1) * step, view.hedge_limit * view.exposure_mw)
+            if high > low:
+                unhedged = 1 - (low + high) / 2 / view.exposure_mw
+                premium = view.risk_aversion * view.price_deviation * unhedged
+                sign = -1 if isinstance(self, GencoStrategy) else 1
+                quotes.append(Quote(high - low, view.expected_price + sign * premium))
+        return quotes
+
+    def record(self, quantity: str, value: float) -> None:
+        """Put a number of your own into this round's `decisions` table."""
+        self.recorded.append((str(quantity), float(value)))
+
     @cached_property
     def rng(self) -> np.random.Generator:
         """This agent's own random stream."""
@@ -42,9 +60,10 @@ class Strategy(_WithParameters):
     def attach(self, market: MarketInfo, seed: np.random.SeedSequence) -> None:
         self.market = market
         self._seed = seed
+        self.recorded: list[tuple[str, float]] = []
 
     def state(self) -> State:
-        kept = {k: v for k, v in vars(self).items() if k not in ("market", "rng", "_seed")}
+        kept = {k: v for k, v in vars(self).items() if k not in ("market", "rng", "_seed", "recorded")}
         return {"kept": kept, "rng": self.rng.bit_generator.state if "rng" in vars(self) else None}
 
     def restore(self, state: State) -> None:
@@ -60,6 +79,15 @@ class GencoStrategy(Strategy):
 
 
 class DiscoStrategy(Strategy):
+    """Bids what its customers want, at what it is worth to them."""
+
+    def shift(self, view: DiscoView) -> Sequence[float]:
+        """MW of fixed demand moved into this round at each load, or out of it if negative.
+
+        `bid` then sees the moved demand. A day's shifts should add up to zero.
+        """
+        return [0.0] * len(view.loads)
+
     def bid(self, view: DiscoView) -> Sequence[Bid]:
         """One bid for each of `view.loads`, in their order."""
         return [load.truthful for load in view.loads]

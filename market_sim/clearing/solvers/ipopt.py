@@ -143,6 +143,17 @@ def _solution(
     return Solution(status, "ipopt", x, at_rows, at_bounds, f"Ipopt stopped: {message}")
 
 
+def solve_once(problem: dict[str, Any], **bounds: Any) -> tuple[Floats, Floats] | None:
+    """Any other CasADi problem: its optimum and its constraints' multipliers."""
+    options = OPTIONS | {"mumps_scaling": 77, "mu_strategy": "adaptive", "tol": 1e-10, "bound_relax_factor": 1e-10}
+    solver = ca.nlpsol("once", "ipopt", problem, {"ipopt": options, "print_time": False})
+    with _lock, _libraries("casadi").limit(limits=1):
+        found = solver(**bounds)
+    if not solver.stats()["success"]:
+        return None
+    return found["x"].full().ravel(), found["lam_g"].full().ravel()
+
+
 def solve_with_ipopt(
     instance: Instance, start: Floats, binding: str | None, options: dict[str, Any]
 ) -> Solution:

@@ -120,19 +120,19 @@ class Charger:
     ) -> Floats:
         """What a small further trade between each pair of buses would pay, per MWh.
 
-        It is both sides' charge under the settled rule, at this round's flows and rates: as a
-        contract, or with `in_pool` as a pool generator and a pool load. A stamp on the
-        coincident peak counts as if it were on energy.
+        It is the seller's and the buyer's charge (columns) under the settled rule, at this
+        round's flows and rates: as a contract, or with `in_pool` as a pool generator and a pool
+        load. A stamp on the coincident peak counts as if it were on energy.
         """
         if not self._methods or not len(seller_buses):
-            return np.zeros(len(seller_buses))
+            return np.zeros((len(seller_buses), 2))
         method = self._methods[0]
         users = self._users(auction, outcome, positions)
         users = users.with_trials(seller_buses, buyer_buses, in_pool=in_pool)
         bill = self._bill(method, users, network_revenue)
         amount = bill.absolute - (1 - method.rule.counter_flow_weight) * bill.counter_flow
         amount += stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
-        by_pair = amount[users.account == NOBODY].reshape(-1, 2).sum(axis=1)
+        by_pair = amount[users.account == NOBODY].reshape(-1, 2)
         return np.asarray(by_pair / (TRIAL_MW * self._round_hours))
 
     def state(self) -> State:

@@ -1,0 +1,1 @@
+"""Unit commitment over a day on the DC network. docs/day-ahead.md states the model."""

@@ -1,0 +1,82 @@
+"""The scenario's `day_ahead` section."""
+
+from dataclasses import replace
+
+from pydantic import Field
+
+from market_sim.errors import InputError, Problem
+from market_sim.network.curves import FREE
+from market_sim.network.elements import BusId, Generators
+from market_sim.network.lookup import find_bus
+from market_sim.network.network import Network
+from market_sim.settings import InputPath, Name, Settings, Share
+
+
+class StorageSpec(Settings):
+    """A store that the day-ahead market schedules. It has an account under its name."""
+
+    bus: BusId
+    """Where it stands."""
+    power_mw: float = Field(gt=0)
+    """Its fastest charge and discharge, at the bus."""
+    energy_mwh: float = Field(gt=0)
+    """What it holds when full."""
+    charge_efficiency: float = Field(0.95, gt=0, le=1)
+    """The share of what it takes that is stored."""
+    discharge_efficiency: float = Field(0.95, gt=0, le=1)
+    """The share of what it draws down that reaches the bus."""
+    initial_share: Share = 0.5
+    """How full it is at the start, and at least at the end of each day."""
+
+
+class OwnConstraints(Settings):
+    """A function that adds Pyomo constraints to each day's model. Its file's code is run."""
+
+    file: InputPath
+    """A Python file."""
+    function: str = "add_constraints"
+    """Called with the model and the day's first round."""
+
+
+class DayAheadSettings(Settings):
+    """A market that commits units a day at a time, on the DC network. `{}` turns it on."""
+
+    hours: float = Field(24.0, gt=0)
+    """The length of a day: a whole number of rounds."""
+    reserve_share: Share = 0.0
+    """Spinning reserve, as a share of the forecast fixed load."""
+    reserve_mw: float = Field(0.0, ge=0)
+    """Spinning reserve on top of that."""
+    reserve_shortage_price: float = Field(1000.0, gt=0)
+    """The most that is spent on committing one more MW of reserve, $/MWh."""
+    must_run: tuple[int | str, ...] = ()
+    """Generators that are on whenever they are available, as for voltage support."""
+    initially_off: tuple[int | str, ...] = ()
+    """Generators that are off before the first round. The others are on, and free to stop."""
+    storage: dict[Name, StorageSpec] = Field(default_factory=dict)
+    """By name."""
+    constraints: OwnConstraints | None = None
+    tangents: int = Field(16, ge=2, le=1000)
+    """Straight lines that stand for a curved cost while committing. Prices use the exact curve."""
+    mip_gap: float = Field(1e-4, ge=0, lt=1)
+    """How far from the best commitment HiGHS may stop, as a share of the cost."""
+
+    def rounds_per_day(self, round_hours: float) -> int:
+        return max(round(self.hours / round_hours), 1)
+
+
+def with_storage(network: Network, settings: DayAheadSettings) -> Network:
+    """The network with a generator for each store, after its own."""
+    generators, problems = network.generators, []
+    for name, store in settings.storage.items():
+        try:
+            bus = find_bus(network, store.bus)
+        except LookupError as unknown:
+            problems.append(Problem(unknown.args[0], key=f"day_ahead.storage.{name}.bus"))
+            continue
+        limits = {"p_min_mw": -store.power_mw, "p_max_mw": store.power_mw}
+        added = Generators.build(1, name=name, bus=bus, q_min_mvar=0, q_max_mvar=0, cost=[FREE], **limits)
+        generators = generators.joined(added)
+    if problems:
+        raise InputError(*problems)
+    return replace(network, generators=generators) if settings.storage else network

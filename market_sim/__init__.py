@@ -7,10 +7,10 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
-    from market_sim.experiments.comparison import Comparison, compare
-    from market_sim.experiments.sweeps import sweep
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
+    from market_sim.experiments.comparison import Comparison, compare
+    from market_sim.experiments.sweeps import sweep
     from market_sim.market.offers import Bid, Offer
     from market_sim.network.curves import Curve
     from market_sim.network.readers import load_network, write_network

@@ -138,12 +138,19 @@ class DayAheadDesk:
                 low, high = (min(max(edge, low), high) for edge in window)
         cost = offer.cost
         if not (cost.quadratic or cost.cubic):
-            constant, linear = cost.constant + _TIE_BREAK * planned**2, cost.linear - 2 * _TIE_BREAK * planned
+            constant, linear = (
+                cost.constant + _TIE_BREAK * planned**2,
+                cost.linear - 2 * _TIE_BREAK * planned,
+            )
             cost = cost._replace(constant=constant, linear=linear, quadratic=_TIE_BREAK)
         return offer._replace(cost=cost, p_min_mw=low, p_max_mw=high)
 
     def _store_offer(self, t: int, row: int, auction: Auction) -> Offer:
-        store, level, unit = self._stores[row], self._standing.level_mwh[row], self._unit_count + row
+        store, level, unit = (
+            self._stores[row],
+            self._standing.level_mwh[row],
+            self._unit_count + row,
+        )
         most_in = (store.energy_mwh - level) / store.charge_efficiency / self._hours
         most_out = level * store.discharge_efficiency / self._hours
         mw = float(np.clip(self._schedule.p_mw[t, unit], -most_in, most_out))
@@ -179,7 +186,10 @@ class DayAheadDesk:
         for row, (store, mw) in enumerate(zip(self._stores, p_mw[self._unit_count :], strict=True)):
             drawn_mw = mw / store.discharge_efficiency if mw > 0 else mw * store.charge_efficiency
             levels[row] = np.clip(levels[row] - self._hours * drawn_mw, 0.0, store.energy_mwh)
-        units, unpaid = np.flatnonzero(self._owners.of_generator != NOBODY), math.nan if has_failed else 0.0
+        units, unpaid = (
+            np.flatnonzero(self._owners.of_generator != NOBODY),
+            math.nan if has_failed else 0.0,
+        )
         by_generator = {
             "committed": plan.is_on[t],
             "p_mw": plan.p_mw[t],

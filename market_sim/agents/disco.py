@@ -1,8 +1,8 @@
 """The distribution company."""
 
 import math
-from numbers import Real
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 from market_sim.agents.base import Trader

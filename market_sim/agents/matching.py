@@ -31,7 +31,9 @@ class Deal(NamedTuple):
     price: float
 
 
-def _traded_mw(asks: Sequence[Sequence[Quote]], bids: Sequence[Sequence[Quote]], cost: Floats) -> tuple[Floats, Floats]:
+def _traded_mw(
+    asks: Sequence[Sequence[Quote]], bids: Sequence[Sequence[Quote]], cost: Floats
+) -> tuple[Floats, Floats]:
     """The trades of greatest joint gain, and each party's least keen price among those taken."""
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
@@ -61,10 +63,15 @@ def _traded_mw(asks: Sequence[Sequence[Quote]], bids: Sequence[Sequence[Quote]],
 
 
 def match(
-    asks: Sequence[Sequence[Quote]], bids: Sequence[Sequence[Quote]], terms: Terms, multilateral: bool
+    asks: Sequence[Sequence[Quote]],
+    bids: Sequence[Sequence[Quote]],
+    terms: Terms,
+    multilateral: bool,
 ) -> list[Deal]:
     """Each deal's price lies midway between what its seller and its least keen buyer accept."""
-    traded_mw, limits = _traded_mw(asks, bids, terms.seller_cost + terms.buyer_cost - terms.buyer_relief)
+    traded_mw, limits = _traded_mw(
+        asks, bids, terms.seller_cost + terms.buyer_cost - terms.buyer_relief
+    )
 
     def deal(seller: int, buyers: list[int]) -> Deal | None:
         # A contract's charges are spread over its legs by MW.

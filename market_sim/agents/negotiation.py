@@ -74,7 +74,9 @@ def _parties(
     return parties[:_MOST_PARTIES]
 
 
-def _tariffs(sellers: list[_Party], buyers: list[_Party], quote: TariffQuote, in_pool: bool) -> Floats:
+def _tariffs(
+    sellers: list[_Party], buyers: list[_Party], quote: TariffQuote, in_pool: bool
+) -> Floats:
     """By side, seller and buyer, averaged over each one's buses."""
     sinks = np.concatenate([buyer.buses for buyer in buyers])
     weights = np.concatenate([buyer.weights for buyer in buyers])
@@ -87,12 +89,16 @@ def _tariffs(sellers: list[_Party], buyers: list[_Party], quote: TariffQuote, in
     return charges
 
 
-def _terms(sellers: list[_Party], buyers: list[_Party], spec: BrokerSpec, quote: TariffQuote) -> Terms:
+def _terms(
+    sellers: list[_Party], buyers: list[_Party], spec: BrokerSpec, quote: TariffQuote
+) -> Terms:
     assert spec.negotiate is not None
     share, is_physical = spec.negotiate.seller_share, spec.negotiate.kind == "physical"
     at_seller, at_buyer = (np.array([party.prices for party in side]) for side in (sellers, buyers))
     spread = at_buyer[None] - at_seller[:, None]
-    averse = [np.array([party.trader.risk_aversion for party in side]) for side in (sellers, buyers)]
+    averse = [
+        np.array([party.trader.risk_aversion for party in side]) for side in (sellers, buyers)
+    ]
     # A contract for difference refers to the buyer's price, so its seller bears the whole spread.
     borne = share if is_physical else 1.0
     seller_cost = borne * (spread.mean(axis=2) + averse[0][:, None] * spread.std(axis=2))
@@ -141,5 +147,7 @@ def negotiate(
             seller_share=terms.seller_share,
             kind=terms.kind,
         )
-        for number, deal in enumerate(match(asks, bids, _terms(sellers, buyers, spec, quote), may_join), 1)
+        for number, deal in enumerate(
+            match(asks, bids, _terms(sellers, buyers, spec, quote), may_join), 1
+        )
     ]

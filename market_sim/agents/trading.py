@@ -1,9 +1,9 @@
 """The trading floor: the GENCOs, DISCOs and brokers of a run, and what they submit."""
 
 from collections import defaultdict, deque
-from dataclasses import replace
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias, Any, NamedTuple, TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from market_sim.agents.broker import Broker
 from market_sim.agents.disco import Disco
 from market_sim.agents.genco import DispatchableLoad, Genco
 from market_sim.agents.messages import Bulletin, MarketInfo
+from market_sim.agents.negotiation import Past, TariffQuote, negotiate
 from market_sim.agents.ownership import Ownership
 from market_sim.agents.specs import (
     DEFAULT_BROKER,
@@ -24,13 +25,12 @@ from market_sim.agents.specs import (
     GencoSpec,
 )
 from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
-from market_sim.agents.negotiation import Past, TariffQuote, negotiate
 from market_sim.agents.strategies.best_response import BestResponse
 from market_sim.arrays import Floats, State
 from market_sim.errors import InputError, Problem
 from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
-from market_sim.market.offers import Offer, OFFLINE, Bid
+from market_sim.market.offers import OFFLINE, Bid, Offer
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import Column, RoundRecord, TableSpec
 from market_sim.network.network import Network
@@ -229,7 +229,9 @@ class TradingFloor:
                 for leg in (*contract.sellers, *contract.buyers):
                     contracted_mw[leg.agent or ""] += leg.mw
             sides = sellers, self.discos, self._generator_buses
-            deals = negotiate(broker.name, broker.spec, round, self._history, *sides, contracted_mw, quote)
+            deals = negotiate(
+                broker.name, broker.spec, round, self._history, *sides, contracted_mw, quote
+            )
             broker.sign(round, deals)
 
     def close_round(self, round: int) -> RoundRecord:

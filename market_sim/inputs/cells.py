@@ -113,5 +113,7 @@ def _cell_text(value: Any) -> str:
         return value.isoformat()
     if isinstance(value, float):
         # A fourth decimal keeps 1.025 from looking like a thousand and twenty-five.
-        return str(int(value)) if value.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+        return (
+            str(int(value)) if value.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+        )
     return "" if value is None else str(value)

@@ -151,7 +151,9 @@ def _header_by_shape(rows: list[Row]) -> int | None:
     start = next(k for k, (_, cells) in enumerate(rows) if len(cells) >= width)
 
     def is_words(cells: list[str]) -> bool:
-        return not any(looks_numeric(cell) or re.search(r"\d[:/]\d|\d-\d+-\d", cell) for cell in cells)
+        return not any(
+            looks_numeric(cell) or re.search(r"\d[:/]\d|\d-\d+-\d", cell) for cell in cells
+        )
 
     while start + 2 < len(rows) and is_words(rows[start][1]) and is_words(rows[start + 1][1]):
         start += 1

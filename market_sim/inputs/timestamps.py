@@ -25,7 +25,9 @@ class TimestampError(ValueError):
 
 
 def looks_like_time(cell: str) -> bool:
-    return bool(re.search(r"\d:\d\d|\d[./-]\d{1,2}[./-]\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3} \d+,? \d", cell))
+    return bool(
+        re.search(r"\d:\d\d|\d[./-]\d{1,2}[./-]\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3} \d+,? \d", cell)
+    )
 
 
 def parse_timestamps(cells: Sequence[str], day_first: bool | None) -> list[datetime]:
@@ -52,7 +54,9 @@ def _day_comes_first(cells: Sequence[str]) -> bool:
     # Within one date, the order changes no step and no hour.
     if len({match[0] for _, match in dates}) > 1:
         row, match = next(((r, m) for r, m in dates if m[1] != m[3]), dates[0])
-        cause = f"'{match[0]}' could have the day or the month first; set day_first to true or false"
+        cause = (
+            f"'{match[0]}' could have the day or the month first; set day_first to true or false"
+        )
         raise TimestampError(row, cause)
     return False
 

@@ -75,7 +75,9 @@ def with_storage(network: Network, settings: DayAheadSettings) -> Network:
             problems.append(Problem(unknown.args[0], key=f"day_ahead.storage.{name}.bus"))
             continue
         limits = {"p_min_mw": -store.power_mw, "p_max_mw": store.power_mw}
-        added = Generators.build(1, name=name, bus=bus, q_min_mvar=0, q_max_mvar=0, cost=[FREE], **limits)
+        added = Generators.build(
+            1, name=name, bus=bus, q_min_mvar=0, q_max_mvar=0, cost=[FREE], **limits
+        )
         generators = generators.joined(added)
     if problems:
         raise InputError(*problems)

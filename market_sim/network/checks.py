@@ -45,7 +45,9 @@ def value_problems(network: Network, file: str) -> list[Problem]:
             rows = np.flatnonzero(is_faulty & in_service).tolist()
             more = len(rows) - _MOST_OF_A_KIND
             for row in rows[:_MOST_OF_A_KIND]:
-                values = {name: column[row] for name, column in vars(getattr(network, table)).items()}
+                values = {
+                    name: column[row] for name, column in vars(getattr(network, table)).items()
+                }
                 rest = f" ({more} more like it)" if more > 0 and row == rows[0] else ""
                 problems.append(_at(network, table, row, file, cause.format(**values) + rest))
     load_mw = network.buses.load_mw[network.buses.in_service].sum()
@@ -64,7 +66,11 @@ def _at(network: Network, table: str, row: int, file: str, cause: str) -> Proble
     key = f"{_NOUNS[table]} {network.buses.id[row] if table == 'buses' else row + 1}"
     if table == "branches":
         key = network.branch_label(row)
-    return Problem(cause, source, lines[row], key) if row < len(lines) else Problem(cause, file, key=key)
+    return (
+        Problem(cause, source, lines[row], key)
+        if row < len(lines)
+        else Problem(cause, file, key=key)
+    )
 
 
 def _faults(network: Network, name: str) -> Iterator[tuple[Bools, str]]:

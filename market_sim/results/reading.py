@@ -135,7 +135,9 @@ class Results:
         wanted = list(columns or schema.names)
         for column in wanted:
             if column not in schema.names:
-                raise InputError(f"{name} has no column '{column}'.{nearest_hint(column, schema.names)}")
+                raise InputError(
+                    f"{name} has no column '{column}'.{nearest_hint(column, schema.names)}"
+                )
         is_empty = True
         for part in self._stored_parts(name, wanted):
             is_empty = is_empty and not len(part)

@@ -8,8 +8,8 @@ from market_sim.agents.trading import Cast
 from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.plugins import load_plugin
-from market_sim.network.lookup import find_generator
 from market_sim.market.production_cost import follows_formula
+from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
 from market_sim.scenario.schema import Scenario
 

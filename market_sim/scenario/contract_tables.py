@@ -91,7 +91,10 @@ def read_transactions(
                 table.refuse(row, column, cause)
             elif mw:
                 name = f"{seller[:95]} to {buyer[:95]}"
-                legs = {"sellers": [{"agent": seller, "mw": mw}], "buyers": [{"agent": buyer, "mw": mw}]}
+                legs = {
+                    "sellers": [{"agent": seller, "mw": mw}],
+                    "buyers": [{"agent": buyer, "mw": mw}],
+                }
                 spec = ContractSpec.model_validate({"name": name, **legs, **terms})
                 entries.append((spec, Problem("", table.file, table.lines[row], name)))
     table.finish()
@@ -110,7 +113,9 @@ def _parties_of(
         names = []
         for label, line in zip(labels, lines, strict=True):
             bus = network.find_bus(label.removeprefix("bus").removeprefix("Bus").strip(" _-"))
-            found = [n for n in able if n == label] or [n for n in able if n.casefold() == label.casefold()]
+            found = [n for n in able if n == label] or [
+                n for n in able if n.casefold() == label.casefold()
+            ]
             found = found or [name for name in able if bus in buses[name]]
             cause = f"'{label}' is no {role}, nor a bus with one.{nearest_hint(label, able)}"
             if len(found) > 1:

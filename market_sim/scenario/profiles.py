@@ -71,7 +71,9 @@ def _read_clock(table: Table, day_first: bool | None) -> _Clock:
         for k, cells in enumerate(table.columns)
         if looks_like_time(cells[0]) and keys[k] not in _SERIES_KEYS
     ]
-    counter = next((k for k, key in enumerate(keys) if key in _COUNTER_KEYS and k not in stamped), None)
+    counter = next(
+        (k for k, key in enumerate(keys) if key in _COUNTER_KEYS and k not in stamped), None
+    )
     if counter is not None and not keys[counter] and (counter or len(keys) == 1):
         counter = None
     counts = None if counter is None else table.numbers(counter)
@@ -83,7 +85,9 @@ def _read_clock(table: Table, day_first: bool | None) -> _Clock:
 
     cells = table.columns[stamped[0]]
     if ":" not in cells[0] and len(stamped) > 1 and len(table.columns[stamped[1]][0]) <= 15:
-        cells = [f"{day} {time}" for day, time in zip(cells, table.columns[stamped[1]], strict=True)]
+        cells = [
+            f"{day} {time}" for day, time in zip(cells, table.columns[stamped[1]], strict=True)
+        ]
     try:
         stamps = parse_timestamps(cells, day_first)
     except TimestampError as error:

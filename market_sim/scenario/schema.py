@@ -6,10 +6,10 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_ROUNDS
+from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.policy import Policy
 from market_sim.market.reactive_support import ReactiveSupport
 from market_sim.market.rules import MarketRules

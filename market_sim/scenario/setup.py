@@ -8,11 +8,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from market_sim.market.day_ahead import with_storage
 from market_sim.agents.ownership import assign_owners
 from market_sim.agents.trading import Cast, strategy_problems
 from market_sim.arrays import Floats
 from market_sim.errors import InputError, InputWarning, Problem
+from market_sim.market.day_ahead import with_storage
 from market_sim.network.checks import network_problems, network_warnings
 from market_sim.network.lookup import find_branch, find_generator, find_numbered
 from market_sim.network.network import Network

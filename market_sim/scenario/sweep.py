@@ -34,7 +34,11 @@ class Distribution(Settings):
             case "normal", ["mean", "std"]:
                 given = {"loc": given["mean"], "scale": given["std"]}
             case "triangular", ["high", "low", "mode"] if width := given["high"] - given["low"]:
-                given = {"c": (given["mode"] - given["low"]) / width, "loc": given["low"], "scale": width}
+                given = {
+                    "c": (given["mode"] - given["low"]) / width,
+                    "loc": given["low"],
+                    "scale": width,
+                }
         kinds = stats.rv_continuous | stats.rv_discrete
         family = getattr(stats, {"normal": "norm", "triangular": "triang"}.get(name, name), None)
         if not isinstance(family, kinds):

@@ -76,7 +76,13 @@ def settle_contracts(
         # Without a price there is no difference to settle.
         mwh = 0.0 if math.isnan(reference) else hours * contract.mw
         if mwh:
-            _book(ledger, contract, mwh * (contract.price - reference), 0.0, mwh * contract.fee_per_mwh)
+            _book(
+                ledger,
+                contract,
+                mwh * (contract.price - reference),
+                0.0,
+                mwh * contract.fee_per_mwh,
+            )
         for column, value in (
             (prices, contract.price),
             (references, reference),

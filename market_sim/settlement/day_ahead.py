@@ -31,7 +31,9 @@ def pool_positions(
 
 def switching_costs(auction: Auction, was_on: Bools, is_on: Bools) -> Floats:
     generators = auction.network.generators
-    return generators.startup_cost * (is_on & ~was_on) + generators.shutdown_cost * (was_on & ~is_on)
+    return generators.startup_cost * (is_on & ~was_on) + generators.shutdown_cost * (
+        was_on & ~is_on
+    )
 
 
 def uplift_for_day(
@@ -53,7 +55,9 @@ def uplift_for_day(
     made = p_mw.sum(axis=0)
     in_pool = np.divide(sold_mw.sum(axis=0), made, out=np.ones(len(made)), where=made > 0)
     # Less than a cent is the solver's rounding.
-    owed: Floats = np.where((loss > 0.01) & (generators.p_min_mw >= 0), loss * np.clip(in_pool, 0, 1), 0.0)
+    owed: Floats = np.where(
+        (loss > 0.01) & (generators.p_min_mw >= 0), loss * np.clip(in_pool, 0, 1), 0.0
+    )
     return owed
 
 

@@ -93,7 +93,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         market = MarketInfo(
             scenario.rounds, hours, scenario.policy, rules.value_of_lost_load, self._bus_positions
         )
-        self.floor = floor = trading.TradingFloor(self, setup.cast, network, accounts, market, seed, self._rehearse)
+        self.floor = floor = trading.TradingFloor(
+            self, setup.cast, network, accounts, market, seed, self._rehearse
+        )
         for name, position in setup.storage.items():
             floor.owners.of_generator[position] = accounts.number(name)
         self.iso = Iso(
@@ -283,7 +285,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         ledger, own = Ledger(self.accounts), list(genco.assets)
         self.iso.settle(auction, outcome, ledger)
         costs = self._environment.fleet(conditions.round, self.round + 1).costs
-        valuation = self._books.value(conditions, outcome, costs, outcome.offers.online.astype(float))
+        valuation = self._books.value(
+            conditions, outcome, costs, outcome.offers.online.astype(float)
+        )
         self._books.charge_carbon(ledger, valuation)
         spent = self.definition.round_hours * float(valuation.cost[own].sum())
         return ledger.balance(genco.account) - spent

@@ -46,7 +46,9 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def provenance(scenario: Scenario, assumptions: list[str], more_files: tuple[Path, ...] = ()) -> Manifest:
+def provenance(
+    scenario: Scenario, assumptions: list[str], more_files: tuple[Path, ...] = ()
+) -> Manifest:
     """`scenario` has every key with its default, and `given` only those that were set."""
     inputs = {str(path): _content_hash(path) for path in (*scenario.input_files(), *more_files)}
     inputs.setdefault(scenario.network, _content_hash(network_file(scenario.network)))
@@ -73,7 +75,9 @@ def changes_between(stored: Manifest, current: Manifest) -> list[str]:
                 yield f"{key} listed {', '.join(old)} and now lists {', '.join(new)}"
             for name in old | new:
                 if key or name not in ignored:
-                    yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+                    yield from differences(
+                        old.get(name), new.get(name), f"{key}.{name}".lstrip(".")
+                    )
         elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
             for number, pair in enumerate(zip(old, new, strict=True)):
                 yield from differences(*pair, f"{key}.{number}")

@@ -1,17 +1,13 @@
 """Carrying what was submitted on a forecast over to the round as it turns out."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from market_sim.arrays import State
-from market_sim.market.auction import Auction, Party
+from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
-from market_sim.market.contracts import Contract, Leg
 from market_sim.market.offers import OFFLINE, Bid, Offer
 from market_sim.network.curves import Curve
-from market_sim.network.network import Network
 
 
 def as_it_turns_out(submitted: Auction, forecast: Conditions, actual: Conditions) -> Auction:

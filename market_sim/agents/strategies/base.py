@@ -7,7 +7,14 @@ from typing import Any, dataclass_transform
 import numpy as np
 import pydantic
 
-from market_sim.agents.messages import ContractView, Quote, DiscoView, GencoView, MarketInfo, Statement
+from market_sim.agents.messages import (
+    ContractView,
+    DiscoView,
+    GencoView,
+    MarketInfo,
+    Quote,
+    Statement,
+)
 from market_sim.arrays import State
 from market_sim.market.offers import Bid, Offer
 
@@ -63,7 +70,9 @@ class Strategy(_WithParameters):
         self.recorded: list[tuple[str, float]] = []
 
     def state(self) -> State:
-        kept = {k: v for k, v in vars(self).items() if k not in ("market", "rng", "_seed", "recorded")}
+        kept = {
+            k: v for k, v in vars(self).items() if k not in ("market", "rng", "_seed", "recorded")
+        }
         return {"kept": kept, "rng": self.rng.bit_generator.state if "rng" in vars(self) else None}
 
     def restore(self, state: State) -> None:

@@ -26,7 +26,9 @@ class BestResponse(LeverStrategy):
         """Its last choice, which those who respond before it take as given."""
         return self.offers_at(view, self.level)
 
-    def respond(self, view: GencoView, profit_of: Callable[[Sequence[Offer]], float]) -> Sequence[Offer]:
+    def respond(
+        self, view: GencoView, profit_of: Callable[[Sequence[Offer]], float]
+    ) -> Sequence[Offer]:
         best, most = 0.0, -math.inf
 
         def consider(level: float) -> None:

@@ -55,11 +55,15 @@ class LoadShifting(DiscoStrategy):
         moved = self.share * self.loads_mw * saving / np.maximum(np.abs(saving).max(axis=0), 0.01)
         added, removed = np.maximum(moved, 0.0), np.maximum(-moved, 0.0)
         total = np.minimum(added.sum(axis=0), removed.sum(axis=0))
-        plan: Floats = total * (added / (added.sum(axis=0) + 1e-300) - removed / (removed.sum(axis=0) + 1e-300))
+        plan: Floats = total * (
+            added / (added.sum(axis=0) + 1e-300) - removed / (removed.sum(axis=0) + 1e-300)
+        )
         return plan
 
     def learn(self, statement: Statement) -> None:
         assert self.prices is not None
         seen = np.array([statement.bulletin.price_at(bus) for bus in self.buses])
         known = self.prices[statement.round % self.per_day]
-        known[:] = np.where(np.isnan(known), seen, known + self.adaptation * np.nan_to_num(seen - known))
+        known[:] = np.where(
+            np.isnan(known), seen, known + self.adaptation * np.nan_to_num(seen - known)
+        )

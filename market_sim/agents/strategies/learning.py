@@ -36,7 +36,10 @@ class _Learner(LeverStrategy):
         """Profit above what is usual at this hour, so that the load curve teaches nothing."""
         count, mean = self.usual_profit.get(int(statement.hour), (0, statement.profit))
         gain = statement.profit - mean
-        self.usual_profit[int(statement.hour)] = count + 1, mean + max(1 / (count + 1), _ADAPTATION) * gain
+        self.usual_profit[int(statement.hour)] = (
+            count + 1,
+            mean + max(1 / (count + 1), _ADAPTATION) * gain,
+        )
         return gain
 
 
@@ -73,7 +76,9 @@ class RothErev(_Learner):
         propensities = self.propensities.setdefault(slot, [self.initial_propensity] * self.actions)
         top = max(propensities)
         wheel = list(accumulate([math.exp((q - top) / self.temperature) for q in propensities]))
-        return self.play(view, slot, bisect(wheel, self.rng.random() * wheel[-1], hi=self.actions - 1))
+        return self.play(
+            view, slot, bisect(wheel, self.rng.random() * wheel[-1], hi=self.actions - 1)
+        )
 
     def learn(self, statement: Statement) -> None:
         slot, action = self.pending.pop(statement.round)
@@ -81,7 +86,9 @@ class RothErev(_Learner):
         if self.scaled:
             reward = self.surprise(statement)
             self.surprises += reward != 0
-            self.variance += max(1 / max(self.surprises, 1), _ADAPTATION / 5) * (reward**2 - self.variance)
+            self.variance += max(1 / max(self.surprises, 1), _ADAPTATION / 5) * (
+                reward**2 - self.variance
+            )
             reward = reward / math.sqrt(self.variance) if self.variance > 1e-12 else 0.0
         others, e = self.actions - 1, self.experimentation
         e = min(self.recency * others / 4, 0.96) if e is None else e

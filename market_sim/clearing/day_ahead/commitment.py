@@ -62,7 +62,11 @@ def _solve(model: Any, day: Day) -> Any:
         raise_exception_on_nonoptimal_result=False,
     )
     if found.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
-        suspects = "your own constraints" if day.settings.constraints else "angle limits, shunts or DC lines"
+        suspects = (
+            "your own constraints"
+            if day.settings.constraints
+            else "angle limits, shunts or DC lines"
+        )
         raise NoSolutionError(
             f"the day-ahead market from round {day.first_round} has no solution, even with load"
             f" shed ({found.termination_condition.name}); check {suspects}"
@@ -74,7 +78,9 @@ def _solve(model: Any, day: Day) -> Any:
 def _fix_decisions(model: Any, day: Day) -> None:
     """Leave the dispatch free, and no penalty but the market's own to set a price."""
     for variable in model.component_data_objects(pyo.Var):
-        is_switch = variable.parent_component() is model.start or variable.parent_component() is model.stop
+        is_switch = (
+            variable.parent_component() is model.start or variable.parent_component() is model.stop
+        )
         if variable.is_integer() or is_switch:
             variable.fix(round(variable.value or 0))
             variable.domain = pyo.Reals
@@ -91,11 +97,15 @@ def _fix_decisions(model: Any, day: Day) -> None:
 
 def _schedule(model: Any, day: Day, duals: dict[int, float]) -> Schedule:
     def table(variable: Any, keys: Any) -> Floats:
-        values = np.array([[variable[k, t].value or 0.0 for k in keys] for t in model.rounds], float)
+        values = np.array(
+            [[variable[k, t].value or 0.0 for k in keys] for t in model.rounds], float
+        )
         return np.where(np.abs(values) > _NEGLIGIBLE_MW, values, 0.0)
 
     fixed_mw = np.array([auction.fixed_mw for auction in day.auctions])
-    dropped_mw = np.where(day.is_supplied, np.sign(fixed_mw) * table(model.dropped_mw, model.buses), fixed_mw)
+    dropped_mw = np.where(
+        day.is_supplied, np.sign(fixed_mw) * table(model.dropped_mw, model.buses), fixed_mw
+    )
     price = np.full(fixed_mw.shape, np.nan)
     for (bus, t), row in model.balance.items():
         price[t, day.network.bus_position(bus)] = duals.get(id(row), np.nan) / day.round_hours
@@ -108,8 +118,12 @@ def _schedule(model: Any, day: Day, duals: dict[int, float]) -> Schedule:
         shed_mw=np.maximum(dropped_mw, 0.0),
         price=price,
         contract_mw=[
-            np.array([c.mw - model.curtailed_mw[n, t].value for n, c in enumerate(auction.contracts)])
+            np.array(
+                [c.mw - model.curtailed_mw[n, t].value for n, c in enumerate(auction.contracts)]
+            )
             for t, auction in enumerate(day.auctions)
         ],
-        reserve_shortfall_mw=np.array([v.value for v in model.reserve_shortfall_mw.values()], float).round(6),
+        reserve_shortfall_mw=np.array(
+            [v.value for v in model.reserve_shortfall_mw.values()], float
+        ).round(6),
     )

@@ -26,7 +26,9 @@ def solve_curved(model: Any, round_hours: float) -> dict[int, float] | None:
         for name in ("quadratic", "cubic", "flat_above")
     )
     bent = ca.if_else(mw < flat_above, mw, flat_above)
-    bends = bent**2 * (quadratic + cubic * bent) + bent * (2 * quadratic + 3 * cubic * bent) * (mw - bent)
+    bends = bent**2 * (quadratic + cubic * bent) + bent * (2 * quadratic + 3 * cubic * bent) * (
+        mw - bent
+    )
     cost = ca.dot(constant(form.c.toarray()), x) + round_hours * ca.sum1(bends)
 
     sense, side = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
@@ -43,4 +45,6 @@ def solve_curved(model: Any, round_hours: float) -> dict[int, float] | None:
         return None
     for variable, value in zip(form.columns, found[0].tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
-    return {id(row.constraint): -dual for row, dual in zip(form.rows, found[1].tolist(), strict=True)}
+    return {
+        id(row.constraint): -dual for row, dual in zip(form.rows, found[1].tolist(), strict=True)
+    }

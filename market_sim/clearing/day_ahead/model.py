@@ -134,7 +134,9 @@ def _add_branches(model: Any, day: Day, t: int, inflow: list[Any]) -> Any:
         shift, lowest, highest = network.base_mva * np.radians(
             [branches.shift_deg[k], branches.angle_min_deg[k], branches.angle_max_deg[k]]
         )
-        model.network.add(flow * float(branches.x_pu[k] * branches.tap[k]) == difference - float(shift))
+        model.network.add(
+            flow * float(branches.x_pu[k] * branches.tap[k]) == difference - float(shift)
+        )
         if math.isfinite(lowest) or math.isfinite(highest):
             model.network.add((_finite(lowest), difference, _finite(highest)))
         flow.bounds = _finite(-branches.rating_mva[k]), _finite(branches.rating_mva[k])

@@ -91,13 +91,17 @@ def _add_ramps(model: Any, day: Day, g: int, t: int) -> None:
 
 def _add_least_times(model: Any, day: Day, g: int, t: int) -> None:
     unit, generators, standing = g - 1, day.network.generators, day.standing
-    up, down = (day.rounds_of(h[unit]) for h in (generators.min_up_hours, generators.min_down_hours))
+    up, down = (
+        day.rounds_of(h[unit]) for h in (generators.min_up_hours, generators.min_down_hours)
+    )
     # An outage ends the duty to stay on.
     since = next((s + 1 for s in range(t, -1, -1) if not day.is_available(unit, s)), 0)
     owed = standing.rounds_so[unit] + t < (up if standing.is_on[unit] else down)
     started = sum(model.start[g, s] for s in range(max(t - up + 1, since), t + 1))
     stopped = sum(model.stop[g, s] for s in range(max(t - down + 1, 0), t + 1))
-    model.switching.add(started + int(owed and standing.is_on[unit] and not since) <= model.on[g, t])
+    model.switching.add(
+        started + int(owed and standing.is_on[unit] and not since) <= model.on[g, t]
+    )
     model.switching.add(stopped + int(owed and not standing.is_on[unit]) <= 1 - model.on[g, t])
 
 

@@ -45,7 +45,9 @@ def _searched(landscape: Landscape, ant: Candidates, reach: float) -> Candidates
             start,
             jac=lambda values: scale * landscape.cost_slopes(centred(values).x[0])[free],
             method="SLSQP",
-            bounds=list(zip(np.maximum(start - reach, 0), np.minimum(start + reach, 1), strict=True)),
+            bounds=list(
+                zip(np.maximum(start - reach, 0), np.minimum(start + reach, 1), strict=True)
+            ),
             constraints={
                 "type": "ineq",
                 "fun": lambda values: at(values).gaps[0],
@@ -74,7 +76,9 @@ def forage(
             near = np.flatnonzero(is_seen & (gain > noticeable))
             if len(near):
                 # Step 3: η_ii is the mean η_ij.
-                pulls = np.append(gain[near] * trail[i, near], gain[near].mean() * trail[i, near].mean())
+                pulls = np.append(
+                    gain[near] * trail[i, near], gain[near].mean() * trail[i, near].mean()
+                )
                 chances = pulls / pulls.sum()
                 if (choice := rng.choice(len(chances), p=chances)) < len(near):
                     deposit[i, near[choice]] = chances[choice]
@@ -98,7 +102,9 @@ def forage(
         if unchanged and unchanged % _CYCLES_BEFORE_DISTURBANCE == 0:
             # Step 6: the visibility opens again, and all ants but the best are scattered.
             others = np.delete(np.arange(count), ants.fitness.argmin())
-            shifts = rng.normal(size=(count - 1, landscape.size)) * rng.uniform(0, 0.4, (count - 1, 1))
+            shifts = rng.normal(size=(count - 1, landscape.size)) * rng.uniform(
+                0, 0.4, (count - 1, 1)
+            )
             ants.put(others, landscape.evaluate(ants.genes[others] + shifts))
             age = 0
             exhausted.clear()

@@ -20,7 +20,9 @@ def _on_log_scale(share: float) -> float:
     return float(np.clip(1 + np.log10(max(share, 1e-300)) / _SCALE_DECADES, 0.0, 1.0))
 
 
-def _children(parents: Candidates, crossover: float, mutation: float, rng: np.random.Generator) -> Floats:
+def _children(
+    parents: Candidates, crossover: float, mutation: float, rng: np.random.Generator
+) -> Floats:
     """`parents` are sorted, so the lower of two ranks wins a tournament."""
     count, size = parents.genes.shape
     first = parents.genes[rng.integers(count, size=(2, count)).min(axis=0)]
@@ -31,12 +33,18 @@ def _children(parents: Candidates, crossover: float, mutation: float, rng: np.ra
     blend = np.where(rng.random((count, 1)) < 0.6, along_line, by_gene)
     genes = first + (rng.random((count, 1)) < crossover) * blend * (second - first)
     reach = 10 ** rng.uniform(-2.5, -0.3, (count, 1))
-    mutated: Floats = genes + (rng.random((count, size)) < mutation) * reach * rng.normal(size=(count, size))
+    mutated: Floats = genes + (rng.random((count, size)) < mutation) * reach * rng.normal(
+        size=(count, size)
+    )
     return mutated
 
 
 def _evolve(
-    landscape: Landscape, start: Candidates, search: Search, rng: np.random.Generator, is_fuzzy: bool
+    landscape: Landscape,
+    start: Candidates,
+    search: Search,
+    rng: np.random.Generator,
+    is_fuzzy: bool,
 ) -> Iterator[tuple[Candidates, dict[str, float]]]:
     population = start.take(np.argsort(start.fitness, kind="stable"))
     crossover, mutation = search.crossover_probability, search.mutation_probability
@@ -50,7 +58,9 @@ def _evolve(
                 unchanged / _STUCK_GENERATIONS,
                 _on_log_scale(float(population.fitness.std()) / landscape.price_level),
             )
-        both = population.joined(landscape.evaluate(_children(population, crossover, mutation, rng)))
+        both = population.joined(
+            landscape.evaluate(_children(population, crossover, mutation, rng))
+        )
         # Copies rank last, or the best would soon fill the population.
         is_copy = np.ones(len(both.fitness), bool)
         is_copy[np.unique(both.genes, axis=0, return_index=True)[1]] = False

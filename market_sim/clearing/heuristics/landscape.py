@@ -61,7 +61,9 @@ class Landscape:
         program, row_count = instance.program, len(instance.g_lower)
         lower = np.concatenate([instance.g_lower, instance.x_lower])
         upper = np.concatenate([instance.g_upper, instance.x_upper])
-        is_limit = np.concatenate([~program.constraints.kinds()[0], np.zeros(len(instance.x_lower), bool)])
+        is_limit = np.concatenate(
+            [~program.constraints.kinds()[0], np.zeros(len(instance.x_lower), bool)]
+        )
         is_limit[row_count + split.states] = True
         is_limit[split.kinks] = False
         below, above = (np.flatnonzero(is_limit & np.isfinite(side)) for side in (lower, upper))
@@ -80,7 +82,9 @@ class Landscape:
         """Those that violate limits are moved back towards them, and keep the move if it helps."""
         found = self._assess(np.clip(genes, 0.0, 1.0))
         for _ in range(repairs if not self.is_stepped.all() else 0):
-            is_off = (found.violation > _REPAIR_MARGIN_PU) & (found.violation < _UNSOLVED_VIOLATION_PU)
+            is_off = (found.violation > _REPAIR_MARGIN_PU) & (
+                found.violation < _UNSOLVED_VIOLATION_PU
+            )
             if not len(rows := np.flatnonzero(is_off)):
                 break
             repaired = self._assess(self._repaired(found.take(rows)))
@@ -91,7 +95,10 @@ class Landscape:
     def centre_on(self, found: Candidates) -> None:
         """Linearise the power flow at the fittest of these."""
         row = found.fitness.argmin()
-        if found.violation[row] < _UNSOLVED_VIOLATION_PU and (found.x[row] != self.flow.origin).any():
+        if (
+            found.violation[row] < _UNSOLVED_VIOLATION_PU
+            and (found.x[row] != self.flow.origin).any()
+        ):
             self.flow.linearise_at(found.x[row].copy())
 
     def gap_slopes(self, gaps: Floats, sides: object = slice(None)) -> Floats:
@@ -107,7 +114,9 @@ class Landscape:
     def cost_slopes(self, x: Floats) -> Floats:
         """How the cost answers each gene at the centre `x`, blocks and ripple included."""
         slopes, split = self.flow.slopes, self.split
-        total = slopes.cost + (self._excess_prices * (x[split.excesses] > 0)) @ slopes.rows[split.kinks]
+        total = (
+            slopes.cost + (self._excess_prices * (x[split.excesses] > 0)) @ slopes.rows[split.kinks]
+        )
         if self._has_ripple:
             place, nudge = self.instance.program.variables["p"], 1e-7
             p = x[place]

@@ -44,7 +44,9 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     is_limit = np.concatenate([~is_equality, np.zeros(len(x), bool)])
     is_limit[row_count + np.concatenate([tested, split.states])] = True
     near = _BINDING_GAP_PU * np.clip(10 * (upper - lower), 0.1, 1.0)
-    below, above = (np.flatnonzero(is_limit & (gap <= near)) for gap in (values - lower, upper - values))
+    below, above = (
+        np.flatnonzero(is_limit & (gap <= near)) for gap in (values - lower, upper - values)
+    )
     rows, sign = np.concatenate([below, above]), np.repeat([-1.0, 1.0], [len(below), len(above)])
 
     # Each column is one unknown's effect on the Lagrangian's slope; the last is the cost's own.
@@ -66,7 +68,9 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     # The small last rows share a multiplier between limits that say the same, as a line's ends do.
     count = system.shape[1] - 1
     matrix = np.vstack([system[:, :-1], 1e-6 * np.eye(count)])
-    fitted = np.append(nnls(matrix, np.append(-system[:, -1], np.zeros(count)), maxiter=50 * count)[0], 1)
+    fitted = np.append(
+        nnls(matrix, np.append(-system[:, -1], np.zeros(count)), maxiter=50 * count)[0], 1
+    )
 
     multipliers = np.bincount(rows, sign * fitted[: len(rows)], len(values)).astype(float)
     multipliers[np.flatnonzero(is_equality)] = prices @ fitted

@@ -11,7 +11,9 @@ SEARCHES = TableSpec(
         Column("iterations", "int", "", "Generations or cycles."),
         _EVALUATIONS,
         Column("stopped_by", "text", "", "`iterations`, `seconds` or `stall`."),
-        Column("objective", "float", "$/h", "The search's own: cost less responsive demand's value."),
+        Column(
+            "objective", "float", "$/h", "The search's own: cost less responsive demand's value."
+        ),
         Column("violation_pu", "float", "pu", "The largest violation of a limit at that point."),
         Column("polished", "bool", "", "Whether `market.polish` replaced it by Ipopt's point."),
         Column(

@@ -145,7 +145,12 @@ def _solution(
 
 def solve_once(problem: dict[str, Any], **bounds: Any) -> tuple[Floats, Floats] | None:
     """Any other CasADi problem: its optimum and its constraints' multipliers."""
-    options = OPTIONS | {"mumps_scaling": 77, "mu_strategy": "adaptive", "tol": 1e-10, "bound_relax_factor": 1e-10}
+    options = OPTIONS | {
+        "mumps_scaling": 77,
+        "mu_strategy": "adaptive",
+        "tol": 1e-10,
+        "bound_relax_factor": 1e-10,
+    }
     solver = ca.nlpsol("once", "ipopt", problem, {"ipopt": options, "print_time": False})
     with _lock, _libraries("casadi").limit(limits=1):
         found = solver(**bounds)

@@ -14,6 +14,7 @@ Mehrotra's predictor solves it for t = 0, and chooses the corrector's t from how
 Absent bounds and fixed variables are masked out, so the matrix keeps its pattern.
 """
 
+import os
 from typing import Any
 
 import casadi as ca
@@ -23,13 +24,12 @@ from market_sim.clearing.formulation.sheet import constant, picked, summed
 from market_sim.clearing.program import Expression, Program
 from market_sim.clearing.solvers.derivatives import Derivatives
 
-import os
-T=lambda k,v: float(os.environ.get(k,v))
+T = lambda k, v: float(os.environ.get(k, v))
 TOLERANCE = 1e-8
 """Ipopt's own, on the same scaled measure."""
-PRIMAL_SHIFT, DUAL_SHIFT = T("PS",1e-8), T("DS",1e-9)
-_LEAST_GAP = T("LG",1e-10)
-_LEAST_STEP_SHARE = T("TAU",0.995)
+PRIMAL_SHIFT, DUAL_SHIFT = T("PS", 1e-8), T("DS", 1e-9)
+_LEAST_GAP = T("LG", 1e-10)
+_LEAST_STEP_SHARE = T("TAU", 0.995)
 # Ipopt scales the objective so that its steepest slope is at most this.
 _STEEPEST_SLOPE = 100.0
 
@@ -131,7 +131,10 @@ class NewtonSteps:
         mean_z = ca.sum1(z) / count
         mean_multiplier = (ca.norm_1(y) + ca.sum1(z)) / (count + y.numel())
         error = _largest(
-            dual / ca.fmax(mean_multiplier / 100, 1), primal, slack, s * z / ca.fmax(mean_z / 100, 1)
+            dual / ca.fmax(mean_multiplier / 100, 1),
+            primal,
+            slack,
+            s * z / ca.fmax(mean_z / 100, 1),
         )
 
         by_column = ca.mtimes(ca.diag(free), jacobian.T)
@@ -164,16 +167,19 @@ class NewtonSteps:
         ds, dz = changes(0.0)
         primal_reach, dual_reach = reach(s, ds, 1.0), reach(z, dz, 1.0)
         predicted = ca.dot(s + primal_reach * ds, z + dual_reach * dz) / count
-        centre = ca.fmax(gap * ca.fmin(predicted / ca.fmax(gap, 1e-300), 1) ** T("PW",3), _LEAST_GAP)
-        aim = on * (centre - ca.fmin(primal_reach,dual_reach)**T("SO",0) * ds * dz)
+        centre = ca.fmax(
+            gap * ca.fmin(predicted / ca.fmax(gap, 1e-300), 1) ** T("PW", 3), _LEAST_GAP
+        )
+        aim = on * (centre - ca.fmin(primal_reach, dual_reach) ** T("SO", 0) * ds * dz)
 
         ds, dz = changes(target)
-        share = ca.fmin(ca.fmax(_LEAST_STEP_SHARE, 1 - gap), 1-T("TM",1e-6))
+        share = ca.fmin(ca.fmax(_LEAST_STEP_SHARE, 1 - gap), 1 - T("TM", 1e-6))
         primal_reach, dual_reach = reach(s, ds, share), reach(z, dz, share)
-        if T("SAME",0): primal_reach = dual_reach = ca.fmin(primal_reach, dual_reach)
+        if T("SAME", 0):
+            primal_reach = dual_reach = ca.fmin(primal_reach, dual_reach)
         moved = ca.vertcat(
             x + primal_reach * step[:size],
-            y + (primal_reach if T("YP",0) else dual_reach) * step[size:],
+            y + (primal_reach if T("YP", 0) else dual_reach) * step[size:],
             s + primal_reach * ds,
             z + dual_reach * dz,
         )

@@ -15,11 +15,12 @@ from market_sim.clearing.program import Instance, Program, Solution
 from market_sim.clearing.solvers.newton import TOLERANCE, NewtonSteps, T
 
 _MOST_ITERATIONS = 50
-_STARTING_GAP = T("GAP",1e-3)
+_STARTING_GAP = T("GAP", 1e-3)
 _DIVERGED = 1e10
 # Up to this many unknowns, calling a sparse library costs more than the factorisation itself.
 _MOST_INLINED = 200
-STATS=[]
+STATS = []
+
 
 class _InlinedIteration:
     """The whole iteration, with its factorisation, as one CasADi call."""
@@ -61,7 +62,8 @@ class _SparseIteration:
     def converge(self, point: Floats, data: Floats) -> Floats | None:
         for it in range(_MOST_ITERATIONS):
             entries, side, (error,), *memo = self._linearise(point, data)
-            if T("V",0): print(it, error, [float(abs(m).max()) for m in memo[1:]])
+            if T("V", 0):
+                print(it, error, [float(abs(m).max()) for m in memo[1:]])
             if not error < _DIVERGED:
                 break
             self._upper.data = entries
@@ -81,7 +83,7 @@ class _SparseIteration:
         """Without pivoting the factor is inexact, so solve again for what it leaves."""
         upper = self._upper
         step: Floats = self._factor.solve(side)
-        for _ in range(int(T("REF",1))):
+        for _ in range(int(T("REF", 1))):
             product = upper @ step + upper.T @ step - upper.data[self._diagonal] * step
             step = step + self._factor.solve(side - product)
         return step
@@ -102,7 +104,13 @@ class _WarmSolver:
         if point is None:
             return None
         at_rows, at_bounds = self._finish(point, data)
-        return Solution("optimal", "warm", np.clip(point[: len(x)], instance.x_lower, instance.x_upper), at_rows.copy(), at_bounds.copy())
+        return Solution(
+            "optimal",
+            "warm",
+            np.clip(point[: len(x)], instance.x_lower, instance.x_upper),
+            at_rows.copy(),
+            at_bounds.copy(),
+        )
 
 
 def solve_warm(instance: Instance, x: Floats, multipliers: Floats) -> Solution | None:

@@ -38,11 +38,16 @@ def _columns(network: Network, name: str) -> dict[str, list[Any]]:
     table, noun = getattr(network, name), TABLES[name][1]
     columns: dict[str, list[Any]] = {noun: list(range(1, len(table) + 1))}
     for spec in sorted(fields(table), key=lambda spec: spec.name == "in_service"):
-        values, kind, default = getattr(table, spec.name), *map(spec.metadata.get, ("kind", "default"))
+        values, kind, default = (
+            getattr(table, spec.name),
+            *map(spec.metadata.get, ("kind", "default")),
+        )
         if kind == "id":
             columns[noun] = values.tolist()
         elif kind in ("bus", "branch"):
-            columns[spec.name] = (network.buses.id[values] if kind == "bus" else values + 1).tolist()
+            columns[spec.name] = (
+                network.buses.id[values] if kind == "bus" else values + 1
+            ).tolist()
         elif kind == "curve":
             cells = [_curve_cells(curve) for curve in values]
             for term in (*CURVE_TERMS, "points"):
@@ -50,7 +55,9 @@ def _columns(network: Network, name: str) -> dict[str, list[Any]]:
                     columns[f"{spec.name}_{term}"] = [cell.get(term) for cell in cells]
         elif not (len(values) and all(repr(v) == repr(default) for v in values.tolist())):
             columns[spec.name] = [
-                None if isinstance(v, float) and not math.isfinite(v) and repr(v) == repr(default) else v
+                None
+                if isinstance(v, float) and not math.isfinite(v) and repr(v) == repr(default)
+                else v
                 for v in values.tolist()
             ]
     return columns

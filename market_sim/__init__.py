@@ -9,12 +9,13 @@ if TYPE_CHECKING:
     from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
-    from market_sim.experiments.comparison import Comparison, compare
+    from market_sim.experiments.comparison import compare
     from market_sim.experiments.sweeps import sweep
     from market_sim.market.offers import Bid, Offer
     from market_sim.network.curves import Curve
     from market_sim.network.readers import load_network, write_network
     from market_sim.results import Results, load
+    from market_sim.results.comparison import Comparison
     from market_sim.scenario import Scenario, load_scenario
     from market_sim.simulation.model import MarketModel
     from market_sim.simulation.runner import run
@@ -53,7 +54,8 @@ __all__ = [
 # Imported on first use, so that `market-sim --help` need not wait for the solvers.
 _NAMES_BY_MODULE = {
     "agents.messages": ("ContractView", "DiscoView", "GencoView", "Quote", "Statement"),
-    "experiments.comparison": ("Comparison", "compare"),
+    "experiments.comparison": ("compare",),
+    "results.comparison": ("Comparison",),
     "experiments.sweeps": ("sweep",),
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
     "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from market_sim.cli.console import number, print_table, stdout
+from market_sim.cli.console import print_table, stdout
 from market_sim.errors import NoSolutionError
+from market_sim.wording import number
 
 _MOST_LIMITS = 20
 

@@ -1,6 +1,5 @@
 """Printing. Results go to stdout; progress and warnings go to stderr."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -18,13 +17,6 @@ _WIDTH_WHEN_PIPED = 200
 
 def warn(message: object) -> None:
     stderr.print(f"Note: {message}", style="yellow")
-
-
-def number(value: Any, decimals: int = 2) -> str:
-    """With thousands separators, a dash for a missing value, and never −0."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    return f"{round(float(value), decimals) + 0.0:,.{decimals}f}"
 
 
 def print_table(

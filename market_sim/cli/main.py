@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -16,10 +18,9 @@ _COMMANDS = (
     *("reproduce", "place-upfc", "check", "init", "list"),
 )
 _MOST_PROBLEMS_SHOWN = 100
+_STOPPED_STATUS = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name in _COMMANDS:
-    app.command(_name)(import_module(f"market_sim.cli.{_name.replace('-', '_')}").command)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -54,6 +55,26 @@ def _report(error: MarketSimError) -> None:
         stderr.print(f"  {problem}")
     if (hidden := len(error.problems) - _MOST_PROBLEMS_SHOWN) > 0:
         stderr.print(f"  and {hidden} more")
+
+
+def _reporting_stops(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would end a KeyboardInterrupt without a word."""
+
+    @wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except KeyboardInterrupt as stop:
+            detail = f": {stop}. Add --resume to go on" if str(stop) else ""
+            stderr.print(f"Stopped{detail}.", style="yellow")
+            raise typer.Exit(_STOPPED_STATUS) from None
+
+    return guarded
+
+
+for _name in _COMMANDS:
+    _module = import_module(f"market_sim.cli.{_name.replace('-', '_')}")
+    app.command(_name)(_reporting_stops(_module.command))
 
 
 def main(arguments: list[str] | None = None) -> None:

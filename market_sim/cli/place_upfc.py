@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from market_sim.cli.console import number, print_table, progress_bar
+from market_sim.cli.console import print_table, progress_bar
 from market_sim.cli.options import ScenarioArgument, SetOption, overrides_from
+from market_sim.wording import number
 
 
 def command(

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from market_sim.cli.console import number, print_table, stdout
+from market_sim.cli.console import print_table, stdout
 from market_sim.errors import InputError, nearest_hint
+from market_sim.wording import number
 
 if TYPE_CHECKING:
     from market_sim.experiments.studies.study import Claim, Figure

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from market_sim.cli.console import number, print_table, stdout
+from market_sim.cli.console import print_table, stdout
 from market_sim.results import Results
 from market_sim.results.digests import charges_by_rule, price_extremes, transco_income
 from market_sim.scenario import Scenario
+from market_sim.wording import number
 
 _MOST_ROWS = 8
 _MOST_NOTES = 3

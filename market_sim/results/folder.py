@@ -95,8 +95,10 @@ class ResultFolder:
         self.manifest = manifest
 
     def _rewind(self) -> None:
-        """Go back to the last checkpoint."""
+        """Go back to the last checkpoint. A sweep needs none: its runs share no state."""
         mark = self.manifest["checkpoint"] or {"chunks": 0, "done": 0}
+        if self.manifest["kind"] == "sweep":
+            mark = {"chunks": self.manifest["chunks"]}
         parts = {
             name: [chunk for chunk in chunks if chunk < mark["chunks"]]
             for name, chunks in self.manifest["parts"].items()

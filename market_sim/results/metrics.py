@@ -35,6 +35,8 @@ METRICS = (
     Column("storage_profit", "float", "$", "Storage's profit"),
     Column("contract_profit", "float", "$", "Net receipts of contracts at buses"),
 )
+LABELS = {m.name: ", ".join(filter(None, [m.meaning, m.unit])) for m in METRICS}
+HEADLINES = ("mean_price", "cost", "network_revenue", "genco_profit", "disco_profit", "welfare")
 _RATES = {
     "cost": "cost",
     "true_cost": "true_cost",

@@ -95,6 +95,11 @@ class Scenario(Equipment):
     def round_hours(self) -> float:
         return self.round_minutes / 60
 
+    @property
+    def folder(self) -> Path:
+        """Where its relative paths start."""
+        return self._origin.folder
+
     def given(self) -> dict[str, Any]:
         """The keys that were set, as plain data with absolute paths."""
         return self.model_dump(mode="json", exclude_unset=True)

@@ -1,0 +1,68 @@
+"""market-sim compare"""
+
+from typing import Annotated
+
+import typer
+
+from market_sim.cli.console import print_table, progress_bar, stdout, warn
+from market_sim.cli.options import (
+    OutOption,
+    OverwriteOption,
+    ResumeOption,
+    SchedulerOption,
+    SetOption,
+    WorkersOption,
+    default_folder,
+    overrides_from,
+)
+from market_sim.wording import interval, number
+
+
+def command(
+    cases: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DIR DIR...", help="Result folders or scenarios, or one scenario with variants."
+        ),
+    ],
+    out: OutOption = None,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Play each scenario with N seeds.")
+    ] = None,
+    assignments: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    resume: ResumeOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Show how cases differ from the first, with paired confidence intervals."""
+    from market_sim.experiments.comparison import compare
+    from market_sim.results.folder import REPORT
+    from market_sim.results.metrics import LABELS
+
+    folder = out or default_folder("comparison", is_new=not (resume or overwrite))
+    with progress_bar("Cases") as progress:
+        comparison = compare(
+            *cases,
+            out=folder,
+            overrides=overrides_from(assignments),
+            replicates=replicates,
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    for note in comparison.notes:
+        warn(note)
+    for case, basis in comparison.basis.items():
+        rows = []
+        for row in comparison.differences.to_dict("records"):
+            if row["case"] == case and (abs(row["base"]) > 0 or abs(row["value"]) > 0):
+                figures = (number(row[key]) for key in ("base", "value", "difference"))
+                rows.append(
+                    [LABELS[row["metric"]], *figures, interval(row["ci_low"], row["ci_high"])]
+                )
+        headers = ["", comparison.base, case, "Difference", f"{comparison.confidence:.0%} interval"]
+        print_table(f"{case} against {comparison.base}, on {basis}", headers, rows)
+    stdout.print(f"\nResults: {folder}\nReport:  {folder / REPORT}")

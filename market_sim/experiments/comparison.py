@@ -1,0 +1,123 @@
+"""Comparing finished results, or scenarios and their variants on common random numbers."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from market_sim.errors import InputError, Problem
+from market_sim.experiments.sweeps import sweep
+from market_sim.inputs.spreadsheets import write_csv
+from market_sim.results import Results, load
+from market_sim.results.comparison import Comparison
+from market_sim.results.folder import REPORT, folder_name
+from market_sim.scenario import Scenario, ScenarioSource, load_scenario
+from market_sim.simulation.model import MarketModel
+from market_sim.simulation.runner import Progress, run
+
+Case = TypeVar("Case")
+_TABLES = ("differences", "prices")
+
+
+def compare(
+    *cases: Results | ScenarioSource,
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    replicates: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Set each case against the first. A case is a result folder, `Results` or a scenario.
+
+    A scenario alone is compared with its variants. It is played as a sweep if it has that
+    section or `replicates` is given. `out` gets the report, the tables and each case's results.
+    """
+    folder = None if out is None else Path(out)
+    if folder and not (resume or overwrite) and folder.exists() and any(folder.iterdir()):
+        raise InputError(
+            Problem("is not empty. Choose another folder, --resume or --overwrite.", folder)
+        )
+    if folder and (folder / "manifest.json").exists():
+        raise InputError(Problem("holds a run or a sweep; choose another folder", folder))
+    named = _named([_opened(case) for case in cases])
+    if (overrides or replicates) and any(isinstance(case, Results) for case in named.values()):
+        raise InputError("--set and --replicates apply to scenarios, not to finished results")
+    for name, case in named.items():
+        if isinstance(case, Scenario):
+            named[name] = case = _prepared(case, overrides, replicates)
+            if case.sweep is None:
+                MarketModel(case)  # A fault in the last case should not wait for the first.
+    results = {}
+    for number, (stem, name) in enumerate(
+        _unique((folder_name(n).lower(), n) for n in named).items()
+    ):
+        case = named[name]
+        if isinstance(case, Scenario):
+            options: dict[str, Any] = {"resume": resume, "overwrite": overwrite}
+            options["progress"] = progress and _as_part(progress, number, len(named))
+            place = folder and folder / stem
+            if case.sweep:
+                case = sweep(case, place, workers=workers, scheduler=scheduler, **options)
+            else:
+                case = run(case, place, **options)
+        results[name] = case
+    settings = next(iter(results.values())).manifest["scenario"]["sweep"] or {}
+    comparison = Comparison(results, settings.get("confidence", 0.95))
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in _TABLES:
+            table = getattr(comparison, name)
+            rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+            write_csv(folder / f"{name}.csv", [list(table.columns), *rows])
+        comparison.report(folder / REPORT)
+    return comparison
+
+
+def _opened(case: Results | ScenarioSource) -> Results | Scenario:
+    if isinstance(case, Results):
+        return case
+    is_folder = isinstance(case, str | PathLike) and (Path(case) / "manifest.json").exists()
+    return load(case) if is_folder else load_scenario(case)  # type: ignore[arg-type]
+
+
+def _named(cases: list[Results | Scenario]) -> dict[str, Results | Scenario]:
+    if len(cases) == 1 and isinstance(only := cases[0], Scenario) and only.variants:
+        return _unique([("base", only), *((name, only.variant(name)) for name in only.variants)])
+    if len(cases) < 2:
+        raise InputError("comparing needs two cases or more, or a scenario with variants")
+
+    def name_of(case: Results | Scenario) -> str:
+        if isinstance(case, Scenario):
+            return case.name
+        return case.folder.resolve().name if case.folder else str(case.manifest["scenario"]["name"])
+
+    return _unique((name_of(case), case) for case in cases)
+
+
+def _unique(entries: Iterable[tuple[str, Case]]) -> dict[str, Case]:
+    named: dict[str, Case] = {}
+    for wanted, case in entries:
+        name, number = wanted, 1
+        while name in named:
+            number += 1
+            name = f"{wanted}-{number}"
+        named[name] = case
+    return named
+
+
+def _prepared(
+    scenario: Scenario, overrides: Mapping[str, Any] | None, replicates: int | None
+) -> Scenario:
+    changes = dict(overrides or {})
+    if replicates:
+        changes = {"sweep.replicates": replicates} | changes
+        if scenario.sweep is None:
+            changes.setdefault("sweep.keep", "summaries")
+    return load_scenario(scenario, changes)
+
+
+def _as_part(progress: Progress, number: int, count: int) -> Progress:
+    return lambda done, total: progress(number * total + done, count * total)

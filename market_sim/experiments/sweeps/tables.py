@@ -1,0 +1,68 @@
+"""The result tables of a sweep."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from market_sim.market.records import Column, ColumnType, TableSpec
+from market_sim.results.batch import RUN, keyed
+from market_sim.results.metrics import METRICS
+from market_sim.simulation.runner import RUN_TABLES
+
+_ABOUT_A_RUN = (
+    Column("seed", "int", "", "The run's own seed."),
+    Column("sample", "int", "", "Which draw of the random inputs it has, from 0."),
+    Column("replicate", "int", "", "From 0."),
+    Column("status", "text", "", "`done`, or `failed` if it stopped or any round failed."),
+    Column("cause", "text", "", "Why it failed."),
+)
+BUS_PRICES = TableSpec(
+    "bus_prices",
+    "Each bus's prices over the rounds of each run that is done.",
+    (
+        Column("bus", "bus", "", "The bus's own id."),
+        Column("price_p", "float", "$/MWh", "Mean real price."),
+        Column("lowest", "float", "$/MWh", "Lowest real price."),
+        Column("highest", "float", "$/MWh", "Highest real price."),
+        Column("price_q", "float", "$/MVArh", "Mean reactive price."),
+    ),
+)
+PROFITS = TableSpec(
+    "profits",
+    "Each agent's profit over each run that is done.",
+    (
+        Column("agent", "text", "", "Its name."),
+        Column("role", "text", "", "As in `agents`."),
+        Column("profit", "float", "$", "For the run."),
+    ),
+)
+
+
+def _type_of(values: Sequence[Any]) -> ColumnType:
+    kinds = set(map(type, values))
+    if kinds <= {int, float}:
+        return "int" if kinds == {int} and max(map(abs, values)) < 2**63 else "float"
+    return "bool" if kinds == {bool} else "text"
+
+
+def input_columns(grid: Mapping[str, Sequence[Any]], random_keys: Sequence[str]) -> list[Column]:
+    return [
+        *(
+            Column(k, _type_of(v), "", "An input of the grid.")
+            for k, v in grid.items()
+            if k != "seed"
+        ),
+        *(Column(key, "float", "", "A random input.") for key in random_keys),
+    ]
+
+
+def as_cell(value: Any, column: Column) -> Any:
+    """An input as its column holds it. A list or mapping becomes JSON."""
+    is_plain = column.type != "text" or isinstance(value, str)
+    return value if is_plain else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def sweep_tables(inputs: Sequence[Column], keeps_tables: bool) -> tuple[TableSpec, ...]:
+    meaning = "Each run, with a column for each input and each metric. A failed run has no metrics."
+    runs = TableSpec("runs", meaning, (*_ABOUT_A_RUN, *inputs, *METRICS))
+    return keyed((runs, BUS_PRICES, PROFITS, *(RUN_TABLES if keeps_tables else ())), RUN)

@@ -1,0 +1,168 @@
+"""Playing some of a sweep's runs, in whichever process is given them."""
+
+import atexit
+import math
+import shutil
+import tempfile
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from market_sim.arrays import State
+from market_sim.errors import MarketSimError
+from market_sim.experiments.sweeps.design import Run
+from market_sim.experiments.sweeps.tables import as_cell, sweep_tables
+from market_sim.market.records import Column, RoundRecord
+from market_sim.results.batch import Batch
+from market_sim.results.metrics import METRICS, run_metrics
+from market_sim.scenario import Scenario
+from market_sim.simulation.model import MarketModel
+
+# The solvers are not thread-safe, and a Dask worker may have several threads.
+_one_at_a_time = threading.Lock()
+_unpacked: dict[str, dict[Path, Path]] = {}
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all runs of a sweep share."""
+
+    token: str
+    scenario: Scenario
+    folder: Path
+    """Where relative paths among the inputs start."""
+    inputs: Sequence[Column]
+    keeps_tables: bool
+    bus_ids_are_text: bool
+    solver_start: State | None
+    files: Mapping[Path, bytes | Mapping[str, bytes]] = field(default_factory=dict)
+    """For workers on other disks: each input file's content, or a folder's files."""
+
+    def batch(self) -> Batch:
+        return Batch(sweep_tables(self.inputs, self.keeps_tables), self.bus_ids_are_text)
+
+
+class Played(NamedTuple):
+    tables: dict[str, Any]
+    runs: int
+    seconds: float
+
+
+def play_runs(job: Job, runs: Sequence[Run]) -> Played:
+    with _one_at_a_time, _libraries().limit(limits=1):
+        start, batch, places = time.perf_counter(), job.batch(), _places(job)
+        for run in runs:
+            try:
+                records = _play(job, run, places)
+            except Exception as error:
+                cause = str(error) if isinstance(error, MarketSimError) else repr(error)
+                for original, copy in places.items():
+                    cause = cause.replace(str(copy), str(original))
+                records = [_run_row(job, run, cause)]
+            for record in records:
+                batch.add(run.number, record)
+        return Played(batch.take(), len(runs), time.perf_counter() - start)
+
+
+def lost_run(job: Job, run: Run) -> Played:
+    """A run that its worker never survives."""
+    batch = job.batch()
+    batch.add(run.number, _run_row(job, run, "the worker's process died while playing it"))
+    return Played(batch.take(), 1, 0.0)
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def _places(job: Job) -> dict[Path, Path]:
+    """Where this process keeps its copy of each of the job's files."""
+    if job.files and job.token not in _unpacked:
+        root = Path(tempfile.mkdtemp(prefix="market-sim-"))
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+        places = {path: root / str(n) / path.name for n, path in enumerate(job.files)}
+        for path, content in job.files.items():
+            for name, data in ({"": content} if isinstance(content, bytes) else content).items():
+                (places[path] / name).parent.mkdir(parents=True, exist_ok=True)
+                (places[path] / name).write_bytes(data)
+        _unpacked[job.token] = places
+    return _unpacked.get(job.token, {})
+
+
+def _run_row(job: Job, run: Run, cause: str, metrics: Mapping[str, float] = {}) -> RoundRecord:
+    row: dict[str, Any] = {"seed": run.seed, "sample": run.sample, "replicate": run.replicate}
+    row |= {"status": "failed" if cause else "done", "cause": cause or None}
+    row |= {column.name: as_cell(run.values[column.name], column) for column in job.inputs}
+    return {"runs": row | {metric.name: metrics.get(metric.name, math.nan) for metric in METRICS}}
+
+
+def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
+    scenario = job.scenario.with_values(run.values | {"seed": run.seed}, job.folder)
+    model = MarketModel(scenario.relocated(places) if places else scenario)
+    if model.bus_ids_are_text != job.bus_ids_are_text:
+        raise MarketSimError("one sweep can't mix networks with numbered and with named buses")
+    if job.solver_start:
+        model.start_solver_from(job.solver_start)
+    records, tally = [model.static_tables] if job.keeps_tables else [], _Tally(model)
+    while model.running:
+        model.step()
+        tally.add(model.record)
+        if job.keeps_tables:
+            round = {"round": model.round - 1}
+            records.append({name: round | dict(rows) for name, rows in model.record.items()})
+    if cause := tally.failure():
+        return [*records, _run_row(job, run, cause)]
+    return [*records, _run_row(job, run, "", tally.metrics()), tally.tables()]
+
+
+class _Tally:
+    """What a run's summaries need of its rounds."""
+
+    def __init__(self, model: MarketModel) -> None:
+        self._buses, self._hours = model.network.buses.id, model.definition.round_hours
+        self._rounds: defaultdict[str, list[Any]] = defaultdict(list)
+        self._sums, self._counts = np.zeros((2, 2, len(self._buses)))
+        self._lowest, self._highest = np.full((2, len(self._buses)), np.nan)
+        self._agents: dict[str, Any] = {"profit": 0.0}
+
+    def add(self, record: RoundRecord) -> None:
+        for name, value in record["rounds"].items():
+            self._rounds[name].append(value)
+        prices = np.array([record["prices"]["price_p"], record["prices"]["price_q"]])
+        is_known = prices == prices
+        self._sums += np.where(is_known, prices, 0.0)
+        self._counts += is_known
+        self._lowest = np.fmin(self._lowest, prices[0])
+        self._highest = np.fmax(self._highest, prices[0])
+        self._agents = dict(record["agents"]) | {
+            "profit": self._agents["profit"] + record["agents"]["profit"]
+        }
+
+    def failure(self) -> str:
+        statuses = self._rounds["status"]
+        if not (count := statuses.count("failed")):
+            return ""
+        first = statuses.index("failed")
+        note = self._rounds["note"][first]
+        return f"{count} of {len(statuses)} rounds failed. Round {first}: {note}"
+
+    def metrics(self) -> dict[str, float]:
+        by_role: defaultdict[str, float] = defaultdict(float)
+        for role, profit in zip(self._agents["role"], self._agents["profit"].tolist(), strict=True):
+            by_role[role] += profit
+        return run_metrics(self._rounds, by_role, self._hours)
+
+    def tables(self) -> RoundRecord:
+        real, reactive = self._sums / np.where(self._counts, self._counts, np.nan)
+        extremes = {"lowest": self._lowest, "highest": self._highest}
+        prices = {"bus": self._buses, "price_p": real, "price_q": reactive, **extremes}
+        return {"bus_prices": prices, "profits": self._agents}

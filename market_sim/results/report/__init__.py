@@ -1,0 +1,54 @@
+"""One self-contained HTML page for a run, a sweep or a comparison."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from market_sim import __version__
+from market_sim.errors import InputError, Problem
+from market_sim.results.comparison import Comparison
+from market_sim.results.folder import REPORT, write_atomically
+from market_sim.results.reading import Results
+from market_sim.results.report.comparison_page import comparison_page
+from market_sim.results.report.parts import Page
+from market_sim.results.report.run_page import run_page
+from market_sim.results.report.sweep_page import sweep_page
+
+
+def _page_of(subject: Results | Comparison) -> Page:
+    if isinstance(subject, Comparison):
+        return comparison_page(subject)
+    return sweep_page(subject) if subject.is_sweep else run_page(subject)
+
+
+def figures_of(subject: Results | Comparison) -> dict[str, Any]:
+    from plotly.graph_objects import Figure
+
+    return {chart.name: Figure(chart.figure) for chart in _page_of(subject).charts()}
+
+
+def write_report(subject: Results | Comparison, path: Path | None) -> Path:
+    from jinja2 import Environment, FileSystemLoader
+    from plotly.offline import get_plotlyjs
+
+    if path is None:
+        if not isinstance(subject, Results) or subject.folder is None:
+            raise InputError("these results have no folder, so the report needs a path")
+        path = subject.folder / REPORT
+    page = _page_of(subject)
+    figures = json.dumps(
+        {c.name: c.figure for c in page.charts()}, separators=(",", ":"), allow_nan=False
+    )
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    html = templates.get_template("page.html").render(
+        page=page,
+        # No name can then close the script element.
+        figures=figures.replace("<", "\\u003c"),
+        plotly=get_plotlyjs(),
+        version=__version__,
+    )
+    try:
+        write_atomically(path, lambda file: file.write(html.encode()))
+    except OSError as error:
+        raise InputError(Problem(f"can't be written: {error.strerror}", path)) from None
+    return path

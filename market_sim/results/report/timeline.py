@@ -1,0 +1,43 @@
+"""Tables by round, averaged into as many steps as a chart can show."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from market_sim.results.reading import Results
+
+_MOST_STEPS = 400
+
+
+class Timeline:
+    def __init__(self, results: Results, most_steps: int = _MOST_STEPS) -> None:
+        self.results = results
+        rounds, per_day = results.manifest["done"], max(round(24 / results.round_hours), 1)
+        self.width = max(-(-rounds // min(most_steps, _MOST_STEPS)), 1)
+        if self.width > per_day / 2:
+            # Parts of days would beat against the daily load curve.
+            self.width = -(-self.width // per_day) * per_day
+        self._starts = range(0, rounds, self.width)
+        self.title = f"Round ({60 * results.round_hours:g} minutes)"
+        if self.width > 1:
+            self.title += f", means of {self.width}"
+
+    def means(self, table: str, columns: Sequence[str], by: Sequence[str] = ()) -> pd.DataFrame:
+        """By step (row), and by column and group. The table is read a chunk at a time."""
+        sums, counts = [], []
+        for part in self.results.chunks(table, ["round", *by, *columns]):
+            part["round"] -= part["round"] % self.width
+            groups = part.groupby(["round", *by], sort=False)
+            sums.append(groups.sum())
+            counts.append(groups.count())
+        keys = ["round", *by]
+        means = (
+            pd.concat(sums).groupby(keys, sort=False).sum()
+            / pd.concat(counts).groupby(keys, sort=False).sum()
+        )
+        if by and len(means):
+            groups = means.index.droplevel("round").unique()
+            means = pd.concat(
+                {name: means[name].unstack(list(by))[groups] for name in columns}, axis=1
+            )
+        return means.reindex(self._starts) if len(means) else pd.DataFrame()

@@ -1,7 +1,7 @@
 # Which contracts do risk-averse agents sign through a broker, and which does the tariff deter?
 extends: ames.yaml
 rounds: 240
-demand: {noise: 0.05}
+demand: {scale: 0.9, noise: 0.05}
 defaults:
   genco: {strategy: random-markup, risk_aversion: 1.0}
   disco: {risk_aversion: 1.0, hedge_limit: 0.8}

@@ -136,7 +136,6 @@ if __name__ == "__main__":
         studies / "thirty-bus": thirty_bus(),
         studies / "garver": garver(),
         studies / "ames": ames(),
-        studies / "pglib-118": load_network("pglib:case118_ieee"),
     }.items():
         shutil.rmtree(folder, ignore_errors=True)
         write_network(replace(network, name=folder.name), folder)

@@ -46,7 +46,8 @@ def _print_study(title: str, findings: "list[Figure | Claim]") -> None:
         if verdict == "explained":
             verdict += f" [{reasons.setdefault(finding.reason, len(reasons) + 1)}]"
         if isinstance(finding, Claim):
-            rows.append([finding.label, "yes", "yes" if finding.holds else "no", "", verdict])
+            stated, found = "yes" if finding.is_published else "-", "yes" if finding.holds else "no"
+            rows.append([finding.label, stated, found, "", verdict])
             continue
         gap = None if finding.published is None else finding.ours - finding.published
         values = (number(value, 4) for value in (finding.published, finding.ours, gap))

@@ -30,6 +30,7 @@ class Valuation(NamedTuple):
     responsive_value: Floats
     """By account."""
     welfare: float
+    """With emissions costed at the carbon price."""
 
 
 class Books:

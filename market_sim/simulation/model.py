@@ -200,13 +200,16 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
 
         by_generator = self._unit_figures(conditions, outcome) | {"true_cost": valuation.cost}
         weights = np.maximum(outcome.load_mw, 0.0)
+        emissions_t = hours * float(valuation.emissions_t.sum())
+        carbon_revenue = self.definition.policy.carbon_price * emissions_t
         figures = {
             "true_cost": float(valuation.cost.sum()) + outcome.capacitor_cost + outcome.device_cost,
             "mean_price": ratio(weights @ known(prices.by_bus), weights.sum()),
             "network_revenue": revenue,
-            "welfare": hours * valuation.welfare - float(np.sum(start_costs)),
+            "welfare": hours * valuation.welfare + carbon_revenue - float(np.sum(start_costs)),
             "welfare_loss": hours * self._welfare_loss(conditions, auction, valuation),
-            "emissions_t": hours * float(valuation.emissions_t.sum()),
+            "emissions_t": emissions_t,
+"carbon_revenue": carbon_revenue,
             **books.surpluses(profits, valuation),
             **books.market_power(
                 outcome, prices, by_generator["marginal_cost"], by_generator["available_mw"]

@@ -41,7 +41,8 @@ ROUNDS = TableSpec(
         ),
         Column("producer_surplus", "float", "$", "Profit of GENCOs and storage."),
         Column("transco_surplus", "float", "$", "The Transco's receipts less its payments."),
-        Column("welfare", "float", "$", "Worth of the demand served, less true cost and carbon."),
+        Column("carbon_revenue", "float", "$", "The government's receipts."),
+        Column("welfare", "float", "$", "Worth of the demand served, less true cost."),
         Column(
             "welfare_loss", "float", "$", "Against truthful offers; see `metrics.welfare_loss`."
         ),

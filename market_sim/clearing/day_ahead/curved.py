@@ -1,10 +1,10 @@
-"""The pricing run with exact curved costs. HiGHS's QP solver fails on some networks, so Ipopt solves it."""
+"""The pricing run with exact curved costs, by Ipopt: HiGHS's QP solver fails on some networks."""
 
 from typing import Any
 
 import casadi as ca
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csc_matrix
 
 from market_sim.clearing.formulation.sheet import constant, picked
@@ -15,7 +15,7 @@ def solve_curved(model: Any, round_hours: float) -> dict[int, float] | None:
     """Load the optimum into the model, and return each constraint's dual by its `id`."""
     model.tangents.deactivate()
     model.bend_cost.fix(0)
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     column_of = {id(variable): number for number, variable in enumerate(form.columns)}
     curved = [(column_of[id(mw)], curve) for mw, curve in model.curved if id(mw) in column_of]
 

@@ -1,7 +1,7 @@
 """What a published study is, and how its figures are set against ours."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,13 +24,15 @@ class Figure(NamedTuple):
     tolerance: float = 0.0
     expected: float | None = None
     reason: str = ""
+    known_gap: float = 0.0
+    """How far the published one is known to be off, where no better value is known."""
 
     @property
     def verdict(self) -> str:
         target = self.published if self.expected is None else self.expected
         if target is None:
             return "reported"
-        if not abs(self.ours - target) <= self.tolerance:
+        if not abs(self.ours - target) <= self.tolerance + self.known_gap:
             return "UNEXPLAINED"
         is_as_printed = (
             self.published is not None and abs(self.ours - self.published) <= self.tolerance
@@ -45,6 +47,8 @@ class Claim(NamedTuple):
     holds: bool
     reason: str = ""
     """Given if the claim is known not to hold on these inputs."""
+    is_published: bool = True
+    """Otherwise it is a check of our own."""
 
     @property
     def verdict(self) -> str:
@@ -63,10 +67,10 @@ def stored_figures(name: str) -> Any:
     return json.loads((Path(__file__).parent / "figures" / f"{name}.json").read_text("utf-8"))
 
 
-def play(name: str, variant: str | None = None) -> Results:
+def play(name: str, variant: str | None = None, changes: Mapping[str, Any] | None = None) -> Results:
     """Run a bundled scenario, or one of its variants, as any user's run would."""
     scenario = load_scenario(bundled_scenarios()[name])
-    return run(scenario.variant(variant) if variant else scenario)
+    return run(scenario.variant(variant) if variant else scenario, overrides=changes)
 
 
 def each(

@@ -24,6 +24,7 @@ _MONEY = (
     "transco_surplus",
     "broker_profit",
     "storage_profit",
+    "carbon_revenue",
     "welfare",
 )
 _TOLD = {

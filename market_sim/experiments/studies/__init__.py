@@ -1,0 +1,18 @@
+"""The published studies that `market-sim reproduce` runs."""
+
+from market_sim.experiments.studies.abirami_manikandan import DC_THIRTY_BUS
+from market_sim.experiments.studies.ketabi import FOURTEEN_BUS, POWER_FACTOR
+from market_sim.experiments.studies.saini_saxena import FIVE_BUS, THIRTY_BUS
+from market_sim.experiments.studies.saxena_bhusan import GARVER, RTS_24
+from market_sim.experiments.studies.vidhya import UPFC
+
+STUDIES = {
+    "five-bus": FIVE_BUS,
+    "thirty-bus": THIRTY_BUS,
+    "fourteen-bus": FOURTEEN_BUS,
+    "power-factor": POWER_FACTOR,
+    "dc-thirty-bus": DC_THIRTY_BUS,
+    "upfc": UPFC,
+    "garver": GARVER,
+    "rts-24": RTS_24,
+}

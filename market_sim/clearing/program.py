@@ -73,7 +73,10 @@ class Blocks:
         varies = np.zeros(len(self), bool)
         for place, _ in self._by_round:
             varies[place] = True
-        lower, upper = self._fixed
+        lower, upper = self._fixed.copy()
+        for name, limit in self.limits.items():
+            if limit.is_squared:
+                lower[self.slices[name]] = -np.inf
         return (lower == 0) & (upper == 0) & ~varies, lower > -np.inf, upper < np.inf
 
     def bounds(self, data: RoundData) -> tuple[Floats, Floats]:
@@ -91,6 +94,7 @@ class Program:
         self.constraints = Blocks()
         self.symbols: dict[str, Expression] = {}
         self.f: Expression = ca.MX(0)
+        self.is_convex = False
         self.key = ""
         """Equal for programs that were built alike, in any process."""
         self._derived: dict[Any, Any] = {}

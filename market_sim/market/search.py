@@ -24,7 +24,7 @@ class Search(Settings):
     """`saxena-bhusan` takes that paper's GA and PSO parameters for the keys left out."""
     population: int = Field(48, ge=4, le=10_000)
     """Individuals, particles or ants. The ant colony's default is 20."""
-    iterations: int = Field(300, ge=1, le=1_000_000)
+    iterations: int = Field(500, ge=1, le=1_000_000)
     """The most generations or cycles. The ant colony's default is 100."""
     seconds: float | None = Field(None, gt=0)
     """A time budget for each round. A search that it stops is not repeatable."""

@@ -209,7 +209,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             "welfare": hours * valuation.welfare + carbon_revenue - float(np.sum(start_costs)),
             "welfare_loss": hours * self._welfare_loss(conditions, auction, valuation),
             "emissions_t": emissions_t,
-"carbon_revenue": carbon_revenue,
+            "carbon_revenue": carbon_revenue,
             **books.surpluses(profits, valuation),
             **books.market_power(
                 outcome, prices, by_generator["marginal_cost"], by_generator["available_mw"]

@@ -46,4 +46,5 @@ def build_program(
     if rules.is_ac:
         program.constrain("balance_q", sheet.withdrawal_q, (0.0, 0.0))
     program.f = ca.densify(program.f)
+    program.is_convex = rules.model == "dc"
     return program

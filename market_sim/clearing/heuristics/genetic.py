@@ -26,12 +26,13 @@ def _children(
     """`parents` are sorted, so the lower of two ranks wins a tournament."""
     count, size = parents.genes.shape
     first = parents.genes[rng.integers(count, size=(2, count)).min(axis=0)]
-    second = parents.genes[rng.integers(count, size=count)]
-    # Voltages must move together, which blending along the parents' line does and by gene can't.
-    along_line = rng.uniform(-1.0, 1.0, (count, 1)) + rng.normal(0.0, 0.1, (count, size))
-    by_gene = rng.uniform(-0.5, 1.5, (count, size))
-    blend = np.where(rng.random((count, 1)) < 0.6, along_line, by_gene)
-    genes = first + (rng.random((count, 1)) < crossover) * blend * (second - first)
+    second, third, fourth = parents.genes[rng.integers(count, size=(3, count))]
+    # Voltages must move together. Whole differences between parents do that; a blend by gene can't.
+    along_lines = rng.uniform(-0.5, 0.5, (count, 1)) * (second - first)
+    along_lines += rng.uniform(0.3, 1.2, (count, 1)) * (third - fourth)
+    by_gene = rng.uniform(-0.5, 1.5, (count, size)) * (second - first)
+    blend = np.where(rng.random((count, 1)) < 0.9, along_lines, by_gene)
+    genes = first + (rng.random((count, 1)) < crossover) * blend
     reach = 10 ** rng.uniform(-2.5, -0.3, (count, 1))
     mutated: Floats = genes + (rng.random((count, size)) < mutation) * reach * rng.normal(
         size=(count, size)

@@ -7,8 +7,8 @@ import casadi as ca
 
 from market_sim.clearing.program import Expression, Program
 
-# Scalar graphs evaluate several times faster, but beyond this size take too long to build.
-_MOST_EXPANDED_VARIABLES = 4000
+# Up to this size a scalar graph evaluates faster than one of vector operations.
+_MOST_EXPANDED_VARIABLES = 200
 
 
 class Derivatives:
@@ -39,4 +39,6 @@ class Derivatives:
 
     def function(self, name: str, *outputs: Expression, second_order: bool = False) -> Any:
         arguments = [self.x, self.p, self.weight, self.multipliers]
-        return ca.Function(name, arguments if second_order else arguments[:2], list(outputs))
+        return ca.Function(
+            name, arguments if second_order else arguments[:2], list(outputs), {"cse": True}
+        )

@@ -5,7 +5,7 @@ with multiplier z ≥ 0. With the objective scaled by σ, Newton's method on
 
     σ∇f + Eᵀy − Jᵀz = 0,    e = 0,    h − s = 0,    s z = t
 
-gives ds = J dx + (h − s) and dz = (t − s z − z ds) / s, which leaves
+gives ds = J dx + (h − s) and dz = (t − s z − z ds) / s. With s + ε z as the divisor s, that leaves
 
     ⎡H + Jᵀ(z/s)J + δ   Eᵀ ⎤ ⎡dx⎤   ⎡−(σ∇f + Eᵀy − Jᵀz) + Jᵀ(t − s z − z (h − s))/s⎤
     ⎣E                  −δ'⎦ ⎣dy⎦ = ⎣−e                                            ⎦
@@ -14,7 +14,6 @@ Mehrotra's predictor solves it for t = 0, and chooses the corrector's t from how
 Absent bounds and fixed variables are masked out, so the matrix keeps its pattern.
 """
 
-import os
 from typing import Any
 
 import casadi as ca
@@ -24,12 +23,13 @@ from market_sim.clearing.formulation.sheet import constant, picked, summed
 from market_sim.clearing.program import Expression, Program
 from market_sim.clearing.solvers.derivatives import Derivatives
 
-T = lambda k, v: float(os.environ.get(k, v))
 TOLERANCE = 1e-8
 """Ipopt's own, on the same scaled measure."""
-PRIMAL_SHIFT, DUAL_SHIFT = T("PS", 1e-8), T("DS", 1e-9)
-_LEAST_GAP = T("LG", 1e-10)
-_LEAST_STEP_SHARE = T("TAU", 0.995)
+# The δ, δ' and ε above. They let the matrix be factored without pivoting, and move no solution.
+_PRIMAL_SHIFT, _DUAL_SHIFT, _SLACK_SHIFT = 1e-7, 1e-8, 1e-9
+# About where Ipopt ends. Aiming lower loses the last digits on large networks.
+_LEAST_GAP = 3e-9
+_STEP_SHARES = 0.995, 0.9999
 # Ipopt scales the objective so that its steepest slope is at most this.
 _STEEPEST_SLOPE = 100.0
 
@@ -41,9 +41,10 @@ def _largest(*vectors: Expression) -> Expression:
 
 
 class NewtonSteps:
-    """CasADi functions of the `point` (x, y, s, z) and the round's `data`."""
+    """CasADi functions of the `point` (x, y, s, z) and the round's `data`, in SX or MX symbols."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, symbol: Any) -> None:
+        self._symbol = symbol
         self._parts = parts = program.derived(Derivatives)
         self.size = size = len(program.variables)
         self._row_count = len(program.constraints)
@@ -67,9 +68,15 @@ class NewtonSteps:
         self.begin, self.finish = self._begin(), self._finish()
         self.linearise, self.correct, self.advance = self._iteration()
         self.pattern = self.linearise.sparsity_out(0)
+        upper, (step, side) = (
+            symbol("upper", self.pattern),
+            (symbol(n, self.pattern.size1()) for n in "ab"),
+        )
+        left_over = side - ca.mtimes(ca.triu2symm(upper), step)
+        self.residual = ca.Function("residual", [upper, step, side], [left_over])
 
     def _packed(self, *sizes: int) -> tuple[Expression, list[Expression]]:
-        whole = self._parts.symbol("packed", sum(sizes))
+        whole = self._symbol("packed", sum(sizes))
         return whole, ca.vertsplit(whole, np.cumsum([0, *sizes]).tolist())
 
     def _gaps(self, g: Expression, x: Expression, bound: Expression, on: Expression) -> Expression:
@@ -84,7 +91,7 @@ class NewtonSteps:
 
     def _begin(self) -> Any:
         """From an earlier solution to a point whose every s z is about `gap`, or more."""
-        symbol, size, rows = self._parts.symbol, self.size, self._row_count
+        symbol, size, rows = self._symbol, self.size, self._row_count
         x, p, gap = symbol("x", size), symbol("p", self._p.numel()), symbol("gap")
         multipliers, lower, upper = (symbol(name, rows + size) for name in ("m", "low", "high"))
         x_lower, x_upper = lower[rows:], upper[rows:]
@@ -137,28 +144,30 @@ class NewtonSteps:
             s * z / ca.fmax(mean_z / 100, 1),
         )
 
+        eased = s + _SLACK_SHIFT * z
         by_column = ca.mtimes(ca.diag(free), jacobian.T)
         sides = ca.horzcat(by_column, ca.diag(free))[:, self._sides.tolist()]
         sides = ca.mtimes(sides, ca.diag(self._sign))
         curvature = ca.mtimes([ca.diag(free), hessian, ca.diag(free)])
-        curvature += ca.triu(ca.mtimes([sides, ca.diag(z / s), sides.T]))
-        curvature += ca.diag(1 - free + PRIMAL_SHIFT)
-        corner = -DUAL_SHIFT * ca.DM.eye(y.numel())
+        curvature += ca.triu(ca.mtimes([sides, ca.diag(z / eased), sides.T]))
+        curvature += ca.diag(1 - free + _PRIMAL_SHIFT)
+        corner = -_DUAL_SHIFT * ca.DM.eye(y.numel())
         matrix = ca.blockcat(
             [[curvature, by_column[:, self.equalities.tolist()]], [ca.DM(y.numel(), size), corner]]
         )
 
         memo = [sides, ca.densify(dual), primal, slack]
-        kept = [parts.symbol("kept", part.sparsity()) for part in memo]
-        step, target = parts.symbol("step", size + y.numel()), parts.symbol("t", s.numel())
+        kept = [self._symbol("kept", part.sparsity()) for part in memo]
+        step, target = self._symbol("step", size + y.numel()), self._symbol("t", s.numel())
 
         def right_side(parts: list[Expression], t: Expression) -> Expression:
-            pull = ca.mtimes(parts[0], (t - s * z - z * parts[3]) / s)
+            pull = ca.mtimes(parts[0], (t - s * z - z * parts[3]) / eased)
             return ca.densify(ca.vertcat(pull - parts[1], -parts[2]))
 
         def changes(t: Expression) -> tuple[Expression, Expression]:
             ds = on * (ca.mtimes(kept[0].T, step[:size]) + kept[3])
-            return ds, (t - s * z - z * ds) / s
+            dz = (t - s * z - z * ds) / eased
+            return ds + _SLACK_SHIFT * dz, dz
 
         def reach(values: Expression, change: Expression, share: Expression) -> Expression:
             return share / ca.fmax(ca.mmax(-change / (values + 1 - on)), share)
@@ -167,19 +176,16 @@ class NewtonSteps:
         ds, dz = changes(0.0)
         primal_reach, dual_reach = reach(s, ds, 1.0), reach(z, dz, 1.0)
         predicted = ca.dot(s + primal_reach * ds, z + dual_reach * dz) / count
-        centre = ca.fmax(
-            gap * ca.fmin(predicted / ca.fmax(gap, 1e-300), 1) ** T("PW", 3), _LEAST_GAP
-        )
-        aim = on * (centre - ca.fmin(primal_reach, dual_reach) ** T("SO", 0) * ds * dz)
+        centre = ca.fmax(gap * ca.fmin(predicted / ca.fmax(gap, 1e-300), 1) ** 3, _LEAST_GAP)
+        # The second-order term is damped when the predictor got only a short way.
+        aim = on * (centre - ca.fmin(primal_reach, dual_reach) ** 0.5 * ds * dz)
 
         ds, dz = changes(target)
-        share = ca.fmin(ca.fmax(_LEAST_STEP_SHARE, 1 - gap), 1 - T("TM", 1e-6))
+        share = ca.fmin(ca.fmax(1 - gap, _STEP_SHARES[0]), _STEP_SHARES[1])
         primal_reach, dual_reach = reach(s, ds, share), reach(z, dz, share)
-        if T("SAME", 0):
-            primal_reach = dual_reach = ca.fmin(primal_reach, dual_reach)
         moved = ca.vertcat(
             x + primal_reach * step[:size],
-            y + (primal_reach if T("YP", 0) else dual_reach) * step[size:],
+            y + dual_reach * step[size:],
             s + primal_reach * ds,
             z + dual_reach * dz,
         )

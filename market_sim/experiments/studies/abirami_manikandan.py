@@ -2,7 +2,15 @@
 
 from collections.abc import Iterator
 
-from market_sim.experiments.studies.study import Claim, Figure, Study, against, each, play, stored_figures
+from market_sim.experiments.studies.study import (
+    Claim,
+    Figure,
+    Study,
+    against,
+    each,
+    play,
+    stored_figures,
+)
 
 _SCENARIO = "dc-thirty-bus"
 _FITTED = (
@@ -14,10 +22,14 @@ _FITTED = (
 def _findings() -> Iterator[Figure | Claim]:
     stored, prices = stored_figures(_SCENARIO), play(_SCENARIO).prices
     flat = [stored["uncongested"]["published"]["price_p"]] * len(prices)
-    yield from each("Uncongested, price at bus {}, $/MWh", prices["bus"], flat, prices["price_p"], within=0.001)
+    yield from each(
+        "Uncongested, price at bus {}, $/MWh", prices["bus"], flat, prices["price_p"], within=0.001
+    )
     prices, congested = play(_SCENARIO, "congested").prices, stored["congested"]
     label = "Congested, price at bus {}, $/MWh"
-    figures = each(label, prices["bus"], congested["published"]["price_p"], prices["price_p"], within=0.005)
+    figures = each(
+        label, prices["bus"], congested["published"]["price_p"], prices["price_p"], within=0.005
+    )
     yield from against(figures, congested["optimum"]["price_p"], _FITTED)
     yield Claim(
         "All load can be served with line 5 limited to 0.3 MW",
@@ -34,7 +46,9 @@ def _findings() -> Iterator[Figure | Claim]:
         "Table 4's values can't be prices: the cheapest offer is 106.25 $/MWh.",
     )
     is_closer = (with_losses - ac).abs().mean() < (ac - flat).abs().mean()
-    yield Claim("Losses bring the DC prices closer to the AC ones", bool(is_closer), is_published=False)
+    yield Claim(
+        "Losses bring the DC prices closer to the AC ones", bool(is_closer), is_published=False
+    )
 
 
 DC_THIRTY_BUS = Study(

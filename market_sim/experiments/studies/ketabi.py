@@ -23,30 +23,49 @@ def _fourteen_bus() -> Iterator[Figure]:
         prices, prefix = results.prices, f"Case {case}, "
         yield Figure(f"{prefix}cost, $/h", published["cost"], results.rounds["cost"][0], 0.01)
         label = prefix + "real price at bus {}, $/MWh"
-        yield from each(label, prices["bus"], published["price_p"], prices["price_p"], within_share=2e-4)
+        yield from each(
+            label, prices["bus"], published["price_p"], prices["price_p"], within_share=2e-4
+        )
         label = prefix + "reactive price at bus {}, $/MVArh"
         yield from each(label, prices["bus"], published["price_q"], prices["price_q"], within=0.003)
         if case == 3:
             q_pu = results.dispatch["q_mvar"][1] / 100
-            yield Figure(f"{prefix}generator 2's reactive output, pu", 0.11869, q_pu, 1e-3, 0.1869, _MISPRINT)
+            yield Figure(
+                f"{prefix}generator 2's reactive output, pu", 0.11869, q_pu, 1e-3, 0.1869, _MISPRINT
+            )
 
 
 def _power_factor() -> Iterator[Figure | Claim]:
     """The paper has only charts of this, so its statements are checked."""
     prices, costs = {}, {}
     for method, scenario in _METHODS.items():
-        runs = [play(scenario, changes={"demand.power_factor": factor}) for factor in _POWER_FACTORS]
+        runs = [
+            play(scenario, changes={"demand.power_factor": factor}) for factor in _POWER_FACTORS
+        ]
         prices[method] = [results.prices["price_q"].mean() for results in runs]
         costs[method] = [results.rounds["reactive_cost"][0] for results in runs]
         for factor, price, cost in zip(_POWER_FACTORS, prices[method], costs[method], strict=True):
             prefix = f"{method.capitalize()}, power factor {factor:g}, "
             yield Figure(f"{prefix}mean reactive price, $/MVArh", None, price)
             yield Figure(f"{prefix}generators' reactive cost, $/h", None, cost)
-        yield Claim(f"Under {method}, no load is shed", all(r.rounds["status"][0] == "optimal" for r in runs), is_published=False)
-        yield Claim(f"Under {method}, the reactive price falls as the power factor rises", bool((np.diff(prices[method]) < 0).all()))
-        yield Claim(f"Under {method}, the reactive cost is highest at the lowest power factor", max(costs[method]) == costs[method][0])
+        yield Claim(
+            f"Under {method}, no load is shed",
+            all(r.rounds["status"][0] == "optimal" for r in runs),
+            is_published=False,
+        )
+        yield Claim(
+            f"Under {method}, the reactive price falls as the power factor rises",
+            bool((np.diff(prices[method]) < 0).all()),
+        )
+        yield Claim(
+            f"Under {method}, the reactive cost is highest at the lowest power factor",
+            max(costs[method]) == costs[method][0],
+        )
     opportunity, triangle = (np.ptp(prices[method]) for method in _METHODS)
-    yield Claim("The triangle's price is the more sensitive to the power factor", bool(triangle > opportunity))
+    yield Claim(
+        "The triangle's price is the more sensitive to the power factor",
+        bool(triangle > opportunity),
+    )
 
 
 FOURTEEN_BUS = Study(f"{_SOURCE}, Table 2", _fourteen_bus)

@@ -8,8 +8,12 @@ from market_sim.experiments.studies.study import Claim, Figure, Study, play, sto
 from market_sim.results import Results
 
 _SOURCE = "Saxena and Bhusan, Transmission Pricing Methodology based on Particle Swarm Optimization"
-_TABLE_5 = "Table 5 implies 625 MW from 400 MW plants, so it is wrong. Ours is in proportion to output."
-_TABLE_8 = "Table 8 is up to 12% from the paper's own formula, which gives Table 6. The cause is unknown."
+_TABLE_5 = (
+    "Table 5 implies 625 MW from 400 MW plants, so it is wrong. Ours is in proportion to output."
+)
+_TABLE_8 = (
+    "Table 8 is up to 12% from the paper's own formula, which gives Table 6. The cause is unknown."
+)
 
 
 class _Table(NamedTuple):
@@ -42,22 +46,34 @@ def _tables(scenario: str, tables: list[_Table], unit: float, unit_name: str) ->
                 figure = Figure(label, row[column], paid[name], table.within)
                 if table.number == 5:
                     output = results.dispatch.groupby("bus")["p_mw"].sum()
-                    by_hand = share * results.transco["requirement"][0] / unit * output[int(name[1:])] / output.sum()
+                    by_hand = (
+                        share
+                        * results.transco["requirement"][0]
+                        / unit
+                        * output[int(name[1:])]
+                        / output.sum()
+                    )
                     figure = figure._replace(expected=by_hand, reason=table.reason)
                 elif table.reason:
-                    figure = figure._replace(tolerance=0.001, reason=table.reason, known_gap=table.within * row[column])
+                    figure = figure._replace(
+                        tolerance=0.001, reason=table.reason, known_gap=table.within * row[column]
+                    )
                 yield figure
 
 
 def _garver() -> Iterator[Figure | Claim]:
     methods = ["postage-stamp", "mw-mile"] * 2
-    yield from _tables("garver", [_Table(n, m, 0.00011) for n, m in enumerate(methods, 1)], 1e6, "M€")
+    yield from _tables(
+        "garver", [_Table(n, m, 0.00011) for n, m in enumerate(methods, 1)], 1e6, "M€"
+    )
     for rule, expected in stored_figures("wheeling")["used_capacity"].items():
         # At equal shares each side pays half of its used capacity.
         results = play("garver", changes={"transco.counter_flow": rule, "transco.recovery": "used"})
         paid = _charges(results, "mw-mile", 1e3 / 2)
         for name, value in expected.items():
-            yield Figure(f"Used capacity, {rule} counter-flow, {name}, k€", None, paid[name], 0.001, value)
+            yield Figure(
+                f"Used capacity, {rule} counter-flow, {name}, k€", None, paid[name], 0.001, value
+            )
 
 
 def _rts_24() -> Iterator[Figure]:

@@ -67,7 +67,9 @@ def stored_figures(name: str) -> Any:
     return json.loads((Path(__file__).parent / "figures" / f"{name}.json").read_text("utf-8"))
 
 
-def play(name: str, variant: str | None = None, changes: Mapping[str, Any] | None = None) -> Results:
+def play(
+    name: str, variant: str | None = None, changes: Mapping[str, Any] | None = None
+) -> Results:
     """Run a bundled scenario, or one of its variants, as any user's run would."""
     scenario = load_scenario(bundled_scenarios()[name])
     return run(scenario.variant(variant) if variant else scenario, overrides=changes)

@@ -28,11 +28,22 @@ def _findings() -> Iterator[Figure | Claim]:
                 ("real price spread, $/MWh", spread[label]),
             ):
                 yield Figure(f"{case}, {label} UPFC: {name}", None, value)
-        yield Claim(f"{case}: the UPFC lowers the production cost", production["with"] < production["without"], is_published=False)
-        yield Claim(f"{case}: the UPFC narrows the price spread", spread["with"] < spread["without"], is_published=False)
+        yield Claim(
+            f"{case}: the UPFC lowers the production cost",
+            production["with"] < production["without"],
+            is_published=False,
+        )
+        yield Claim(
+            f"{case}: the UPFC narrows the price spread",
+            spread["with"] < spread["without"],
+            is_published=False,
+        )
     yield Claim(
         "The opportunity model has the lowest reactive cost",
-        all(reactive_costs[(*key[:2], "opportunity")] <= cost for key, cost in reactive_costs.items()),
+        all(
+            reactive_costs[(*key[:2], "opportunity")] <= cost
+            for key, cost in reactive_costs.items()
+        ),
         "The order depends on the cost curves. These are nearly linear, and the max-real-power "
         "cost of a linear curve is zero.",
     )

@@ -1,6 +1,6 @@
 """Time a round's transmission charges beside its AC clearing, and measure their memory.
 
-python benchmarks/charges.py [NETWORK ...]
+python -m benchmarks.charges [NETWORK ...]
 """
 
 import resource

@@ -29,6 +29,8 @@ TOLERANCE = 1e-8
 _PRIMAL_SHIFT, _DUAL_SHIFT, _SLACK_SHIFT = 1e-7, 1e-8, 1e-9
 # About where Ipopt ends. Aiming lower loses the last digits on large networks.
 _LEAST_GAP = 3e-9
+# A fixed variable's curvature, which leaves it no step
+_PINNED = 1e40
 _STEP_SHARES = 0.995, 0.9999
 # Ipopt scales the objective so that its steepest slope is at most this.
 _STEEPEST_SLOPE = 100.0
@@ -55,6 +57,9 @@ class NewtonSteps:
         self._upper = np.flatnonzero(np.append(has_upper & ~is_equality, variable_sides[1]))
         self._sides = np.concatenate([self._lower, self._upper])
         """Each side's row among the constraints followed by the variables."""
+        self._inequalities = np.flatnonzero(~is_equality)
+        self._side_limits = self._sides - np.searchsorted(self.equalities, self._sides)
+        """The same among the inequalities followed by the variables."""
         self._sign = constant(np.repeat([1.0, -1.0], [len(self._lower), len(self._upper)]))
 
         count = len(self._sides)
@@ -132,7 +137,7 @@ class NewtonSteps:
         g, gradient, jacobian, hessian = parts.function("all", *everything, second_order=True)(
             x, self._p, self._scale, at_rows
         )
-        dual = free * (self._scale * gradient + ca.mtimes(jacobian.T, at_rows) + at_bounds)
+        dual = free * (self._scale * gradient + ca.mtimes(at_rows.T, jacobian).T + at_bounds)
         primal, slack = picked(g, self.equalities), self._gaps(g, x, self._bound, on) - s
         count = ca.fmax(ca.sum1(on), 1)
         mean_z = ca.sum1(z) / count
@@ -144,28 +149,33 @@ class NewtonSteps:
             s * z / ca.fmax(mean_z / 100, 1),
         )
 
-        eased = s + _SLACK_SHIFT * z
-        by_column = ca.mtimes(ca.diag(free), jacobian.T)
-        sides = ca.horzcat(by_column, ca.diag(free))[:, self._sides.tolist()]
-        sides = ca.mtimes(sides, ca.diag(self._sign))
-        curvature = ca.mtimes([ca.diag(free), hessian, ca.diag(free)])
-        curvature += ca.triu(ca.mtimes([sides, ca.diag(z / eased), sides.T]))
-        curvature += ca.diag(1 - free + _PRIMAL_SHIFT)
-        corner = -_DUAL_SHIFT * ca.DM.eye(y.numel())
-        matrix = ca.blockcat(
-            [[curvature, by_column[:, self.equalities.tolist()]], [ca.DM(y.numel(), size), corner]]
-        )
+        eased, rows = s + _SLACK_SHIFT * z, len(self._inequalities)
+        limits = jacobian[self._inequalities.tolist(), :]
 
-        memo = [sides, ca.densify(dual), primal, slack]
+        def by_limit(by_side: Expression) -> list[Expression]:
+            """Both sides added up, by inequality and by variable."""
+            totals = ca.densify(summed(by_side, self._side_limits, rows + size))
+            return list(ca.vertsplit(totals, [0, rows, rows + size]))
+
+        of_rows, of_bounds = by_limit(z / eased)
+        curvature = hessian + ca.diag(of_bounds + _PRIMAL_SHIFT + _PINNED * (1 - free))
+        curvature += ca.triu(ca.mtimes(limits.T, ca.mtimes(ca.diag(of_rows), limits)))
+        equations, corner = jacobian[self.equalities.tolist(), :], -_DUAL_SHIFT * ca.DM.eye(y.numel())
+        matrix = ca.blockcat([[curvature, equations.T], [ca.DM(y.numel(), size), corner]])
+
+        memo = [limits, ca.densify(dual), primal, slack]
         kept = [self._symbol("kept", part.sparsity()) for part in memo]
         step, target = self._symbol("step", size + y.numel()), self._symbol("t", s.numel())
+        dx = free * step[:size]
 
         def right_side(parts: list[Expression], t: Expression) -> Expression:
-            pull = ca.mtimes(parts[0], (t - s * z - z * parts[3]) / eased)
+            on_rows, on_bounds = by_limit(self._sign * (t - s * z - z * parts[3]) / eased)
+            pull = ca.mtimes(on_rows.T, parts[0]).T + on_bounds
             return ca.densify(ca.vertcat(pull - parts[1], -parts[2]))
 
         def changes(t: Expression) -> tuple[Expression, Expression]:
-            ds = on * (ca.mtimes(kept[0].T, step[:size]) + kept[3])
+            moves = ca.vertcat(ca.densify(ca.mtimes(kept[0], dx)), dx)
+            ds = on * (self._sign * picked(moves, self._side_limits) + kept[3])
             dz = (t - s * z - z * ds) / eased
             return ds + _SLACK_SHIFT * dz, dz
 
@@ -184,7 +194,7 @@ class NewtonSteps:
         share = ca.fmin(ca.fmax(1 - gap, _STEP_SHARES[0]), _STEP_SHARES[1])
         primal_reach, dual_reach = reach(s, ds, share), reach(z, dz, share)
         moved = ca.vertcat(
-            x + primal_reach * step[:size],
+            x + primal_reach * dx,
             y + dual_reach * step[size:],
             s + primal_reach * ds,
             z + dual_reach * dz,

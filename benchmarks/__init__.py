@@ -1,0 +1,1 @@
+"""Speed, memory and solution quality. Run each as `python -m benchmarks.NAME`."""

@@ -33,13 +33,19 @@ def worst_violation_pu(name, cleared):
     injected = -(bus[:, 2] + 1j * bus[:, 3])
     np.add.at(injected, gen[:, 0].astype(int), p + 1j * q)
     ends, is_on, is_closed = branch[:, :2].astype(int).T, gen[:, 7] > 0, branch[:, 10] > 0
-    flow = np.maximum(*(abs(voltage[end] * (y @ voltage).conj()) for end, y in zip(ends, (y_from, y_to), strict=True)))
+    flow = np.maximum(
+        *(
+            abs(voltage[end] * (y @ voltage).conj())
+            for end, y in zip(ends, (y_from, y_to), strict=True)
+        )
+    )
     angle = va[ends[0]] - va[ends[1]]
     excesses = [
         abs(injected / base - voltage * (y_bus @ voltage).conj())[is_live],
         (flow - branch[:, 5] / base)[branch[:, 5] > 0],
         np.maximum(vm - bus[:, 11], bus[:, 12] - vm),
-        np.maximum.reduce([p - gen[:, 8], gen[:, 9] - p, q - gen[:, 3], gen[:, 4] - q])[is_on] / base,
+        np.maximum.reduce([p - gen[:, 8], gen[:, 9] - p, q - gen[:, 3], gen[:, 4] - q])[is_on]
+        / base,
         np.maximum(angle - np.radians(branch[:, 12]), np.radians(branch[:, 11]) - angle)[is_closed],
     ]
     return np.nanmax(np.concatenate(excesses))
@@ -47,7 +53,9 @@ def worst_violation_pu(name, cleared):
 
 def main(names):
     baseline = pglib_baseline()
-    names = names or [n for n, (buses, _) in baseline.items() if buses <= MOST_BUSES or n in LARGE_CASES]
+    names = names or [
+        n for n, (buses, _) in baseline.items() if buses <= MOST_BUSES or n in LARGE_CASES
+    ]
     print(f"{'case':28}{'published':>12}{'ours':>16}{'gap':>10}{'violation':>11}{'seconds':>9}")
     misses, total = [], 0.0
     for name in names:
@@ -60,10 +68,19 @@ def main(names):
             continue
         total += (seconds := time.perf_counter() - start)
         gap, violation = cleared.cost / published - 1, worst_violation_pu(name, cleared)
-        print(f"{name:28}{published:12.4e}{cleared.cost:16.2f}{gap:10.1e}{violation:11.1e}{seconds:9.1f}", flush=True)
+        print(
+            f"{name:28}{published:12.4e}{cleared.cost:16.2f}{gap:10.1e}{violation:11.1e}{seconds:9.1f}",
+            flush=True,
+        )
         if gap > TOLERANCE or not violation <= TOLERANCE:
-            misses.append(f"{name}: {gap:.1e} above the published cost, violation {violation:.1e} pu")
-    print(f"\n{len(names) - len(misses)} of {len(names)} met the target, in {total:.0f} s.", *misses, sep="\n")
+            misses.append(
+                f"{name}: {gap:.1e} above the published cost, violation {violation:.1e} pu"
+            )
+    print(
+        f"\n{len(names) - len(misses)} of {len(names)} met the target, in {total:.0f} s.",
+        *misses,
+        sep="\n",
+    )
     return bool(misses)
 
 

@@ -17,7 +17,12 @@ from benchmarks.measuring import command_cost
 from tests.oracles import pglib_case
 
 # Rounds for us, and for each peer, in each repeat
-CASES = {"case30_as": (240, 4), "case118_ieee": (96, 4), "case300_ieee": (48, 4), "case1354_pegase": (24, 1)}
+CASES = {
+    "case30_as": (240, 4),
+    "case118_ieee": (96, 4),
+    "case300_ieee": (48, 4),
+    "case1354_pegase": (24, 1),
+}
 REPEATS = 3
 # The first round builds the problem, and the second the warm solver.
 SET_UP_ROUNDS = 2
@@ -39,8 +44,12 @@ def timed_run(scenario):
     """Seconds of set-up, ms for each later round with storing, and the tables that peers need."""
     marks = [time.perf_counter()]
     with tempfile.TemporaryDirectory() as folder:
-        results = market_sim.run(scenario, folder, report=False, progress=lambda *_: marks.append(time.perf_counter()))
-        later_ms = 1000 * (time.perf_counter() - marks[SET_UP_ROUNDS]) / (len(marks) - 1 - SET_UP_ROUNDS)
+        results = market_sim.run(
+            scenario, folder, report=False, progress=lambda *_: marks.append(time.perf_counter())
+        )
+        later_ms = (
+            1000 * (time.perf_counter() - marks[SET_UP_ROUNDS]) / (len(marks) - 1 - SET_UP_ROUNDS)
+        )
         return marks[SET_UP_ROUNDS] - marks[0], later_ms, results.rounds, results.dispatch
 
 
@@ -77,7 +86,9 @@ def measure(name):
     count, peer_count = CASES.get(name, (24, 1))
     ours, cold, warm, peers, gaps, set_up = [], [], [], [], [], []
     for seed in range(REPEATS):
-        seconds, later_ms, rounds, dispatch = timed_run(scenario_for(name, count + SET_UP_ROUNDS, seed=seed))
+        seconds, later_ms, rounds, dispatch = timed_run(
+            scenario_for(name, count + SET_UP_ROUNDS, seed=seed)
+        )
         set_up.append(seconds)
         ours.append(later_ms)
         warm += (rounds["solved_by"][1:] == "warm").tolist()
@@ -92,7 +103,8 @@ def measure(name):
     pypower_ms, pandapower_ms = np.nanmedian(peers, axis=0)
     print(
         f"{name:17}{set_up[0]:8.1f}{np.median(ours):9.1f}{np.mean(warm):7.0%}{cold[0]:9.0f}{cold[1]:8.0f}"
-        f"{pypower_ms:9.0f}{pandapower_ms:12.0f}{pypower_ms / np.median(ours):7.0f}{np.nanmax(gaps):10.0e}"
+        f"{pypower_ms:9.0f}{pandapower_ms:12.0f}"
+        f"{pypower_ms / np.median(ours):7.0f}{np.nanmax(gaps):10.0e}"
         f"  PYPOWER converged in {np.isfinite(gaps).sum()} of {len(gaps)}",
         flush=True,
     )
@@ -105,9 +117,15 @@ if __name__ == "__main__":
         # First, since a child's peak memory starts at its parent's.
         seconds, megabytes = command_cost("run", scenario_for("case118_ieee", 8760))
         print(f"A year on case118_ieee, with its report: {seconds:.0f} s, {megabytes:.0f} MB")
-    print(f"{'ms a round':17}{'set-up s':>8}{'ours':>9}{'warm':>7}{'cyipopt':>9}{'casadi':>8}{'PYPOWER':>9}{'pandapower':>12}{'ratio':>7}{'cost gap':>10}")
+    print(
+        f"{'ms a round':17}{'set-up s':>8}{'ours':>9}{'warm':>7}{'cyipopt':>9}{'casadi':>8}"
+        f"{'PYPOWER':>9}{'pandapower':>12}{'ratio':>7}{'cost gap':>10}"
+    )
     with threadpool_limits(1):
         for name in sys.argv[1:] or CASES:
             measure(name)
     learning = market_sim.load_scenario("learning", {"rounds": 5000})
-    print(f"Five buses, DC, Roth-Erev: {np.median([timed_run(learning)[1] for _ in range(REPEATS)]):.2f} ms a round")
+    print(
+        "Five buses, DC, Roth-Erev:"
+        f" {np.median([timed_run(learning)[1] for _ in range(REPEATS)]):.2f} ms a round"
+    )

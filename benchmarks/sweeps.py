@@ -13,7 +13,11 @@ MARKUPS = {"gencos.*.strategy.markup": {"distribution": "uniform", "low": 0.0, "
 
 
 def draws(samples):
-    return {"network": "ieee30", "demand": {"scale": 0.95}, "sweep": {"samples": samples, "vary": MARKUPS}}
+    return {
+        "network": "ieee30",
+        "demand": {"scale": 0.95},
+        "sweep": {"samples": samples, "vary": MARKUPS},
+    }
 
 
 def seconds_side_by_side(count):
@@ -32,6 +36,12 @@ if __name__ == "__main__":
     times = {}
     for samples, workers in ((1000, 2), (10_000, 2), (10_000, 1)):
         times[workers], megabytes = command_cost("sweep", draws(samples), "--workers", str(workers))
-        print(f"{samples} draws, --workers {workers}: {times[workers]:.0f} s, {megabytes:.0f} MB", flush=True)
+        print(
+            f"{samples} draws, --workers {workers}: {times[workers]:.0f} s, {megabytes:.0f} MB",
+            flush=True,
+        )
     print(f"Two workers give {times[1] / times[2]:.2f} times one.")
-    print(f"Two unrelated runs give {2 * seconds_side_by_side(1) / seconds_side_by_side(2):.2f} times one.")
+    print(
+        "Two unrelated runs give"
+        f" {2 * seconds_side_by_side(1) / seconds_side_by_side(2):.2f} times one."
+    )

@@ -63,7 +63,9 @@ class Trader(MarketAgent):
             context = f"{self.name}, round {round}: the strategy raised "
             raise StrategyError(problem_from(error, self._strategy_file, context)) from error
         if recorded := self.strategy.recorded:
-            self.decisions.setdefault(round, []).extend([(self.name, *entry) for entry in recorded])
+            self.decisions.setdefault(round, []).extend(
+                [(self.name, name, value) for name, value in recorded]
+            )
             recorded.clear()
         return answer
 

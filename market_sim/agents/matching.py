@@ -48,7 +48,7 @@ def _traded_mw(
     rows = np.concatenate([seller, sellers + buyer, party])
     columns = np.concatenate([np.arange(cost.size)] * 2 + [cost.size + np.arange(len(mw))])
     entries = np.concatenate([np.ones(2 * cost.size), -np.ones(len(mw))])
-    found = linprog(
+    found = linprog(  # type: ignore[call-overload]
         np.concatenate([cost.ravel() + _LEAST_GAIN, sign * price]),
         A_eq=coo_array((entries, (rows, columns)), shape=(sellers + buyers, cost.size + len(mw))),
         b_eq=np.zeros(sellers + buyers),

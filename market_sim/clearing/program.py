@@ -163,7 +163,8 @@ class Program:
         start = (np.where(is_boxed, lower, 0.0) + np.where(is_boxed, upper, 0.0)) / 2
         for name, value in self._starts.items():
             start[self.variables[name]] = value
-        return np.clip(start, lower, upper)
+        inside: Floats = np.clip(start, lower, upper)
+        return inside
 
     def outputs(self, x: Floats, parameters: Floats) -> dict[str, Floats]:
         values = self._output_evaluator(x, parameters)

@@ -41,7 +41,8 @@ def command(
 
 def _print_tables(network: str, result: dict[str, Any]) -> None:
     stdout.print(
-        f"{network}: {result['status']} by {result['solved_by']}, cost {number(result['cost'])} $/h, "
+        f"{network}: {result['status']} by {result['solved_by']},"
+        f" cost {number(result['cost'])} $/h, "
         f"losses {number(result['losses_mw'])} MW",
         style="bold",
     )

@@ -80,6 +80,7 @@ def load_noting_gaps(folder: Path) -> "Results":
     if not results.is_complete:
         done, total = results.manifest["done"], results.manifest["total"]
         warn(
-            f"{folder} is unfinished: it has {done} of {total} {'runs' if results.is_sweep else 'rounds'}."
+            f"{folder} is unfinished: it has {done} of {total}"
+            f" {'runs' if results.is_sweep else 'rounds'}."
         )
     return results

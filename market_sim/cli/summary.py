@@ -19,7 +19,8 @@ def print_summary(scenario: Scenario, results: Results) -> None:
     statuses = ", ".join(f"{n} {status}" for status, n in rounds["status"].value_counts().items())
     stdout.print(
         f"{scenario.name}: {len(rounds)} × {scenario.round_minutes:g} minutes on "
-        f"{Path(scenario.network).name} ({scenario.market.model}, {scenario.market.solver}); {statuses}",
+        f"{Path(scenario.network).name} ({scenario.market.model},"
+        f" {scenario.market.solver}); {statuses}",
         style="bold",
     )
     noted = rounds[rounds["note"].fillna("") != ""]

@@ -98,7 +98,7 @@ def _sheets(data: bytes, path: Path, stored_values: bool) -> dict[str, list[tupl
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored_values)
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # type: ignore[union-attr]
+            sheet.reset_dimensions()
             sheets[sheet.title] = rows = []
             for row in sheet.iter_rows(values_only=True):
                 rows.append(tuple(row))

@@ -73,7 +73,7 @@ def _check_events(text: str, file: Path | str) -> None:
     for event in yaml.parse(text, Loader=_LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else None
         if depth > MAX_NESTING:
             raise InputError(Problem(f"is nested more than {MAX_NESTING} deep", file, line))
         if tag := getattr(event, "tag", None):

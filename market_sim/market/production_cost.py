@@ -43,7 +43,7 @@ class OfferTable:
         if rules.is_ac and not model.has_formula:
             curves = [model.curve(offer) if offer.online else FREE for offer in offers]
             if curves.count(FREE) < len(curves):
-                for row in np.flatnonzero(generators.is_load):
+                for row in np.flatnonzero(generators.is_load).tolist():
                     curves[row] = offers[row].reactive_cost if self.online[row] else FREE
                 factors = columns[6]
                 self.reactive = CurveTable(

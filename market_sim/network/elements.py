@@ -21,7 +21,7 @@ def column(meaning: str, default: Any = REQUIRED, kind: str = "number") -> Any:
 
 
 def _as_column(values: Any, kind: str, count: int) -> Any:
-    array = np.empty(count, _DTYPES.get(kind, object))
+    array: Any = np.empty(count, _DTYPES.get(kind, object))
     if kind in _DTYPES or values is None or isinstance(values, str):
         array[:] = values
     else:
@@ -149,7 +149,8 @@ class Generators(Elements):
     @property
     def is_load(self) -> Bools:
         """MATPOWER's dispatchable loads: negative output only, at a fixed power factor."""
-        return (self.p_min_mw < 0) & (self.p_max_mw == 0)
+        only_draws: Bools = (self.p_min_mw < 0) & (self.p_max_mw == 0)
+        return only_draws
 
     @property
     def rating_mva(self) -> Floats:

@@ -93,8 +93,8 @@ class Ptdf:
     ) -> Floats:
         """A row of branch flows for each group of injections. The slack takes any imbalance."""
         places = buses + self.bus_count * group
-        by_bus = np.bincount(places, injections, group_count * self.bus_count)
-        by_bus = by_bus.astype(np.float64, copy=False).reshape(group_count, -1)
+        sums = np.bincount(places, injections, group_count * self.bus_count)
+        by_bus = sums.astype(np.float64, copy=False).reshape(group_count, -1)
         if self._stored is not None and self._stored.size <= _MOST_MULTIPLIED:
             return np.asarray(by_bus @ self._stored, np.float64)
         return np.ascontiguousarray((self._flow_of_angle @ self._factor.solve(by_bus.T)).T)

@@ -56,7 +56,7 @@ class ResultFolder:
         """Store a chunk. Without a checkpoint, a resumed run plays the chunk again."""
         chunk = self.manifest["chunks"]
         parts = {name: chunks[:] for name, chunks in self.manifest["parts"].items()}
-        manifest = self.manifest | {"chunks": chunk + 1, "done": done, "parts": parts}
+        manifest: Manifest = self.manifest | {"chunks": chunk + 1, "done": done, "parts": parts}
         try:
             for name in manifest["tables"]:
                 table = tables.get(name)

@@ -72,7 +72,8 @@ def run_metrics(rounds: Any, profit_by_role: Mapping[Any, float], hours: float) 
         return {metric.name: math.nan for metric in METRICS}
 
     def column(name: str) -> Floats:
-        return np.asarray(rounds[name], float)[cleared]
+        values: Floats = np.asarray(rounds[name], float)[cleared]
+        return values
 
     load_mw = column("load_mw")
     figures = {

@@ -82,13 +82,13 @@ def _by_rounds(base: Results, other: Results) -> Paired:
     """Batch means: consecutive blocks of rounds, whole days if there are enough."""
     rounds = [results.table("rounds") for results in (base, other)]
     cleared = [table["round"][table["status"] != "failed"].to_numpy() for table in rounds]
-    common, notes = np.intersect1d(*cleared), []
+    common, notes = np.intersect1d(cleared[0], cleared[1]), []
     if base.round_hours != other.round_hours:
         hours = [
             len(own) * results.round_hours
             for own, results in zip(cleared, (base, other), strict=True)
         ]
-        if not hours[0] or not np.isclose(*hours):
+        if not hours[0] or not np.isclose(hours[0], hours[1]):
             cause = f"it covers {hours[1]:g} hours, and the first case {hours[0]:g}"
             raise InputError(Problem(cause, other.folder))
         blocks = [pd.Series(0, own) for own in cleared]

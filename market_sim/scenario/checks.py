@@ -120,7 +120,9 @@ def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
         if names := [name for name, is_there in ignored.items() if is_there]:
             yield f"The {rules.model} model leaves out {', '.join(names)}."
     elif rules.solver == "ipopt" and has_steps:
-        yield "Ipopt treats stepped taps and capacitors as continuous, rounds them and solves again."
+        yield (
+            "Ipopt treats stepped taps and capacitors as continuous, rounds them and solves again."
+        )
     if rules.solver == "ipopt" and generators.valve_amplitude.any():
         yield "Ipopt dispatches and prices without the valve-point ripple; the cost includes it."
     if rules.is_ac and rules.reactive_cost.model != "offer" and any(generators.reactive_cost):

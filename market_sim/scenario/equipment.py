@@ -74,7 +74,9 @@ def _changes_to(table: type[Elements], name: str, doc: str) -> Any:
 
 
 if TYPE_CHECKING:
-    BusChanges = BranchChanges = GeneratorChanges = Settings
+    BusChanges = Settings
+    BranchChanges = Settings
+    GeneratorChanges = Settings
 else:
     BusChanges = _changes_to(Buses, "BusChanges", "New values for a bus.")
     BranchChanges = _changes_to(

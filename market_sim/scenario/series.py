@@ -82,7 +82,8 @@ def loads_of(
     largest = max((values.max() for values, _ in series), default=0.0)
     if largest > _LARGEST_PLAUSIBLE_FACTOR:
         found.notes.append(
-            f"The demand profile reaches {largest:g}. Its values multiply each load; they are not MW."
+            f"The demand profile reaches {largest:g}. Its values multiply"
+            " each load; they are not MW."
         )
     return Loads(mw, mvar, tuple(series)), start_hour
 

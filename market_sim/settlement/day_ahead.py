@@ -45,7 +45,7 @@ def uplift_for_day(
     price: Floats,
     hours: float,
 ) -> Floats:
-    """By generator: the day's offered cost less its output's worth, on the part sold in the pool."""
+    """By generator: the day's offered cost less its output's worth, on what it sold in the pool."""
     generators = auctions[0].network.generators
     loss = np.zeros(len(generators))
     for t, auction in enumerate(auctions):

@@ -118,6 +118,6 @@ class Books:
         }
 
 
-def ratio(top: float, bottom: float) -> float:
+def ratio(top: Floats | float, bottom: float) -> float:
     """Missing where there is nothing to divide by."""
     return float(top / bottom) if bottom > 0 else math.nan

@@ -1,4 +1,4 @@
-"""A model's state as bytes: JSON with tagged containers, beside plain arrays. Nothing is pickled."""
+"""A model's state as bytes: JSON with tagged containers, beside plain arrays. No pickle."""
 
 import io
 import json

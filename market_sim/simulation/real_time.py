@@ -58,5 +58,9 @@ def _stretched(bid: Bid, ratio: float) -> Bid:
         tuple((at * ratio, rise) for at, rise in kinks),
         flat_above * ratio,
     )
-    quantities = (ratio * size for size in (bid.fixed_mw, bid.fixed_mvar, bid.responsive_mw))
-    return Bid(*quantities, value, bid.mvar_per_mw)  # type: ignore[call-arg]
+    mw, mvar, responsive_mw = (
+        ratio * bid.fixed_mw,
+        ratio * bid.fixed_mvar,
+        ratio * bid.responsive_mw,
+    )
+    return Bid(mw, mvar, responsive_mw, value, bid.mvar_per_mw)

@@ -33,7 +33,7 @@ class StrategyChoice(Settings):
         try:
             return found(**(self.model_extra or {}))
         except ValidationError as invalid:
-            known = [spec.name for spec in fields(found)]  # type: ignore[arg-type]
+            known = [spec.name for spec in fields(found)]
             raise InputError(
                 *(
                     Problem(explain(error, known), key=".".join([key, *map(str, error["loc"])]))

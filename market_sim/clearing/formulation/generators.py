@@ -34,7 +34,7 @@ def add_generators(sheet: Sheet) -> Expression:
     q = _add_reactive_output(sheet, p)
     model = sheet.rules.reactive_cost
     applies = follows_formula(model, generators)
-    sheet.cost += curves.cost(p, 1.0 - applies if model.replaces_real_cost else None)
+    sheet.cost += curves.cost(p, (~applies).astype(float) if model.replaces_real_cost else None)
     if applies.any():
         mask = constant(applies.astype(float))
         size = constant(np.where(applies, model.size(generators), 1.0))

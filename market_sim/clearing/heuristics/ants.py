@@ -40,7 +40,7 @@ def _searched(landscape: Landscape, ant: Candidates, reach: float) -> Candidates
     scale = 10 / landscape.price_level
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        minimize(
+        minimize(  # type: ignore[call-overload]
             lambda values: scale * at(values).cost[0],
             start,
             jac=lambda values: scale * landscape.cost_slopes(centred(values).x[0])[free],

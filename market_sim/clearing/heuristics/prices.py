@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.sparse import eye_array, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 from scipy.sparse.linalg import splu
 
 from market_sim.arrays import Floats, Ints
@@ -50,7 +50,7 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     rows, sign = np.concatenate([below, above]), np.repeat([-1.0, 1.0], [len(below), len(above)])
 
     # Each column is one unknown's effect on the Lagrangian's slope; the last is the cost's own.
-    pushes = vstack([jacobian, eye_array(len(x))]).tocsr()[rows].toarray().T * sign
+    pushes = csr_array(vstack([jacobian, eye_array(len(x))]))[rows].toarray().T * sign
     cost_slope, on_valves = _ripple_slopes(landscape, x, gradient)
     loose = np.union1d(split.balancing, on_valves)
     leftovers = (np.arange(len(x))[:, None] == loose).astype(float)
@@ -60,7 +60,7 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     slopes = (columns + equations.T @ prices)[tested]
 
     # Per MW or MVAr that a control moves, so that voltages and outputs weigh alike.
-    weights = 1 / np.maximum(np.abs(equations[:, tested]).max(axis=0).toarray().ravel(), 1.0)
+    weights = 1 / np.maximum(np.abs(equations[:, tested].toarray()).max(axis=0), 1.0)
     weights[len(tested) - len(split.excesses) :] = _EXACT_WEIGHT
     size, kept = len(loose), np.diag(np.where(np.isin(loose, on_valves), 1e-3, 1.0))
     at_leftovers = np.column_stack([np.zeros((size, len(rows))), kept, -kept, np.zeros(size)])
@@ -79,7 +79,7 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
 
 
 def _ripple_slopes(landscape: Landscape, x: Floats, gradient: Floats) -> tuple[Floats, Ints]:
-    """The cost's slope with the ripple, and the outputs on a valve point, which has no one slope."""
+    """The cost's slope with the ripple, and the outputs on a valve point's corner."""
     place = landscape.instance.program.variables["p"]
     left, here, right = (landscape.ripple(x[place] + d * _BINDING_GAP_PU) for d in (-1, 0, 1))
     is_on_valve = left + right - 2 * here > 1e-9

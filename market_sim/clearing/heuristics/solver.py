@@ -61,8 +61,10 @@ class HeuristicSolver:
         if self._rules.polish and (polished := self._polished(landscape, best)):
             summary |= {"polished": True, "stationarity_residual": 0.0}
             return replace(polished, status="feasible", solved_by=f"{name}+ipopt", details=details)
-        *multipliers, summary["stationarity_residual"] = fitted_multipliers(landscape, best.x[0])
-        return Solution("feasible", name, best.x[0], *multipliers, details=details)  # type: ignore[misc]
+        at_rows, at_bounds, summary["stationarity_residual"] = fitted_multipliers(
+            landscape, best.x[0]
+        )
+        return Solution("feasible", name, best.x[0], at_rows, at_bounds, details=details)
 
     def state(self) -> State:
         return {"rng": self._rng.bit_generator.state, "last_genes": self._last_genes}

@@ -160,7 +160,10 @@ class NewtonSteps:
         of_rows, of_bounds = by_limit(z / eased)
         curvature = hessian + ca.diag(of_bounds + _PRIMAL_SHIFT + _PINNED * (1 - free))
         curvature += ca.triu(ca.mtimes(limits.T, ca.mtimes(ca.diag(of_rows), limits)))
-        equations, corner = jacobian[self.equalities.tolist(), :], -_DUAL_SHIFT * ca.DM.eye(y.numel())
+        equations, corner = (
+            jacobian[self.equalities.tolist(), :],
+            -_DUAL_SHIFT * ca.DM.eye(y.numel()),
+        )
         matrix = ca.blockcat([[curvature, equations.T], [ca.DM(y.numel(), size), corner]])
 
         memo = [limits, ca.densify(dual), primal, slack]

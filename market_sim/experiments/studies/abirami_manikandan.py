@@ -52,6 +52,7 @@ def _findings() -> Iterator[Figure | Claim]:
 
 
 DC_THIRTY_BUS = Study(
-    "Abirami and Manikandan, Locational marginal pricing approach for a deregulated electricity market, Tables 2 to 4",
+    "Abirami and Manikandan, Locational marginal pricing approach for a"
+    " deregulated electricity market, Tables 2 to 4",
     _findings,
 )

@@ -100,7 +100,9 @@ def sweep(
 
 def probe(design: Design) -> tuple[MarketModel, list[Path], list[Problem]]:
     """A model of the first sound inputs, every file that runs read, and the others' problems."""
-    first, files, problems = None, {}, []
+    first: MarketModel | None = None
+    files: dict[Path, None] = {}
+    problems: list[Problem] = []
     for values in design.probes():
         try:
             model = MarketModel(design.base.with_values(values))

@@ -56,7 +56,7 @@ def read_mat_file(path: Path) -> Network:
 
     data = read_bytes(path)
     try:
-        stored = loadmat(io.BytesIO(data), simplify_cells=True)
+        stored = loadmat(io.BytesIO(data), simplify_cells=True)  # type: ignore[arg-type]
     except NotImplementedError:
         cause = "is a version 7.3 file; save it in MATLAB with save(name, 'mpc', '-v7')"
         raise InputError(Problem(cause, path)) from None

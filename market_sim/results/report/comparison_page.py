@@ -36,7 +36,7 @@ _TOLD = {
 
 
 def comparison_page(comparison: Comparison) -> Page:
-    tiles = {}
+    tiles: dict[str, str] = {}
     for row in comparison.differences[comparison.differences["metric"] == "mean_price"].to_dict(
         "records"
     ):
@@ -46,7 +46,10 @@ def comparison_page(comparison: Comparison) -> Page:
         "Differences": [_money(comparison), _prices(comparison)],
         "All metrics": [*_tables(comparison)],
     }
-    subtitle = f"Differences from {comparison.base}, with {comparison.confidence:.0%} paired confidence intervals"
+    subtitle = (
+        f"Differences from {comparison.base}, with"
+        f" {comparison.confidence:.0%} paired confidence intervals"
+    )
     title = f"{', '.join(comparison.basis)} against {comparison.base}"
     return Page(title, subtitle, comparison.notes, tiles, list(_findings(comparison)), sections)
 
@@ -60,7 +63,10 @@ def _findings(comparison: Comparison) -> Iterator[str]:
                 changes.append(
                     f"{_TOLD[row['metric']]} by {row['difference']:+,.2f} {row['unit']}{doubt}"
                 )
-        yield f"{case} changes {', '.join(changes) or 'neither price, profit, welfare nor emissions'}."
+        yield (
+            f"{case} changes"
+            f" {', '.join(changes) or 'neither price, profit, welfare nor emissions'}."
+        )
 
 
 def _with_errors(case: object, rows: pd.DataFrame) -> Trace:

@@ -131,7 +131,10 @@ def network_diagram(results: Results) -> Chart:
         "currentvalue": {"prefix": "Round "},
         "minorticklen": 0,
     }
-    note = "Squares have a generator. The layout is schematic, and each round has its own colour scale."
+    note = (
+        "Squares have a generator. The layout is schematic, and each"
+        " round has its own colour scale."
+    )
     if len(chosen) < len(results.rounds):
         note += f" The slider holds {len(chosen)} rounds, the most congested among them."
     hidden = {"visible": False}

@@ -18,7 +18,8 @@ def run_page(results: Results) -> Page:
     scenario, rounds = results.manifest["scenario"], results.rounds
     market = scenario["market"]
     subtitle = (
-        f"{len(rounds):,} × {scenario['round_minutes']:g} minutes on {Path(scenario['network']).name}"
+        f"{len(rounds):,} × {scenario['round_minutes']:g} minutes on"
+        f" {Path(scenario['network']).name}"
         f" · {market['model']} model · {market['solver']} · seed {scenario['seed']}"
     )
     noted = rounds[rounds["note"].fillna("") != ""][["round", "status", "note"]]
@@ -34,7 +35,8 @@ def run_page(results: Results) -> Page:
     tiles, findings, warnings = {}, [], unfinished(results)
     if failed := int((rounds["status"] == "failed").sum()):
         warnings.append(
-            f"{failed:,} of {len(rounds):,} rounds failed. They have no prices or payments, and count in no figure."
+            f"{failed:,} of {len(rounds):,} rounds failed. They have no prices"
+            " or payments, and count in no figure."
         )
     if failed < len(rounds):
         metrics = results.metrics
@@ -86,13 +88,19 @@ def _price_findings(results: Results) -> Iterator[str]:
     chunks = results.chunks("flows", ["branch", "shadow_price"])
     binding = pd.concat(part["branch"][part["shadow_price"] > 0].value_counts() for part in chunks)
     if len(counts := binding.groupby(level=0).sum()):
-        branch, branches = int(counts.idxmax()), results.branches
+        branch, branches = int(counts.index[counts.argmax()]), results.branches
         ends = "-".join(str(branches[end].iloc[branch - 1]) for end in ("from_bus", "to_bus"))
-        yield f"Branch {branch} ({ends}) was congested most often: in {counts.max():,} of {len(results.rounds):,} rounds."
+        yield (
+            f"Branch {branch} ({ends}) was congested most often: in"
+            f" {counts.max():,} of {len(results.rounds):,} rounds."
+        )
     else:
         yield "No branch was congested."
     if (lerner := results.metrics["lerner"]) == lerner:
-        yield f"GENCOs sold at {lerner:.1%} of the price above their marginal cost, on average (the Lerner index)."
+        yield (
+            f"GENCOs sold at {lerner:.1%} of the price above their marginal"
+            " cost, on average (the Lerner index)."
+        )
 
 
 def _money_findings(results: Results) -> Iterator[str]:
@@ -104,7 +112,8 @@ def _money_findings(results: Results) -> Iterator[str]:
     statement = results.totals("transco", ["method"], ["requirement", "network_revenue", "credits"])
     if len(statement) and (settled := statement.iloc[0])["requirement"] > 0:
         yield (
-            f"Nodal prices left the Transco {settled['network_revenue'] / settled['requirement']:.0%} of its"
+            "Nodal prices left the Transco"
+            f" {settled['network_revenue'] / settled['requirement']:.0%} of its"
             f" {number(settled['requirement'], 0)} $ requirement. Counter-flow credits gave users"
             f" {number(settled['credits'], 0)} $."
         )

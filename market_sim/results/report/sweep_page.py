@@ -34,7 +34,10 @@ def sweep_page(results: Results) -> Page:
     scenario, runs, varied = results.manifest["scenario"], results.runs, results.manifest["varied"]
     done, failed = runs[runs["status"] == "done"], runs[runs["status"] == "failed"]
     inputs = len(varied["grid"]), len(varied["random"])
-    subtitle = f"{len(runs):,} runs of {scenario['rounds']:,} × {scenario['round_minutes']:g} minutes · {inputs[0]} grid and {inputs[1]} random inputs · seed {scenario['seed']}"
+    subtitle = (
+        f"{len(runs):,} runs of {scenario['rounds']:,} × {scenario['round_minutes']:g}"
+        f" minutes · {inputs[0]} grid and {inputs[1]} random inputs · seed {scenario['seed']}"
+    )
     sections: dict[str, list[Chart | Table]] = {}
     tiles, findings, warnings = {}, [], unfinished(results)
     if len(done):
@@ -50,7 +53,8 @@ def sweep_page(results: Results) -> Page:
         }
     if len(failed):
         warnings.append(
-            f"{len(failed):,} of {len(runs):,} runs failed. They count in no figure, which can bias the rest."
+            f"{len(failed):,} of {len(runs):,} runs failed. They count in no"
+            " figure, which can bias the rest."
         )
         rows = failed[["run", "cause"]][:MOST_ROWS].to_numpy().tolist()
         sections["Failed runs"] = [
@@ -69,7 +73,10 @@ def sweep_page(results: Results) -> Page:
 
 def _findings(results: Results, done: pd.DataFrame) -> Iterator[str]:
     low, high = done["mean_price"].quantile([0.05, 0.95])
-    yield f"The figures above are means of {len(done):,} runs. In 90% of them the mean price lay from {interval(low, high)} $/MWh."
+    yield (
+        f"The figures above are means of {len(done):,} runs. In 90% of them the mean"
+        f" price lay from {interval(low, high)} $/MWh."
+    )
     drivers = results.drivers
     for name, noun in (
         ("mean_price", "the mean price"),
@@ -78,7 +85,10 @@ def _findings(results: Results, done: pd.DataFrame) -> Iterator[str]:
     ):
         for row in drivers[drivers["metric"] == name][:1].to_dict("records"):
             if row["variance_share"] >= 0.05:
-                yield f"{row['input']} moves {noun} most: it explains {row['variance_share']:.0%} of the variance."
+                yield (
+                    f"{row['input']} moves {noun} most: it explains"
+                    f" {row['variance_share']:.0%} of the variance."
+                )
 
 
 def _by_point(table: pd.DataFrame, grid: list[str]) -> list[tuple[str, pd.DataFrame]]:

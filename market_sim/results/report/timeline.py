@@ -36,8 +36,8 @@ class Timeline:
             / pd.concat(counts).groupby(keys, sort=False).sum()
         )
         if by and len(means):
-            groups = means.index.droplevel("round").unique()
+            order = means.droplevel("round").index.unique()
             means = pd.concat(
-                {name: means[name].unstack(list(by))[groups] for name in columns}, axis=1
+                {name: means[name].unstack(list(by))[order] for name in columns}, axis=1
             )
         return means.reindex(self._starts) if len(means) else pd.DataFrame()

@@ -175,7 +175,7 @@ class Charger:
         """`amounts` is by rule, field of `_Amounts` and account."""
         rule_count, _, count = amounts.shape
         # An account without a position can still owe for the peak.
-        is_listed = amounts.any(axis=(0, 1))
+        is_listed = np.asarray(amounts.any(axis=(0, 1)))
         is_listed[users.account] = True
         listed = np.flatnonzero(is_listed)
         use, owner_share, stamp, credit = amounts.take(listed, axis=2).swapaxes(0, 1)

@@ -161,7 +161,8 @@ class _Area:
         mw = self.users.mw * (self.users.side == side)
         if not mw.any():
             mw = self.users.mw
-        return mw / (mw.sum() or 1.0)
+        shares: Floats = mw / (mw.sum() or 1.0)
+        return shares
 
     def _counterpart(self, side: int, total_mw: float) -> Floats:
         """The factors of the pool's other side. Losses count as spread over all that side."""

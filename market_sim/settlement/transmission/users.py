@@ -1,7 +1,7 @@
 """A cleared round as the tariff sees it: who uses the network, and what flows on it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,5 +97,7 @@ class Users:
             "contract": np.full(count, POOL) if in_pool else contracts,
         }
         order = -1 if in_pool else 1
-        columns = {k: np.concatenate([getattr(self, k), new][::order]) for k, new in added.items()}
+        columns: dict[str, Any] = {
+            k: np.concatenate([getattr(self, k), new][::order]) for k, new in added.items()
+        }
         return replace(self, **columns)

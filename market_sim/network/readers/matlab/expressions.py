@@ -57,7 +57,7 @@ class Expressions:
         return MatlabError(self.token.line, cause)
 
     def dotted_name(self) -> str:
-        steps = []
+        steps: list[Any] = []
         while not steps or self.skips("."):
             if self.token.kind != "name":
                 raise self.error(f"expected a name, found {self.token.text!r}")

@@ -49,7 +49,8 @@ def tokenise(source: str) -> list[Token]:
                     raise MatlabError(line, "a quotation mark is never closed")
                 kind, text = "text", match[0][1:-1].replace(2 * text, text)
         elif text == "[" and (table := _ONLY_NUMBERS.match(source, position)):
-            if matrix := _plain_matrix(table[1], line):
+            matrix = _plain_matrix(table[1], line)
+            if matrix:
                 kind, match = "matrix", table
         if kind != "space":
             tokens.append(Token(kind, text, line, follows_space, matrix))

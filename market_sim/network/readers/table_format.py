@@ -131,7 +131,8 @@ def _elements(table: Table, kind: type[Elements], noun: str, read: dict[str, Any
         columns["rating_mva"][columns["rating_mva"] == 0] = np.inf
     if kind is not Buses:
         faulty = {problem.line for problem in table.problems}
-        columns["in_service"] &= np.array([line not in faulty for line in table.lines], bool)
+        is_sound = [line not in faulty for line in table.lines]
+        columns["in_service"] = np.logical_and(columns["in_service"], is_sound)
     return kind.build(len(table), **columns)
 
 

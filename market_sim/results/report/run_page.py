@@ -88,7 +88,7 @@ def _price_findings(results: Results) -> Iterator[str]:
     chunks = results.chunks("flows", ["branch", "shadow_price"])
     binding = pd.concat(part["branch"][part["shadow_price"] > 0].value_counts() for part in chunks)
     if len(counts := binding.groupby(level=0).sum()):
-        branch, branches = int(counts.index[counts.argmax()]), results.branches
+        branch, branches = int(counts.index[int(counts.argmax())]), results.branches
         ends = "-".join(str(branches[end].iloc[branch - 1]) for end in ("from_bus", "to_bus"))
         yield (
             f"Branch {branch} ({ends}) was congested most often: in"

@@ -164,7 +164,7 @@ def test_without_costs_nothing_is_charged():
     record, ledger = case.charged_by(case.charger())
     assert record == {}
     assert not len(ledger.rows()["amount"])
-    assert case.charger().quote(*case[:3], [0], [1]) == [0]
+    assert case.charger().quote(*case[:3], [0], [1]).tolist() == [[0, 0]]
     assert case.charger().assumptions == []
     assert "no transmission charges" in case.charger(method="postage-stamp").assumptions[0]
 

@@ -176,7 +176,7 @@ def test_a_quote_is_what_a_small_trade_then_pays(rule, recovery):
     charger = case.charger(**rule)
     more = cleared(network, [*case.auction.contracts, wheel("new", 7, 2, mw)], "ac")
     paid = more.amounts(**rule)["new"] / (mw * 8760)
-    assert charger.quote(*case[:3], *pair)[1] == pytest.approx(paid, rel=0.01)
+    assert charger.quote(*case[:3], *pair)[1].sum() == pytest.approx(paid, rel=0.01)
 
 
 @pytest.mark.parametrize("rule", RULES[:6], ids=lambda rule: " ".join(rule.values()))
@@ -187,4 +187,4 @@ def test_the_pool_quote_is_what_pool_users_pay_per_mwh(rule):
     amounts, energy = case.amounts(**rule), case.amounts(column="energy_mwh", **rule)
     paid = sum(amounts[name] / energy[name] for name in (f"G{source + 1}", f"L{sink + 1}"))
     quoted = case.charger(**rule).quote(*case[:3], [source], [sink], in_pool=True)
-    assert quoted == pytest.approx([paid])
+    assert quoted.sum(axis=1) == pytest.approx([paid])

@@ -1,0 +1,80 @@
+"""Warm re-clearing gives Ipopt's answers."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from pytest import approx
+
+import market_sim
+from market_sim.clearing import programs, solvers
+from market_sim.clearing.program import Program
+from market_sim.clearing.solvers.warm import solve_warm
+from tests.helpers import play, wheeled
+
+MOVING = {
+    "rounds": 8,
+    "demand.profile": [1.0, 0.75, 0.95, 0.7, 0.98, 0.85],
+    "defaults.genco.strategy": "random-markup",
+}
+TRIP = [
+    {"kind": "outage", "branches": [3], "start": 3, "duration": 3},
+    {"kind": "derating", "branches": [1], "factor": 0.9, "start": 4},
+]
+CASES = {
+    "30 buses, a trip": ({"network": "pglib:case30_as", "events": TRIP}, {}),
+    "118 buses": ({"network": "pglib:case118_ieee"}, {}),
+    "dc, a trip": ({"network": "pglib:case118_ieee", "events": TRIP}, {"market.model": "dc"}),
+    "dc-losses": ({"network": "pglib:case118_ieee"}, {"market.model": "dc-losses"}),
+    "blocks": ({"network": "ieee30"}, {"defaults.genco.blocks": 4, "demand.scale": 0.95}),
+    "taps, capacitors, opportunity cost": ("thirty-bus", {}),
+    "modified triangle, circle": ("fourteen-bus-5", {}),
+    "max-real-power": ("five-bus-3", {"market.reactive_cost": "max-real-power"}),
+    "triangular": ("five-bus-3", {"market.reactive_cost": "triangular"}),
+    "upfc": ("upfc", {}),
+    "responsive demand, contracts": ("demo", {"gencos.east.strategy": "truthful"}),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_warm_and_cold_agree(name):
+    scenario, changes = CASES[name]
+    warm, cold = (market_sim.run(scenario, overrides=MOVING | changes | {"market.warm": on}) for on in (True, False))
+    assert set(cold.rounds["solved_by"]) == {"ipopt"}
+    assert warm.rounds["solved_by"][0] == "ipopt"
+    assert (warm.rounds["solved_by"] == "warm").sum() >= 5
+    assert warm.rounds["cost"].tolist() == approx(cold.rounds["cost"].tolist(), rel=1e-6)
+    for price in ("price_p", "price_q"):
+        assert warm.prices[price].tolist() == approx(cold.prices[price].tolist(), abs=1e-3, rel=1e-4, nan_ok=True)
+    binding = cold.limits.groupby("round")["element"].agg(frozenset)
+    assert binding.nunique() > 1
+
+
+def test_offers_loads_contracts_and_ratings_never_rebuild_the_problem(monkeypatch):
+    built, build = [], programs.build_program
+    monkeypatch.setattr(programs, "build_program", lambda *given: built.append(1) or build(*given))
+    programs._cache.programs.clear()
+    keys = {
+        "contracts": [wheeled("T", 9, 13, 5, profile=[0, 1, 0.5]), wheeled("A", "genco-1", "disco-8", 9, profile=[0, 0, 1])],
+        "events": [{"kind": "derating", "branches": [1], "factor": 0.5, "start": 2}, {"kind": "outage", "generators": [5], "start": 4}],
+        "demand": {"profile": [0.8, 0.6]},
+        "defaults": {"genco": {"strategy": "random-markup"}},
+    }
+    assert set(play("ieee30", "ac", rounds=6, **keys).rounds["solved_by"][1:]) == {"warm"}
+    assert len(built) == 1
+
+
+def test_where_it_keeps_missing_it_is_seldom_tried(monkeypatch):
+    tries = []
+    monkeypatch.setattr(solvers, "solve_warm", lambda *_: tries.append(1))
+    results = market_sim.run("ames", overrides={"rounds": 80})
+    assert set(results.rounds["solved_by"]) == {"ipopt"}
+    assert 3 <= len(tries) <= 8
+
+
+@pytest.mark.parametrize(("curvature", "is_accepted"), [(1.0, True), (-50.0, False)])
+def test_a_stationary_point_counts_only_if_it_is_a_minimum(curvature, is_accepted):
+    program = Program()
+    x = program.variable("x", 2, (-1.0, 1.0))
+    program.f = program.parameter("c", 1, lambda _: np.array([curvature])) * ca.sumsqr(x)
+    program.constrain("tie", x[0] - x[1], (0.0, 0.0))
+    assert (solve_warm(program.instance(None), np.zeros(2), np.zeros(3)) is not None) == is_accepted

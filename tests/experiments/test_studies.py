@@ -1,0 +1,32 @@
+"""The published studies, through the command. Each figure carries its own tolerance."""
+
+import pytest
+
+from market_sim.experiments import studies
+from market_sim.experiments.studies.study import Claim, Figure, Study
+
+FINDINGS = {"five-bus": 70, "thirty-bus": 62, "fourteen-bus": 146, "power-factor": 7, "dc-thirty-bus": 63, "upfc": 13, "garver": 128, "rts-24": 324}
+
+
+@pytest.mark.parametrize("name", studies.STUDIES)
+def test_no_difference_is_unexplained(name):
+    findings = list(studies.STUDIES[name].findings())
+    assert [finding for finding in findings if finding.verdict == "UNEXPLAINED"] == []
+    assert sum(finding.verdict != "reported" for finding in findings) == FINDINGS[name]
+
+
+def test_the_command_prints_both_figures_and_marks_a_misprint(cli):
+    status, printed, _ = cli("reproduce", "five-bus")
+    assert status == 0
+    assert "121.0670" in printed
+    assert "Misprint in Table III" in printed
+
+
+@pytest.mark.parametrize(
+    "finding",
+    [Figure("x", 1.0, 1.2, 0.1), Figure("x", 1.0, float("nan"), 0.1), Figure("x", 1.0, 3.0, 0.1, 2.0, "a misprint"), Claim("x", False)],
+)
+def test_an_unexplained_difference_fails_the_command(cli, monkeypatch, finding):
+    monkeypatch.setitem(studies.STUDIES, "made-up", Study("Nobody", lambda: [finding]))
+    status, printed, _ = cli("reproduce", "made-up")
+    assert (status, "UNEXPLAINED" in printed) == (1, True)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -141,7 +142,7 @@ def clear(
     except ValidationError as invalid:
         raise InputError(*problems_of(invalid, MarketRules, settings)) from None
     grid = load_network(network)
-    file = network if isinstance(network, str) else grid.name
+    file = str(network) if isinstance(network, str | PathLike) else grid.name
     problems = network_problems(grid, file)
     if rules.price_reference is not None and grid.find_bus(rules.price_reference) is None:
         problems.append(Problem(f"there is no bus {rules.price_reference}", key="price_reference"))

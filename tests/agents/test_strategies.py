@@ -67,7 +67,7 @@ def test_an_offer_cap_lowers_the_learned_price():
 
 def late_profit(seed, generator, strategy):
     gencos = {"own": {"generators": [generator], "strategy": strategy}}
-    agents = market_sim.run("ames", overrides={"seed": seed, "rounds": 480, "gencos": gencos}).agents
+    agents = market_sim.run("ames", overrides={"seed": seed, "rounds": 480, "gencos": gencos, "defaults.disco.responsive": {"share": 0.6, "max_price": 120}}).agents
     return agents.query("agent == 'own' and round >= 240")["profit"].sum()
 
 

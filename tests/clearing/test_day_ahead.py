@@ -57,7 +57,8 @@ def test_commitment_equals_exhaustive_search(one_bus, seed):
         day_ahead={"hours": 5, "initially_off": [1, 2, 3], "mip_gap": 0},
     )
     assert by_round(results.commitment, "committed", "generator").T.tolist() == [list(states) for states, _ in best]
-    assert results.metrics["true_cost"] + results.commitment["switching_cost"].sum() == approx(total(best))
+    spent = results.metrics["true_cost"] + results.commitment["switching_cost"].sum()
+    assert spent + 10_000 * results.metrics["shed_mwh"] == approx(total(best))
     assert profits(results).filter(like="genco").min() > -0.02
     assert_iso_closes(results)
 

@@ -65,7 +65,7 @@ def test_statistics_against_a_price_known_in_closed_form(two_buses):
 
 
 def test_drivers_find_the_only_markup_that_matters(two_buses):
-    drivers = market_sim.sweep(on(two_buses, samples=150, vary=MARKUPS, keep="summaries"), workers=1).drivers
+    drivers = market_sim.sweep(on(two_buses, samples=128, method="sobol", vary=MARKUPS, keep="summaries"), workers=1).drivers
     first, second = drivers.query("metric == 'mean_price'").to_dict("records")
     assert first["input"] == "gencos.genco-2.strategy.markup"
     assert [first[key] for key in ("variance_share", "rank_correlation", "coefficient")] == approx([1, 1, 1], abs=0.02)

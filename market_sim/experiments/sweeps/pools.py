@@ -139,11 +139,10 @@ class DaskPool(Pool):
             raise self._refusal(f"the cluster failed: {error!r}. --resume goes on.") from None
 
     def result(self, task: Any, seconds: float) -> Played | None:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         try:
-            wait(task, seconds)
-            played: Played = task.result()
+            played: Played = task.result(seconds)
         except TimeoutError:
             return None
         except KilledWorker:

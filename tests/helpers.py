@@ -7,7 +7,9 @@ import market_sim
 
 
 def play(network, model="dc", market=(), **keys):
-    return market_sim.run({"network": str(network), "market": {"model": model, **dict(market)}, **keys})
+    return market_sim.run(
+        {"network": str(network), "market": {"model": model, **dict(market)}, **keys}
+    )
 
 
 def by_round(table, column, key):
@@ -28,7 +30,12 @@ def paid(results, item, **parties):
 def wheeled(name, seller, buyer, mw, **terms):
     """Between two buses, or two agents if they are given by name."""
     kind = "agent" if isinstance(seller, str) else "bus"
-    return {"name": name, "sellers": [{kind: seller, "mw": mw}], "buyers": [{kind: buyer, "mw": mw}], **terms}
+    return {
+        "name": name,
+        "sellers": [{kind: seller, "mw": mw}],
+        "buyers": [{kind: buyer, "mw": mw}],
+        **terms,
+    }
 
 
 def assert_iso_closes(results):
@@ -42,13 +49,17 @@ def assert_iso_closes(results):
 def assert_same_tables(first, second):
     assert first.tables == second.tables
     for name in first.tables:
-        pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True, obj=name)
+        pd.testing.assert_frame_equal(
+            first.table(name), second.table(name), check_exact=True, obj=name
+        )
 
 
 def as_m_file(case):
     lines = ["function mpc = made", "mpc.version = '2';", f"mpc.baseMVA = {case['baseMVA']};"]
     for name in ("bus", "gen", "branch", "gencost", "dcline"):
         if name in case:
-            rows = ("\t".join(map(repr, row)) + ";" for row in np.asarray(case[name], float).tolist())
+            rows = (
+                "\t".join(map(repr, row)) + ";" for row in np.asarray(case[name], float).tolist()
+            )
             lines += [f"mpc.{name} = [", *rows, "];"]
     return "\n".join(lines) + "\n"

@@ -53,15 +53,25 @@ def test_contracts_for_difference_steady_the_buyers_unit_cost():
 def test_a_higher_tariff_on_a_path_moves_trade_off_it(write):
     write("star/buses.csv", "bus,load_mw\n1,0\n2,0\n3,200\n")
     write("star/branches.csv", "from_bus,to_bus,x_pu,rating_mva\n1,3,0.1,300\n2,3,0.1,300\n")
-    star = write("star/generators.csv", "bus,p_max_mw,cost_quadratic\n1,300,0.1\n2,300,0.1\n").parent
+    star = write(
+        "star/generators.csv", "bus,p_max_mw,cost_quadratic\n1,300,0.1\n2,300,0.1\n"
+    ).parent
 
     def sold_mwh(first_cost):
         results = play(
-            star, rounds=72, demand={"profile": [0.8, 1.0, 1.2]}, defaults={"disco": {"hedge_limit": 0.6}},
-            brokers={"b": {"negotiate": {}}}, branches={1: {"annual_cost": first_cost}, 2: {"annual_cost": 1e5}},
+            star,
+            rounds=72,
+            demand={"profile": [0.8, 1.0, 1.2]},
+            defaults={"disco": {"hedge_limit": 0.6}},
+            brokers={"b": {"negotiate": {}}},
+            branches={1: {"annual_cost": first_cost}, 2: {"annual_cost": 1e5}},
             transco={"method": "contract-path", "recovery": "used"},
         )
-        return results.contracts.groupby("sellers")["scheduled_mw"].sum().reindex(["genco-1", "genco-2"], fill_value=0)
+        return (
+            results.contracts.groupby("sellers")["scheduled_mw"]
+            .sum()
+            .reindex(["genco-1", "genco-2"], fill_value=0)
+        )
 
     even, dear = sold_mwh(1e5), sold_mwh(5e6)
     assert even["genco-1"] == approx(even["genco-2"], rel=0.35)
@@ -72,7 +82,9 @@ def test_a_higher_tariff_on_a_path_moves_trade_off_it(write):
 @pytest.mark.parametrize("seed", range(10))
 def test_every_deal_beats_each_partys_own_limit(seed):
     rng = np.random.default_rng(seed)
-    asks, bids = ([[Quote(rng.uniform(5, 20), rng.normal(mean, 2))] for _ in range(4)] for mean in (20, 25))
+    asks, bids = (
+        [[Quote(rng.uniform(5, 20), rng.normal(mean, 2))] for _ in range(4)] for mean in (20, 25)
+    )
     terms = Terms(rng.uniform(0, 2, (4, 4)), rng.uniform(0, 2, (4, 4)), np.zeros(4))
     deals, sold, bought = match(asks, bids, terms, multilateral=True), np.zeros(4), np.zeros(4)
     assert deals
@@ -80,6 +92,11 @@ def test_every_deal_beats_each_partys_own_limit(seed):
         buyers, mw = list(by_buyer), list(by_buyer.values())
         sold[seller] += sum(mw)
         bought[buyers] += mw
-        assert price - np.average(terms.seller_cost[seller, buyers], weights=mw) >= asks[seller][0].price
-        assert price + np.average(terms.buyer_cost[seller, buyers], weights=mw) <= min(bids[b][0].price for b in buyers)
+        assert (
+            price - np.average(terms.seller_cost[seller, buyers], weights=mw)
+            >= asks[seller][0].price
+        )
+        assert price + np.average(terms.buyer_cost[seller, buyers], weights=mw) <= min(
+            bids[b][0].price for b in buyers
+        )
     assert (np.append(sold, bought) <= [own[0].mw + 1e-9 for own in asks + bids]).all()

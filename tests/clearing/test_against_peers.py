@@ -12,13 +12,23 @@ from tests.helpers import as_m_file
 from tests.oracles import pglib_baseline, pglib_case, pypower_opf
 
 LAM_P, LAM_Q, MU_SF, MU_ST = 13, 14, 17, 18
-PGLIB_CASES = ["case5_pjm", "case14_ieee", "case24_ieee_rts", "case30_ieee", "case57_ieee", "case118_ieee", "case300_ieee"]
+PGLIB_CASES = [
+    "case5_pjm",
+    "case14_ieee",
+    "case24_ieee_rts",
+    "case30_ieee",
+    "case57_ieee",
+    "case118_ieee",
+    "case300_ieee",
+]
 
 
 def assert_same_prices(cleared, solved, model="ac"):
     assert cleared.buses["price_p"].tolist() == approx(solved["bus"][:, LAM_P], abs=0.01, rel=1e-4)
     if model == "ac":
-        assert cleared.buses["price_q"].tolist() == approx(solved["bus"][:, LAM_Q], abs=0.01, rel=1e-4)
+        assert cleared.buses["price_q"].tolist() == approx(
+            solved["bus"][:, LAM_Q], abs=0.01, rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("name", PGLIB_CASES)
@@ -51,7 +61,13 @@ def test_shadow_prices_equal_pypowers():
 
 
 @pytest.mark.parametrize(
-    ("name", "case"), [("ieee14", "case14"), ("ieee24", "case24_ieee_rts"), ("ieee30", "case30"), ("ieee118", "case118")]
+    ("name", "case"),
+    [
+        ("ieee14", "case14"),
+        ("ieee24", "case24_ieee_rts"),
+        ("ieee30", "case30"),
+        ("ieee118", "case118"),
+    ],
 )
 def test_bundled_networks_are_pypowers(name, case):
     solved = pypower.runopf(getattr(pypower, case)(), pypower.ppoption(VERBOSE=0, OUT_ALL=0))
@@ -114,7 +130,16 @@ def base_case():
 @pytest.mark.parametrize("model", ["ac", "dc"])
 @pytest.mark.parametrize(
     "feature",
-    [renumbered, switched_off, parallel_branch, second_generator_at_a_bus, phase_shifter, shunt_conductance, angle_limit, negative_load_and_reactance],
+    [
+        renumbered,
+        switched_off,
+        parallel_branch,
+        second_generator_at_a_bus,
+        phase_shifter,
+        shunt_conductance,
+        angle_limit,
+        negative_load_and_reactance,
+    ],
 )
 def test_one_awkward_feature(feature, model, write):
     feature(case := base_case())

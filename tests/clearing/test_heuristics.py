@@ -16,7 +16,9 @@ SOLVERS = ["ga-fuzzy", "ga", "pso", "aco"]
 def search(scenario, solver, seed=0, **changes):
     keys = {f"market.search.{key}": value for key, value in changes.items() if "." not in key}
     others = {key: value for key, value in changes.items() if "." in key}
-    return market_sim.run(scenario, overrides={"market.solver": solver, "seed": seed, **keys, **others})
+    return market_sim.run(
+        scenario, overrides={"market.solver": solver, "seed": seed, **keys, **others}
+    )
 
 
 @pytest.fixture
@@ -51,14 +53,21 @@ def test_under_congestion_the_point_is_feasible_and_its_prices_are_ipopts(solver
     bus, branch = flow["bus"], flow["branch"]
     assert flow["gen"][0, 1] == approx(found.generators["p_mw"][0], abs=0.01)
     assert np.maximum(bus[:, 7] - bus[:, 11], bus[:, 12] - bus[:, 7]).max() < 1e-4
-    assert (np.maximum(np.hypot(*branch[:, 13:15].T), np.hypot(*branch[:, 15:17].T)) - branch[:, 5]).max() < 0.01
+    assert (
+        np.maximum(np.hypot(*branch[:, 13:15].T), np.hypot(*branch[:, 15:17].T)) - branch[:, 5]
+    ).max() < 0.01
 
 
 def test_steps_and_valve_points_beat_ipopts_rounded_answer():
-    found, rounded = search("valve-points", "ga-fuzzy", iterations=200), search("valve-points", "ipopt")
+    found, rounded = (
+        search("valve-points", "ga-fuzzy", iterations=200),
+        search("valve-points", "ipopt"),
+    )
     assert found.rounds["cost"][0] < rounded.rounds["cost"][0] - 1
     for results in (found, rounded):
-        steps = results.devices["value"] / results.devices["device"].map({"tap": 0.025, "capacitor": 5})
+        steps = results.devices["value"] / results.devices["device"].map(
+            {"tap": 0.025, "capacitor": 5}
+        )
         assert steps.tolist() == approx(steps.round().tolist(), abs=1e-6)
 
 
@@ -85,7 +94,9 @@ def test_the_fuzzy_rules_mutate_more_when_stuck():
 
 
 def test_budgets_and_the_preset():
-    assert search("five-bus-2", "pso", seconds=1e-9).searches.loc[0, ["iterations", "stopped_by"]].tolist() == [1, "seconds"]
+    assert search("five-bus-2", "pso", seconds=1e-9).searches.loc[
+        0, ["iterations", "stopped_by"]
+    ].tolist() == [1, "seconds"]
     assert search("five-bus-2", "pso", preset="saxena-bhusan").searches["iterations"][0] == 200
 
 
@@ -93,7 +104,11 @@ def test_the_residual_shows_a_poor_search_and_polish_is_recorded():
     poor, good = (search("thirty-bus", "ga", iterations=n).searches.iloc[0] for n in (3, 200))
     assert poor["stationarity_residual"] > 5 * good["stationarity_residual"]
     polished = search("thirty-bus", "ga", iterations=3, **{"market.polish": True})
-    assert (polished.rounds["solved_by"][0], polished.searches["polished"][0], poor["polished"]) == ("ga+ipopt", True, False)
+    assert (
+        polished.rounds["solved_by"][0],
+        polished.searches["polished"][0],
+        poor["polished"],
+    ) == ("ga+ipopt", True, False)
     assert polished.rounds["cost"][0] == approx(809.954, abs=0.001)
 
 
@@ -111,7 +126,9 @@ def test_no_feasible_point_is_a_failed_round():
     ],
 )
 def test_the_same_market_as_ipopts(scenario, changes):
-    loaded = market_sim.load_scenario(scenario, {"rounds": 2, "gencos": {}, "contracts": []} if scenario == "demo" else {})
+    loaded = market_sim.load_scenario(
+        scenario, {"rounds": 2, "gencos": {}, "contracts": []} if scenario == "demo" else {}
+    )
     found, optimum = (search(loaded, solver, **changes) for solver in ("pso", "ipopt"))
     assert found.rounds["cost"].tolist() == approx(optimum.rounds["cost"].tolist(), rel=2e-3)
     assert_iso_closes(found)

@@ -28,9 +28,13 @@ def slope_of_cost(model, table, column, row, step=0.02):
 def test_a_price_is_the_finite_difference_of_cost(model, row):
     cleared = market_sim.clear(CONGESTED, model)
     assert cleared.branches["shadow_price"].max() > 10
-    assert cleared.buses["price_p"][row] == approx(slope_of_cost(model, "buses", "load_mw", row), abs=1e-3)
+    assert cleared.buses["price_p"][row] == approx(
+        slope_of_cost(model, "buses", "load_mw", row), abs=1e-3
+    )
     if model == "ac":
-        assert cleared.buses["price_q"][row] == approx(slope_of_cost(model, "buses", "load_mvar", row), abs=1e-3)
+        assert cleared.buses["price_q"][row] == approx(
+            slope_of_cost(model, "buses", "load_mvar", row), abs=1e-3
+        )
     else:
         assert cleared.buses["price_q"].isna().all()
 
@@ -38,14 +42,21 @@ def test_a_price_is_the_finite_difference_of_cost(model, row):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_shadow_price_is_the_finite_difference_of_cost(model):
     cleared = market_sim.clear(CONGESTED, model)
-    assert cleared.branches["shadow_price"][0] == approx(-slope_of_cost(model, "branches", "rating_mva", 0), abs=1e-3)
+    assert cleared.branches["shadow_price"][0] == approx(
+        -slope_of_cost(model, "branches", "rating_mva", 0), abs=1e-3
+    )
     assert "branch 1 (1-2)" in cleared.limits["element"].tolist()
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_parts_add_up_around_the_load_weighted_price(model):
-    buses, load_mw = market_sim.clear(CONGESTED, model).buses, pglib_case("case30_ieee")["bus"][:, 2]
-    assert (buses["energy"] + buses["loss"] + buses["congestion"]).tolist() == approx(buses["price_p"].tolist())
+    buses, load_mw = (
+        market_sim.clear(CONGESTED, model).buses,
+        pglib_case("case30_ieee")["bus"][:, 2],
+    )
+    assert (buses["energy"] + buses["loss"] + buses["congestion"]).tolist() == approx(
+        buses["price_p"].tolist()
+    )
     assert buses["energy"].tolist() == approx([np.average(buses["price_p"], weights=load_mw)] * 30)
     assert np.average(buses["congestion"], weights=load_mw) == approx(0, abs=1e-9)
     assert (buses["loss"].abs().max() > 0.5) == (model != "dc")
@@ -57,10 +68,15 @@ def test_congestion_is_zero_when_no_limit_binds(model):
 
 
 def test_dc_congestion_is_the_shadow_price_times_the_ptdf():
-    cleared, case = market_sim.clear(CONGESTED, "dc", price_reference=5), pypower.ext2int(pglib_case("case30_ieee"))
+    cleared, case = (
+        market_sim.clear(CONGESTED, "dc", price_reference=5),
+        pypower.ext2int(pglib_case("case30_ieee")),
+    )
     ptdf = pypower.makePTDF(100, case["bus"], case["branch"], 4)
     pushes = cleared.branches["shadow_price"] * np.sign(cleared.branches["p_from_mw"])
-    assert cleared.buses["congestion"].tolist() == approx(-pushes.to_numpy() @ np.asarray(ptdf), abs=1e-4)
+    assert cleared.buses["congestion"].tolist() == approx(
+        -pushes.to_numpy() @ np.asarray(ptdf), abs=1e-4
+    )
     assert cleared.buses["energy"][0] == approx(cleared.buses["price_p"][4])
 
 
@@ -84,7 +100,9 @@ def test_ac_distribution_factors_are_finite_differences_of_a_power_flow():
     def flows(bus, injected_mw):
         changed = case | {"bus": case["bus"].copy()}
         changed["bus"][bus, 2] -= injected_mw
-        return pypower.runpf(changed, pypower.ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11))[0]["branch"][:, 13]
+        return pypower.runpf(changed, pypower.ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11))[0][
+            "branch"
+        ][:, 13]
 
     expected = np.transpose([(flows(bus, 0.01) - flows(bus, -0.01)) / 0.02 for bus in range(14)])
     np.testing.assert_allclose(cleared.distribution_factors(), expected, atol=1e-5)
@@ -93,7 +111,9 @@ def test_ac_distribution_factors_are_finite_differences_of_a_power_flow():
 def test_jacobian_prices_equal_the_multipliers_only_without_binding_limits():
     def gap(scenario, **overrides):
         exact, plain = (
-            market_sim.run(scenario, overrides={"market.pricing": pricing, **overrides}).prices["price_p"]
+            market_sim.run(scenario, overrides={"market.pricing": pricing, **overrides}).prices[
+                "price_p"
+            ]
             for pricing in ("multipliers", "jacobian")
         )
         return (exact - plain).abs().max()

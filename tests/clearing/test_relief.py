@@ -13,9 +13,12 @@ CONTRACTS = [wheeled("firm", 1, 2, 30), wheeled("loose", 1, 2, 30, firm=False)]
 
 
 @pytest.mark.parametrize(
-    ("scale", "scheduled_mw", "shed_mw"), [(0.7, [30, 30], 0), (1.0, [30, 10], 0), (1.2, [20, 0], 0), (1.5, [0, 0], 10)]
+    ("scale", "scheduled_mw", "shed_mw"),
+    [(0.7, [30, 30], 0), (1.0, [30, 10], 0), (1.2, [20, 0], 0), (1.5, [0, 0], 10)],
 )
-def test_non_firm_contracts_go_first_then_firm_ones_then_load(two_buses, scale, scheduled_mw, shed_mw):
+def test_non_firm_contracts_go_first_then_firm_ones_then_load(
+    two_buses, scale, scheduled_mw, shed_mw
+):
     results = play(two_buses, contracts=CONTRACTS, demand={"scale": scale})
     row = results.rounds.iloc[0]
     assert results.contracts["scheduled_mw"].tolist() == approx(scheduled_mw, abs=0.003)
@@ -40,9 +43,18 @@ def test_surplus_minimum_output_is_cut_at_a_negative_price(two_buses, model):
 
 def test_an_outage_that_splits_the_network_leaves_no_price_behind_it():
     outage = {"kind": "outage", "branches": ["25-26"], "start": 1, "duration": 1}
-    results = play("ieee30", "ac", rounds=3, events=[outage], demand={"scale": 0.9}, transco={"annual_cost": 1e6})
+    results = play(
+        "ieee30",
+        "ac",
+        rounds=3,
+        events=[outage],
+        demand={"scale": 0.9},
+        transco={"annual_cost": 1e6},
+    )
     assert results.rounds["shed_mw"].tolist() == approx([0, 0.9 * 3.5, 0])
-    assert results.prices[results.prices["price_p"].isna()][["round", "bus"]].to_numpy().tolist() == [[1, 26]]
+    assert results.prices[results.prices["price_p"].isna()][
+        ["round", "bus"]
+    ].to_numpy().tolist() == [[1, 26]]
     assert_iso_closes(results)
 
 
@@ -58,7 +70,12 @@ def failing(monkeypatch, should_fail):
 
     def solve(instance, start, binding, options):
         calls.append(start)
-        return real(instance, start, binding, options | ({"max_iter": 0} if should_fail(instance, len(calls)) else {}))
+        return real(
+            instance,
+            start,
+            binding,
+            options | ({"max_iter": 0} if should_fail(instance, len(calls)) else {}),
+        )
 
     monkeypatch.setattr(solvers, "solve_with_ipopt", solve)
     return calls
@@ -73,7 +90,12 @@ def test_a_solver_failure_is_retried_from_another_start(monkeypatch):
 
 def test_a_lasting_failure_is_recorded_and_the_run_goes_on(monkeypatch, cli, write):
     failing(monkeypatch, lambda instance, _: instance.data.auction.fixed_mw.sum() < 200)
-    scenario = {"network": "ieee14", "rounds": 3, "demand": {"profile": [1, 0.5, 1]}, "market": {"warm": False}}
+    scenario = {
+        "network": "ieee14",
+        "rounds": 3,
+        "demand": {"profile": [1, 0.5, 1]},
+        "market": {"warm": False},
+    }
     status, _, errors = cli("run", write("s.yaml", scenario), "--out", "out")
     results = market_sim.load("out")
     assert (status, "1 of 3 rounds failed" in errors) == (3, True)

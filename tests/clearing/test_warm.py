@@ -38,13 +38,18 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_warm_and_cold_agree(name):
     scenario, changes = CASES[name]
-    warm, cold = (market_sim.run(scenario, overrides=MOVING | changes | {"market.warm": on}) for on in (True, False))
+    warm, cold = (
+        market_sim.run(scenario, overrides=MOVING | changes | {"market.warm": on})
+        for on in (True, False)
+    )
     assert set(cold.rounds["solved_by"]) == {"ipopt"}
     assert warm.rounds["solved_by"][0] == "ipopt"
     assert (warm.rounds["solved_by"] == "warm").sum() >= 5
     assert warm.rounds["cost"].tolist() == approx(cold.rounds["cost"].tolist(), rel=1e-6)
     for price in ("price_p", "price_q"):
-        assert warm.prices[price].tolist() == approx(cold.prices[price].tolist(), abs=1e-3, rel=1e-4, nan_ok=True)
+        assert warm.prices[price].tolist() == approx(
+            cold.prices[price].tolist(), abs=1e-3, rel=1e-4, nan_ok=True
+        )
     binding = cold.limits.groupby("round")["element"].agg(frozenset)
     assert binding.nunique() > 1
 
@@ -54,8 +59,14 @@ def test_offers_loads_contracts_and_ratings_never_rebuild_the_problem(monkeypatc
     monkeypatch.setattr(programs, "build_program", lambda *given: built.append(1) or build(*given))
     programs._cache.programs.clear()
     keys = {
-        "contracts": [wheeled("T", 9, 13, 5, profile=[0, 1, 0.5]), wheeled("A", "genco-1", "disco-8", 9, profile=[0, 0, 1])],
-        "events": [{"kind": "derating", "branches": [1], "factor": 0.5, "start": 2}, {"kind": "outage", "generators": [5], "start": 4}],
+        "contracts": [
+            wheeled("T", 9, 13, 5, profile=[0, 1, 0.5]),
+            wheeled("A", "genco-1", "disco-8", 9, profile=[0, 0, 1]),
+        ],
+        "events": [
+            {"kind": "derating", "branches": [1], "factor": 0.5, "start": 2},
+            {"kind": "outage", "generators": [5], "start": 4},
+        ],
         "demand": {"profile": [0.8, 0.6]},
         "defaults": {"genco": {"strategy": "random-markup"}},
     }

@@ -17,7 +17,13 @@ def test_the_demo_ends_with_a_summary(cli):
     status, printed, progress = cli("run", "demo")
     results = market_sim.load("results/demo")
     assert (status, "168 of 168" in progress) == (0, True)
-    for words in ("Mean price", "Who earned what", "The Transco's income", "results/demo", f"{results.metrics['mean_price']:.3f}"):
+    for words in (
+        "Mean price",
+        "Who earned what",
+        "The Transco's income",
+        "results/demo",
+        f"{results.metrics['mean_price']:.3f}",
+    ):
         assert words in printed
     assert 0 < results.metrics["congested_rounds"] < 168
     assert {"inputs", "seed", "versions", "scenario", "format_version"} <= results.manifest.keys()
@@ -26,7 +32,11 @@ def test_the_demo_ends_with_a_summary(cli):
 def test_a_result_folder_is_never_overwritten_unasked(cli, write, tmp_path):
     assert cli("run", "garver", "--out", "out")[0] == 0
     status, _, errors = cli("run", "ames", "--out", "out")
-    assert (status, "already holds results" in errors, len(market_sim.load("out").rounds)) == (2, True, 1)
+    assert (status, "already holds results" in errors, len(market_sim.load("out").rounds)) == (
+        2,
+        True,
+        1,
+    )
     assert cli("run", "ames", "--out", "out", "--overwrite")[0] == 0
     assert len(market_sim.load("out").rounds) == 24
     write("mine/notes.txt", "keep")
@@ -39,7 +49,11 @@ def test_a_result_folder_is_never_overwritten_unasked(cli, write, tmp_path):
 def test_clear_prints_json(cli):
     status, printed, _ = cli("clear", "ieee14", "--json", "--model", "dc")
     answer = json.loads(printed)
-    assert (status, answer["status"], answer["cost"]) == (0, "optimal", pytest.approx(7642.59, abs=0.01))
+    assert (status, answer["status"], answer["cost"]) == (
+        0,
+        "optimal",
+        pytest.approx(7642.59, abs=0.01),
+    )
     assert answer["buses"][0]["price_q"] is None
 
 
@@ -53,10 +67,22 @@ def test_check_lists_all_problems_at_once(cli, write):
     write("g/buses.csv", "bus,load_mw\n1,0\n2,100\n3,5\n")
     write("g/branches.csv", "from_bus,to_bus,x_pu\n1,2,0\n1,9,0.1\n")
     write("g/generators.csv", "bus,p_min_mw,p_max_mw,cost_quadratic\n1,300,200,1\n1,0,200,-1\n")
-    scenario = "network: g\nsed: 1\ncontracts:\n- {name: T, sellers: [{bus: 1, mw: 5}], buyers: [{bus: 77, mw: 6}]}\n"
+    scenario = (
+        "network: g\nsed: 1\ncontracts:\n- {name: T, sellers: [{bus: 1, mw:"
+        " 5}], buyers: [{bus: 77, mw: 6}]}\n"
+    )
     status, _, errors = cli("check", write("s.yaml", scenario))
     assert status == 2
-    for words in ("'seed'", "no bus 9", "no bus 77", "unbalanced", "is above p_max_mw", "zero impedance", "not convex", "no supply"):
+    for words in (
+        "'seed'",
+        "no bus 9",
+        "no bus 77",
+        "unbalanced",
+        "is above p_max_mw",
+        "zero impedance",
+        "not convex",
+        "no supply",
+    ):
         assert words in errors
 
 
@@ -68,11 +94,21 @@ def test_init_gives_a_study_folder_that_runs(cli):
 
 
 def test_exports_hold_the_tables_and_names_stay_text(cli, write, two_buses, tmp_path):
-    cli("run", write("s.yaml", {"network": two_buses, "gencos": {FORMULA: {"generators": [1]}}}), "--out", "out")
-    assert [cli("export", "out", "--format", kind)[0] for kind in ("csv", "xlsx", "csv", "pdf")] == [0, 0, 2, 2]
+    cli(
+        "run",
+        write("s.yaml", {"network": two_buses, "gencos": {FORMULA: {"generators": [1]}}}),
+        "--out",
+        "out",
+    )
+    assert [
+        cli("export", "out", "--format", kind)[0] for kind in ("csv", "xlsx", "csv", "pdf")
+    ] == [0, 0, 2, 2]
     with (tmp_path / "out/export/dispatch.csv").open() as file:
         row = next(csv.DictReader(file))
-    assert (row["agent"], float(row["p_mw"])) == (f"'{FORMULA}", market_sim.load("out").dispatch["p_mw"][0])
+    assert (row["agent"], float(row["p_mw"])) == (
+        f"'{FORMULA}",
+        market_sim.load("out").dispatch["p_mw"][0],
+    )
     cell = openpyxl.load_workbook(tmp_path / "out/export/results.xlsx")["dispatch"]["C2"]
     assert (cell.value, cell.data_type) == (FORMULA, "s")
 
@@ -100,5 +136,8 @@ def test_results_of_a_later_format_are_refused(cli, write):
 
 
 def test_help_loads_no_solver():
-    code = "import sys, market_sim.cli.main; print({'numpy', 'casadi', 'pandas', 'mesa'} & set(sys.modules))"
+    code = (
+        "import sys, market_sim.cli.main; print({'numpy', 'casadi',"
+        " 'pandas', 'mesa'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -26,7 +26,16 @@ def cluster(tmp_path):
     processes, note = [], tmp_path / "scheduler.json"
 
     def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--scheduler-file", note]
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--scheduler-file",
+            note,
+        ]
         command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
 
@@ -46,7 +55,9 @@ def cluster(tmp_path):
 
 
 # Dask's client leaves its own sockets to the garbage collector.
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_inputs_travel_and_a_killed_worker_changes_nothing(cluster, write, two_buses, tmp_path):
     from distributed import Client
 
@@ -55,8 +66,16 @@ def test_inputs_travel_and_a_killed_worker_changes_nothing(cluster, write, two_b
     shutil.move(two_buses, study / "grid")
     write("study/low.csv", "factor\n0.5\n0.7\n")
     write("study/high.csv", "factor\n1.0\n1.2\n")
-    scenario = {"network": "grid", "rounds": 3, "defaults": {"genco": {"strategy": {"file": "slow.py", "kind": "Slow"}}}}
-    path = write("study/s.yaml", scenario | {"sweep": {"replicates": 40, "vary": {"demand.profile": ["low.csv", "high.csv"]}}})
+    scenario = {
+        "network": "grid",
+        "rounds": 3,
+        "defaults": {"genco": {"strategy": {"file": "slow.py", "kind": "Slow"}}},
+    }
+    path = write(
+        "study/s.yaml",
+        scenario
+        | {"sweep": {"replicates": 40, "vary": {"demand.profile": ["low.csv", "high.csv"]}}},
+    )
     expected = market_sim.sweep(path, workers=1)
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=90)

@@ -5,7 +5,16 @@ import pytest
 from market_sim.experiments import studies
 from market_sim.experiments.studies.study import Claim, Figure, Study
 
-FINDINGS = {"five-bus": 70, "thirty-bus": 62, "fourteen-bus": 146, "power-factor": 7, "dc-thirty-bus": 63, "upfc": 13, "garver": 128, "rts-24": 324}
+FINDINGS = {
+    "five-bus": 70,
+    "thirty-bus": 62,
+    "fourteen-bus": 146,
+    "power-factor": 7,
+    "dc-thirty-bus": 63,
+    "upfc": 13,
+    "garver": 128,
+    "rts-24": 324,
+}
 
 
 @pytest.mark.parametrize("name", studies.STUDIES)
@@ -24,7 +33,12 @@ def test_the_command_prints_both_figures_and_marks_a_misprint(cli):
 
 @pytest.mark.parametrize(
     "finding",
-    [Figure("x", 1.0, 1.2, 0.1), Figure("x", 1.0, float("nan"), 0.1), Figure("x", 1.0, 3.0, 0.1, 2.0, "a misprint"), Claim("x", False)],
+    [
+        Figure("x", 1.0, 1.2, 0.1),
+        Figure("x", 1.0, float("nan"), 0.1),
+        Figure("x", 1.0, 3.0, 0.1, 2.0, "a misprint"),
+        Claim("x", False),
+    ],
 )
 def test_an_unexplained_difference_fails_the_command(cli, monkeypatch, finding):
     monkeypatch.setitem(studies.STUDIES, "made-up", Study("Nobody", lambda: [finding]))

@@ -45,7 +45,9 @@ FORMS = ENCODINGS | {
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
     "tabs": lambda text: text.replace(",", "\t"),
     "a declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
-    "capitals and spaces": with_header(lambda line: " " + line.upper().replace("_", " ").replace(",", " , ")),
+    "capitals and spaces": with_header(
+        lambda line: " " + line.upper().replace("_", " ").replace(",", " , ")
+    ),
     "empty rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n"),
     "a title": lambda text: "Study of 2030\n\n" + text,
     "quotes": lambda text: re.sub(r"[^,\n]+", lambda cell: f'"{cell[0]}"', text),
@@ -56,28 +58,45 @@ FORMS = ENCODINGS | {
 def run_study(write, changed=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", market_sim.InputWarning)
-        paths = [write(name, text) for name, text in (STUDY | {"s.yaml": SCENARIO} | (changed or {})).items()]
+        paths = [
+            write(name, text)
+            for name, text in (STUDY | {"s.yaml": SCENARIO} | (changed or {})).items()
+        ]
         return market_sim.run(paths[-1])
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_table_in_every_form(form, write):
-    assert_same_tables(run_study(write), run_study(write, {name: FORMS[form](text) for name, text in STUDY.items()}))
+    assert_same_tables(
+        run_study(write),
+        run_study(write, {name: FORMS[form](text) for name, text in STUDY.items()}),
+    )
 
 
 @pytest.mark.parametrize("form", ENCODINGS)
 def test_the_scenario_in_every_encoding(form, write):
-    assert_same_tables(run_study(write), run_study(write, {"s.yaml": ENCODINGS[form](SCENARIO.replace("1000000", "1e6"))}))
+    assert_same_tables(
+        run_study(write),
+        run_study(write, {"s.yaml": ENCODINGS[form](SCENARIO.replace("1000000", "1e6"))}),
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("grid/buses.csv", "bus,load_mw\n1,0\n2,5\n2,6\n", "buses.csv, line 4.*bus 2 is also in line 3"),
+        (
+            "grid/buses.csv",
+            "bus,load_mw\n1,0\n2,5\n2,6\n",
+            "buses.csv, line 4.*bus 2 is also in line 3",
+        ),
         ("grid/buses.csv", "bus,lod_mw\n1,0\n2,5\n", "line 1.*Did you mean 'load_mw'"),
         ("grid/buses.csv", 'bus,load_mw\n1,0\n2,"1,250"\n', "line 3.*could be 1.250 or 1250"),
         ("grid/buses.csv", "bus,load_mw,Load (MW)\n1,0,0\n", "'load_mw' is there twice"),
-        ("contracts.csv", "contract,side,bus,mw\nA,seller,1,2\nA,buyer,2,3\n", "contracts.csv, line 2.*unbalanced"),
+        (
+            "contracts.csv",
+            "contract,side,bus,mw\nA,seller,1,2\nA,buyer,2,3\n",
+            "contracts.csv, line 2.*unbalanced",
+        ),
         ("matrix.csv", "seller,disco-3\ngenco-1,1\n", "matrix.csv, line 1.*Did you mean 'disco-2'"),
         ("costs.csv", "branch,annual_cost\n1,5\n1,6\n", "costs.csv, line 3"),
         ("load.csv", "hour,factor\n0,1\n1,n/a\n", "load.csv, line 3.*not a number"),
@@ -90,11 +109,30 @@ def test_what_is_ambiguous_or_wrong_is_named(name, text, cause, write):
         run_study(write, {name: text})
 
 
-PIECES = [*',;"\n\t .-:[]{}&*#\0', "", "0", "-1", "1e999", "nan", "inf", "bus", "2030-01-01", "é", "9" * 30]
+PIECES = [
+    *',;"\n\t .-:[]{}&*#\0',
+    "",
+    "0",
+    "-1",
+    "1e999",
+    "nan",
+    "inf",
+    "bus",
+    "2030-01-01",
+    "é",
+    "9" * 30,
+]
 
 
 @settings(max_examples=500, deadline=None, derandomize=True, database=None)
-@given(st.sampled_from([*STUDY, "s.yaml"]), st.lists(st.tuples(st.integers(0, 180), st.integers(0, 5), st.sampled_from(PIECES)), min_size=1, max_size=3))
+@given(
+    st.sampled_from([*STUDY, "s.yaml"]),
+    st.lists(
+        st.tuples(st.integers(0, 180), st.integers(0, 5), st.sampled_from(PIECES)),
+        min_size=1,
+        max_size=3,
+    ),
+)
 def test_any_edit_gives_a_model_or_our_own_error(tmp_path_factory, name, edits):
     folder, files = tmp_path_factory.mktemp("edited"), STUDY | {"s.yaml": SCENARIO}
     for place, length, piece in edits:

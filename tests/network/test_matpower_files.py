@@ -40,7 +40,9 @@ def quietly(path):
 def test_every_case_of_the_package(name):
     text = re.sub("%.*", "", (DATA / f"{name}.m").read_text(errors="replace"))
     network = quietly(DATA / f"{name}.m")
-    if name.startswith("case533mt"):  # Its cells hold expressions, which the plain reader can't take.
+    if name.startswith(
+        "case533mt"
+    ):  # Its cells hold expressions, which the plain reader can't take.
         assert (network.base_mva, network.buses.base_kv[0]) == approx((50 / 3, 135 / 3**0.5))
         return
     case = plain_case(DATA / f"{name}.m")
@@ -58,7 +60,10 @@ def test_every_case_of_the_package(name):
 
 
 def test_a_distribution_case_has_its_published_losses():
-    scenario = {"network": str(DATA / "case33bw.m"), "buses": {"all": {"vm_min_pu": 0.9}, 1: {"vm_min_pu": 1.0}}}
+    scenario = {
+        "network": str(DATA / "case33bw.m"),
+        "buses": {"all": {"vm_min_pu": 0.9}, 1: {"vm_min_pu": 1.0}},
+    }
     row = market_sim.run(scenario).rounds.iloc[0]
     # Baran and Wu's feeder: 3,715 kW of load and 202.7 kW of losses
     assert [row["load_mw"], row["losses_mw"]] == approx([3.715, 0.2027], abs=1e-4)
@@ -80,7 +85,9 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_spellings_give_the_clean_files_answer(name, write):
-    clean, other = (market_sim.clear(write(f"{n}.m", text)) for n, text in enumerate([CLEAN, SPELLINGS[name]]))
+    clean, other = (
+        market_sim.clear(write(f"{n}.m", text)) for n, text in enumerate([CLEAN, SPELLINGS[name]])
+    )
     assert other.cost == approx(clean.cost, rel=1e-7)
 
 
@@ -110,11 +117,32 @@ def test_a_field_that_is_not_read_is_named(write):
         market_sim.load_network(write("c.m", CLEAN + "mpc.reserves.req = 5;\n"))
 
 
-PIECES = [*"[](){};,:'\"%=*/^-.\n ", "...", "1e999", "NaN", "0", "-1", "end", "mpc.bus", "(:, 3)", "sqrt(", "if ", "1:1e9", "[]", "é"]
+PIECES = [
+    *"[](){};,:'\"%=*/^-.\n ",
+    "...",
+    "1e999",
+    "NaN",
+    "0",
+    "-1",
+    "end",
+    "mpc.bus",
+    "(:, 3)",
+    "sqrt(",
+    "if ",
+    "1:1e9",
+    "[]",
+    "é",
+]
 
 
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
-@given(st.lists(st.tuples(st.integers(0, len(SPELLINGS["kW"])), st.integers(0, 6), st.sampled_from(PIECES)), min_size=1, max_size=4))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, len(SPELLINGS["kW"])), st.integers(0, 6), st.sampled_from(PIECES)),
+        min_size=1,
+        max_size=4,
+    )
+)
 def test_any_edit_gives_a_network_or_our_own_error(tmp_path_factory, edits):
     text, path = SPELLINGS["kW"], tmp_path_factory.getbasetemp() / "edited.m"
     for place, length, piece in edits:

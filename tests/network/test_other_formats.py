@@ -14,19 +14,29 @@ import market_sim
 from market_sim.network.network import TABLE_NAMES
 
 # pandapower's and pandas' own notices
-ignoring_peers = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::market_sim.InputWarning")
+ignoring_peers = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::market_sim.InputWarning"
+)
 
 
 @pytest.mark.parametrize("target", ["folder", "book.xlsx"])
-@pytest.mark.parametrize("scenario", ["valve-points", "upfc", "garver", {"network": "pglib:case89_pegase"}])
+@pytest.mark.parametrize(
+    "scenario", ["valve-points", "upfc", "garver", {"network": "pglib:case89_pegase"}]
+)
 def test_a_written_network_reads_back_whole(scenario, target, tmp_path):
     network = market_sim.MarketModel(scenario).network
     market_sim.write_network(network, tmp_path / target)
     again = market_sim.load_network(tmp_path / target)
     for name in TABLE_NAMES:
         for column in fields(getattr(network, name)):
-            before, after = (getattr(getattr(n, name), column.name).tolist() for n in (network, again))
-            assert after == (approx(before, rel=1e-14, nan_ok=True) if column.metadata["kind"] == "number" else before)
+            before, after = (
+                getattr(getattr(n, name), column.name).tolist() for n in (network, again)
+            )
+            assert after == (
+                approx(before, rel=1e-14, nan_ok=True)
+                if column.metadata["kind"] == "number"
+                else before
+            )
     with pytest.raises(market_sim.InputError, match="already exists"):
         market_sim.write_network(network, tmp_path / target)
 
@@ -39,15 +49,23 @@ def test_blocks_survive_writing(tmp_path):
 
 def test_a_mat_file_and_a_pypower_dict(tmp_path):
     savemat(tmp_path / "case.mat", {"mpc": pypower.case9()})
-    assert [market_sim.clear(source).cost for source in (tmp_path / "case.mat", pypower.case9())] == approx([5296.69] * 2, abs=0.01)
+    assert [
+        market_sim.clear(source).cost for source in (tmp_path / "case.mat", pypower.case9())
+    ] == approx([5296.69] * 2, abs=0.01)
 
 
 def test_bus_names_may_be_text(write):
     write("n/buses.csv", "bus,load_mw\nZürich,0\n007,100\n")
     write("n/branches.csv", "from_bus,to_bus,x_pu,rating_mva\nZürich,007,0.1,60\n")
-    folder = write("n/generators.csv", "bus,p_max_mw,cost_linear\nZürich,200,10\n007,80,30\n").parent
-    prices = market_sim.run({"network": str(folder), "discos": {"d": {"buses": ["007"]}}}, folder / "out").prices
-    assert prices.set_index("bus")["price_p"].to_dict() == approx({"Zürich": 10, "007": 30}, abs=0.01)
+    folder = write(
+        "n/generators.csv", "bus,p_max_mw,cost_linear\nZürich,200,10\n007,80,30\n"
+    ).parent
+    prices = market_sim.run(
+        {"network": str(folder), "discos": {"d": {"buses": ["007"]}}}, folder / "out"
+    ).prices
+    assert prices.set_index("bus")["price_p"].to_dict() == approx(
+        {"Zürich": 10, "007": 30}, abs=0.01
+    )
 
 
 @ignoring_peers
@@ -63,7 +81,9 @@ def test_a_pandapower_network_has_pandapowers_optimum(name, tmp_path):
     assert market_sim.clear(net).cost == approx(cleared.cost)
     pandapower.runopp(net, numba=False)
     assert cleared.cost == approx(net.res_cost, rel=1e-5)
-    np.testing.assert_allclose(cleared.buses.set_index("bus")["price_p"][net.bus.index], net.res_bus["lam_p"], atol=0.02)
+    np.testing.assert_allclose(
+        cleared.buses.set_index("bus")["price_p"][net.bus.index], net.res_bus["lam_p"], atol=0.02
+    )
 
 
 @ignoring_peers

@@ -32,7 +32,8 @@ def test_spellings_of_one_series(text, write):
 
 
 @pytest.mark.parametrize(
-    "text", ["hour,2,5\n0,0.1,0.3\n1,0.2,0.4\n", "hour,bus,factor\n0,2,0.1\n0,5,0.3\n1,2,0.2\n1,5,0.4\n"]
+    "text",
+    ["hour,2,5\n0,0.1,0.3\n1,0.2,0.4\n", "hour,bus,factor\n0,2,0.1\n0,5,0.3\n1,2,0.2\n1,5,0.4\n"],
 )
 def test_wide_and_long(text, write):
     profile = read_profile(write("p.csv", text), 60)
@@ -51,7 +52,10 @@ def test_steps_are_brought_to_the_rounds_length(minutes, expected, write):
     [
         (stamped("01/02/2030 00:00", "02/02/2030 00:00"), "day_first"),
         (stamped("2030-01-14 00:00", "2030-01-14 01:00", "2030-01-14 03:00"), "line 4: a gap"),
-        (stamped("2030-01-14 00:00", "2030-01-14 01:00", "2030-01-14 01:00"), "line 4.*there twice"),
+        (
+            stamped("2030-01-14 00:00", "2030-01-14 01:00", "2030-01-14 01:00"),
+            "line 4.*there twice",
+        ),
         ("hour,factor\n0,1\n1,1\n3,1\n", "line 4: a gap"),
         ("hour,bus,factor\n0,2,1\n1,2,1\n0,5,1\n", "covers other times"),
     ],

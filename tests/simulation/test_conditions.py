@@ -18,7 +18,11 @@ def test_timed_events_begin_and_end(two_buses):
 
 
 def test_random_outages_have_their_chance_and_ignore_the_policy(two_buses):
-    keys = {"rounds": 600, "demand": {"scale": 0.5}, "events": [{"kind": "outage", "generators": [1], "probability": 0.2}]}
+    keys = {
+        "rounds": 600,
+        "demand": {"scale": 0.5},
+        "events": [{"kind": "outage", "generators": [1], "probability": 0.2}],
+    }
     plain, capped = play(two_buses, **keys), play(two_buses, policy={"offer_cap": 20}, **keys)
     assert (plain.rounds["mean_price"] > 20).mean() == approx(0.2, abs=0.05)
     assert plain.events.equals(capped.events)
@@ -26,12 +30,18 @@ def test_random_outages_have_their_chance_and_ignore_the_policy(two_buses):
 
 def test_demand_noise_has_its_size_and_correlation(two_buses):
     demand = {"noise": 0.05, "noise_correlation": 0.6}
-    loads = by_round(play(two_buses, rounds=600, demand=demand, buses={1: {"load_mw": 100}}).demand, "p_mw", "bus")
+    loads = by_round(
+        play(two_buses, rounds=600, demand=demand, buses={1: {"load_mw": 100}}).demand,
+        "p_mw",
+        "bus",
+    )
     assert loads.std(axis=0) == approx([5, 5], rel=0.1)
     assert np.corrcoef(loads.T)[0, 1] == approx(0.6, abs=0.08)
 
 
 def test_availability_limits_a_renewable(two_buses):
     wind = {"wind": {"bus": 2, "p_max_mw": 50, "cost": {"linear": 0}}}
-    results = play(two_buses, rounds=3, generators=wind, availability={"profile": {"wind": [0.2, 1.0]}})
+    results = play(
+        two_buses, rounds=3, generators=wind, availability={"profile": {"wind": [0.2, 1.0]}}
+    )
     assert results.dispatch.query("generator == 3")["p_mw"].tolist() == approx([10, 50, 10])

@@ -15,8 +15,15 @@ from market_sim.simulation.pacing import ChunkClock
 from tests.helpers import assert_same_tables
 
 STATEFUL = {
-    "demo": {"rounds": 12, "transco.compare": [{"method": "postage-stamp", "stamp_basis": "coincident-peak"}]},
-    "learning": {"rounds": 40, "defaults.genco.strategy": "q-learning", "defaults.disco.strategy": "load-shifting"},
+    "demo": {
+        "rounds": 12,
+        "transco.compare": [{"method": "postage-stamp", "stamp_basis": "coincident-peak"}],
+    },
+    "learning": {
+        "rounds": 40,
+        "defaults.genco.strategy": "q-learning",
+        "defaults.disco.strategy": "load-shifting",
+    },
     "brokers": {"rounds": 60},
     "day-ahead": {"rounds": 14, "day_ahead.hours": 4, "defaults.genco.strategy": "roth-erev"},
     "outages": {"rounds": 62},
@@ -40,7 +47,9 @@ def test_a_resumed_run_equals_an_unbroken_one(name, tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("checkpoint-*"))) as stored:
         assert not any(b"'|O'" in stored.read(part)[:128] for part in stored.namelist())
     played = []
-    resumed = market_sim.run(scenario, tmp_path, resume=True, report=False, progress=lambda done, _: played.append(done))
+    resumed = market_sim.run(
+        scenario, tmp_path, resume=True, report=False, progress=lambda done, _: played.append(done)
+    )
     assert played[0] == stop + 1
     assert_same_tables(resumed, market_sim.run(scenario))
 
@@ -53,13 +62,16 @@ def stored_count(path):
 @pytest.mark.parametrize("command", ["run", "sweep"])
 def test_a_stopped_process_loads_and_resumes(command, stop, status, tmp_path, write):
     # The strategy dawdles until the test lets it go, so the signal always comes midway.
-    write("slow.py", f"""import os, time
+    write(
+        "slow.py",
+        f"""import os, time
 from market_sim import GencoStrategy
 class Slow(GencoStrategy):
     def offer(self, view):
         time.sleep(0.2 * os.path.exists({str(write("brake", ""))!r}))
         return [unit.truthful.marked_up(self.rng.random()) for unit in view.units]
-""")
+""",
+    )
     gencos = {"own": {"generators": [3], "strategy": {"file": "slow.py", "kind": "Slow"}}}
     size = {"rounds": 200} if command == "run" else {"rounds": 1, "sweep": {"replicates": 200}}
     path, out = write("s.yaml", {"extends": "learning", "gencos": gencos, **size}), tmp_path / "out"
@@ -84,7 +96,11 @@ class Slow(GencoStrategy):
 @pytest.mark.parametrize("command", ["run", "sweep"])
 def test_a_full_disk_keeps_what_was_stored(command, failing_write, tmp_path, monkeypatch):
     scenario = market_sim.load_scenario("learning", {"rounds": 6, "sweep.replicates": 6})
-    play, options, writes = getattr(market_sim, command), {"workers": 1} if command == "sweep" else {}, []
+    play, options, writes = (
+        getattr(market_sim, command),
+        {"workers": 1} if command == "sweep" else {},
+        [],
+    )
 
     def fsync(_):
         writes.append(1)
@@ -97,7 +113,9 @@ def test_a_full_disk_keeps_what_was_stored(command, failing_write, tmp_path, mon
         with pytest.raises(market_sim.InputError, match=r"No space left.*--resume"):
             play(scenario, tmp_path, **options)
     assert len(market_sim.load(tmp_path).rounds) >= 1
-    assert_same_tables(play(scenario, tmp_path, resume=True, report=False, **options), play(scenario, **options))
+    assert_same_tables(
+        play(scenario, tmp_path, resume=True, report=False, **options), play(scenario, **options)
+    )
 
 
 def test_changed_inputs_are_refused_with_the_reason(two_buses, write, tmp_path):

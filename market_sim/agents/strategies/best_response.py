@@ -34,11 +34,8 @@ class BestResponse(LeverStrategy):
         def consider(level: float) -> None:
             nonlocal best, most
             profit = profit_of(self.offers_at(view, level))
-            margin = _LEAST_GAIN * max(abs(profit), 100.0)
-            # Offering only what it means to sell is what makes it a quantity setter.
-            wins_ties = self.lever == "withhold" and level > best
-            if profit + (margin if wins_ties else -margin) > most:
-                best, most = level, max(profit, most)
+            if profit - _LEAST_GAIN * max(abs(profit), 100.0) > most:
+                best, most = level, profit
 
         for action in range(self.actions):
             consider(self.level_of(action))

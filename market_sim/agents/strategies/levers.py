@@ -13,21 +13,27 @@ from market_sim.market.offers import Offer
 class LeverStrategy(GencoStrategy):
     """Chooses one level of one lever for all its generators."""
 
-    lever: Literal["markup", "withhold", "reactive-markup", "reactive-withhold"] = "markup"
-    """A share on top of its real or reactive cost, or a share of that capacity held back."""
+    lever: Literal["markup", "withhold", "reactive-markup", "reactive-withhold", "quantity"] = (
+        "markup"
+    )
+    """A share on top of its real or reactive cost, or a share of that capacity held back.
+    `quantity` is the share of its capacity that it produces at any price, as in Cournot's model."""
     actions: int = Field(default=11, ge=2, le=1000)
     """Evenly spaced levels to choose from, starting at 0."""
     highest: float = Field(default=1.0, gt=0)
-    """The last level. No more than 1 can be withheld."""
+    """The last level. A share of capacity goes up to 1."""
 
     def __post_init__(self) -> None:
-        if self.lever.endswith("withhold") and self.highest > 1:
-            raise ValueError(f"highest is {self.highest:g}, but no more than 1 can be withheld")
+        if not self.lever.endswith("markup") and self.highest > 1:
+            raise ValueError(f"highest is {self.highest:g}, but a share of capacity goes up to 1")
 
     def level_of(self, action: int) -> float:
         return self.highest * action / (self.actions - 1)
 
     def offers_at(self, view: GencoView, level: float) -> Sequence[Offer]:
+        if self.lever == "quantity":
+            offers = (unit.truthful.withheld(1 - level) for unit in view.units)
+            return [offer._replace(p_min_mw=offer.p_max_mw) for offer in offers]
         shares = (0.0, level) if self.lever.startswith("reactive") else (level, 0.0)
         change = Offer.withheld if self.lever.endswith("withhold") else Offer.marked_up
         return [change(unit.truthful, *shares) for unit in view.units]

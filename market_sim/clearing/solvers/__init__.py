@@ -5,6 +5,7 @@ import numpy as np
 from market_sim.arrays import Floats, State
 from market_sim.clearing.program import Instance, Solution
 from market_sim.clearing.solvers.ipopt import SECOND_TRY, solve_with_ipopt
+from market_sim.clearing.solvers.start import quiet_start
 from market_sim.clearing.solvers.warm import solve_warm
 from market_sim.market.rules import MarketRules
 
@@ -47,8 +48,8 @@ class ContinuousSolver:
         return self.solve_cold(instance, near.x)
 
     def solve_cold(self, instance: Instance, start: Floats | None = None) -> Solution:
-        """Ipopt from `start` or the flat start, leaving the solver's memory as it is."""
-        start = instance.flat_start() if start is None else start
+        """Ipopt from `start` or from scratch, leaving the solver's memory as it is."""
+        start = quiet_start(instance) if start is None else start
         return solve_with_ipopt(instance, start, self._binding, {})
 
     def retry(self, instance: Instance) -> Solution:

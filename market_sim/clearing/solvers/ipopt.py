@@ -21,6 +21,9 @@ OPTIONS: dict[str, Any] = {
     # Otherwise a stray ipopt.opt in the working folder would change the results.
     "option_file_name": "",
     "max_iter": 500,
+    "mu_init": 1.0,
+    # Moving a voltage back inside its bound by the usual 1e-8 unbalances very short branches.
+    "bound_relax_factor": 1e-9,
     "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,

@@ -107,7 +107,7 @@ class DaskPool(Pool):
         try:
             from distributed import Client
         except ImportError:
-            raise self._refusal("needs Dask: pip install 'market-sim[cluster]'") from None
+            raise self._refusal("needs Dask: pip install 'dask[distributed]'") from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

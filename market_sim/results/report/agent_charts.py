@@ -84,7 +84,7 @@ def learning_and_profit(results: Results) -> Iterator[Chart]:
 
 
 def _unit_of(quantity: str) -> str:
-    if quantity.endswith(("markup", "withhold")):
+    if quantity.endswith(("markup", "withhold", "quantity")):
         return "share"
     return "MW" if quantity.endswith("_mw") else "as recorded"
 

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN = .venv/bin
+# Compiling all modules would take longer than the tests; those in use are compiled on import.
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/for-use
+	$(BIN)/market-sim run demo
+
+test: lint
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: .venv/for-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/for-benchmarks
+	for name in rounds sweeps charges metaheuristics day_ahead pglib; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("market-sim needs Python 3.11 or later; try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/for-use: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute or two"
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/for-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a minute or two"
+	$(INSTALL) --editable '.[$*]'
+	@touch $@

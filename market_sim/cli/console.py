@@ -1,5 +1,6 @@
 """Printing. Results go to stdout; progress and warnings go to stderr."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,7 @@ stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 _WIDTH_WHEN_PIPED = 200
+_CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def warn(message: object) -> None:
@@ -29,7 +31,7 @@ def print_table(
             header, justify="left" if position < text_columns else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(_CONTROL_CODES.sub(" ", str(cell)) for cell in row))
     stdout.print(f"\n{title}", style="bold")
     console = (
         stdout

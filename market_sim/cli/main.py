@@ -1,5 +1,6 @@
 """The command's entry point: its subcommands, and how errors end it."""
 
+import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -78,6 +79,9 @@ for _name in _COMMANDS:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A narrow code page must not fail a finished run.
+        sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning

@@ -3,9 +3,10 @@
 import codecs
 import stat
 import unicodedata
+import warnings
 from pathlib import Path
 
-from market_sim.errors import InputError, Problem, nearest_hint
+from market_sim.errors import InputError, InputWarning, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_FILE_BYTES
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -48,6 +49,14 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
             cause = f"is not valid {encoding.removesuffix('-sig').upper()}, at byte {error.start}"
             raise InputError(Problem(cause, path)) from None
         text = data.decode("cp1252", errors="replace")
+        # In a case file such bytes are nearly always in a comment.
+        if path.suffix != ".m" and "\0" not in text:
+            doubt = (
+                "is not UTF-8, so it is read as Windows-1252. If names look"
+                " wrong, save it as UTF-8."
+            )
+            line = data.count(b"\n", 0, error.start) + 1
+            warnings.warn(str(Problem(doubt, path, line)), InputWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(Problem("is not a text file", path))
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,5 +1,6 @@
 """Time series from a table, wide or long, brought to the length of a round."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -20,6 +21,7 @@ from market_sim.inputs.timestamps import (
 
 _HOUR_KEYS = ("hour", "hours", "hr", "h", "he", "hour_ending", "hour_of_day", "time_h")
 _COUNTER_KEYS = (*_HOUR_KEYS, "round", "period", "step", "interval", "index", "t", "time", "")
+_DATE_KEYS = ("date", "datetime", "date_time", "timestamp")
 _SERIES_KEYS = ("bus", "bus_id", "node", "disco", "agent", "generator", "name", "series", "id")
 
 
@@ -64,8 +66,19 @@ def read_profile(path: Path, round_minutes: float, day_first: bool | None = None
     return Profile(list(series), by_round, start_hour, table.header_line)
 
 
+def _from_day_number(cell: str) -> str:
+    """A spreadsheet's unformatted date counts days from the end of 1899."""
+    if not re.fullmatch(r"[2-7][0-9]{4}([.,][0-9]+)?", cell):
+        return cell
+    minutes = round(1440 * float(cell.replace(",", ".")))
+    return str(datetime(1899, 12, 30) + timedelta(minutes=minutes)).removesuffix(" 00:00:00")
+
+
 def _read_clock(table: Table, day_first: bool | None) -> _Clock:
     keys = [key_of(name) for name in table.names]
+    for k, key in enumerate(keys):
+        if key in _DATE_KEYS:
+            table.columns[k] = [_from_day_number(cell) for cell in table.columns[k]]
     stamped = [
         k
         for k, cells in enumerate(table.columns)

@@ -1,7 +1,8 @@
 """Matching profiles to the loads and generators that they drive."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,8 +51,10 @@ def _read(
         return None
 
 
-def _is_unnamed(profile: Profile, labelled: list[str]) -> bool:
-    return len(profile.names) == 1 and not labelled and not profile.names[0].strip().isdigit()
+def _is_for_all(names: list[str], discos: Iterable[str]) -> bool:
+    """A lone series is for every load, unless its name seems meant for a bus or a DISCO."""
+    is_bus = re.fullmatch(r"(bus|disco)?[ _-]*[0-9]+", names[0].strip().lower())
+    return len(names) == 1 and not is_bus and not nearest_hint(names[0], discos, cutoff=0.85)
 
 
 def loads_of(
@@ -103,7 +106,7 @@ def _bus_columns(
         return next(((position,) for position in positions if position is not None), None)
 
     named = {name: buses_called(name.strip()) for name in profile.names}
-    if _is_unnamed(profile, [name for name, buses in named.items() if buses is not None]):
+    if not any(named.values()) and _is_for_all(profile.names, discos):
         return np.zeros(len(network.buses), np.intp)
     column = np.full(len(network.buses), -1)
     for number, (name, buses) in enumerate(named.items()):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from market_sim import InputError
+from market_sim import InputError, MarketModel
 from market_sim.scenario.profiles import read_profile
 
 
@@ -24,6 +24,7 @@ def stamped(*times):
         stamped("2030-03-31 01:00+01:00", "2030-03-31 03:00+02:00", "2030-03-31 04:00+02:00"),
         stamped("2030-03-31 00:00", "2030-03-31 01:00", "2030-03-31 03:00"),
         stamped("2030-10-27 01:00", "2030-10-27 02:00", "2030-10-27 02:00"),
+        "timestamp,factor\n47496.958333,0.1\n47497,0.2\n47497.041667,0.3\n",
         "date,hour,factor\n2030-01-13,1,0.1\n2030-01-13,2,0.2\n2030-01-13,3,0.3\n",
     ],
 )
@@ -63,3 +64,16 @@ def test_steps_are_brought_to_the_rounds_length(minutes, expected, write):
 def test_what_is_ambiguous_is_refused(text, cause, write):
     with pytest.raises(InputError, match=cause):
         read_profile(write("p.csv", text), 60)
+
+
+@pytest.mark.parametrize("name", ["bus 99", "disco-99", "citty"])
+def test_a_lone_series_with_a_mistaken_name_is_not_given_to_every_load(name, write):
+    profile = str(write("p.csv", f"hour,{name}\n0,0.5\n1,0.6\n"))
+    with pytest.raises(InputError, match="names no bus or DISCO"):
+        MarketModel(
+            {
+                "network": "ieee14",
+                "discos": {"city": {"buses": [2]}},
+                "demand": {"profile": profile},
+            }
+        )

@@ -84,10 +84,11 @@ class _Case:
         if absent := [key for key in ("baseMVA", "bus", "gen", "branch") if key not in case]:
             raise InputError(Problem(f"is not a MATPOWER case: it has no {absent[0]}", file))
         for key, value in case.items():
-            field = str(key).split(".")[0]
-            if field in _UNSUPPORTED and np.shape(value)[:1] != (0,):
-                self._refuse(key, 0, f"{_UNSUPPORTED[field]} can't be modelled; remove this field")
-            elif field not in (*_READ, *_LABELS_AND_RESULTS, *_UNSUPPORTED):
+            if (field := str(key).split(".")[0]) in _UNSUPPORTED and np.shape(value)[:1] != (0,):
+                cause = f"{_UNSUPPORTED[field]} can't be modelled; remove this field"
+                raise InputError(self._problem(key, 0, cause))
+        for field in dict.fromkeys(str(key).split(".")[0] for key in case):
+            if field not in (*_READ, *_LABELS_AND_RESULTS, *_UNSUPPORTED):
                 doubt = f"{file}: the field '{field}' is not read, and has no effect here"
                 warnings.warn(doubt, InputWarning, stacklevel=2)
 

@@ -34,14 +34,13 @@ def table(headers, rows):
 
 def shown(default):
     if isinstance(default, BaseModel):
-        return (
-            shown(getattr(default, "kind", getattr(default, "model", None)))
-            if len(type(default).model_fields) < 3
-            else ""
-        )
-    if default is None or default == () or default == {} or default != default or default == "":
+        is_choice = len(type(default).model_fields) < 3
+        return shown(getattr(default, "kind", getattr(default, "model", None))) if is_choice else ""
+    if default in (None, (), {}, "") or default != default:
         return ""
-    return f"`{default if isinstance(default, str) else f'{default:g}' if type(default) is float else json.dumps(default)}`"
+    if type(default) is float:
+        return f"`{default:g}`"
+    return f"`{default if isinstance(default, str) else json.dumps(default)}`"
 
 
 def choices(annotation):
@@ -134,30 +133,32 @@ def network_tables():
         yield f"### `{name}`\n\n{table(['Column', 'Default', 'Meaning'], rows)}"
 
 
+def parameters(strategy):
+    """Pydantic reads a docstring only in the class that declares the parameter."""
+    found = {}
+    for own in reversed(strategy.__mro__[:-2]):
+        found = TypeAdapter(own).json_schema().get("properties", {}) | found
+    for key, facts in found.items():
+        options = ", ".join(f"`{option}`" for option in facts.get("enum", ()))
+        meaning = facts["description"] + (options and f" One of {options}.")
+        yield f"`{key}`", shown(facts.get("default")), meaning
+
+
 def strategies():
     told = set()
     for base, kinds in BUILT_IN.items():
         rows = []
         for kind, strategy in kinds.items():
-            rows.append([f"`{kind}`", "", "", strategy.__doc__])
-            shared = []
-            for key, facts in TypeAdapter(strategy).json_schema().get("properties", {}).items():
-                row = [
-                    f"`{key}`",
-                    shown(facts.get("default")),
-                    facts.get("description", "")
-                    + "".join(f" `{c}`" for c in facts.get("enum", ())),
-                ]
-                if tuple(row) in told:
-                    shared.append(row[0])
-                else:
-                    rows.append(["", *row])
-                    told.add(tuple(row))
-            rows += [["", ", ".join(shared), "", "As above."]] if shared else []
-        yield (
-            "###"
-            f" {base.__name__.removesuffix('Strategy').upper()}s\n\n{table(['Kind', 'Key', 'Default', 'Meaning'], rows)}"
-        )
+            own = list(parameters(strategy))
+            rows += [
+                [f"`{kind}`", "", "", strategy.__doc__],
+                *(["", *row] for row in own if row not in told),
+            ]
+            if shared := [row[0] for row in own if row in told]:
+                rows.append(["", ", ".join(shared), "", "As above."])
+            told.update(own)
+        role = base.__name__.removesuffix("Strategy").upper()
+        yield f"### {role}s\n\n{table(['Kind', 'Key', 'Default', 'Meaning'], rows)}"
 
 
 def current(page):

@@ -62,7 +62,7 @@ class OfferTable:
             q_inside = np.clip(q_mvar, -limit, limit)
             formula = model.reactive(self.real.cost, p_mw, q_inside, size)
             reactive = np.where(applies, self.reactive_factor * formula, 0.0)
-            real = np.where(applies, model.real(self.real.cost, p_mw, q_mvar), real)
+            real = np.where(applies, self.real.cost(model.costed_mw(p_mw, q_mvar)), real)
         if generators.valve_amplitude.any():
             real = real + self.online * valve_point_cost(generators, p_mw)
         return real, reactive

@@ -28,7 +28,6 @@ class ReactiveCostModel(Settings):
     """A model gives either a curve in Q, or a formula in the real cost curve C."""
 
     has_formula: ClassVar[bool] = False
-    replaces_real_cost: ClassVar[bool] = False
 
     def curve(self, offer: Offer) -> Curve:
         return FREE
@@ -43,8 +42,9 @@ class ReactiveCostModel(Settings):
     def reactive(self, cost: Cost, p_mw: Any, q_mvar: Any, size: Any) -> Any:
         raise NotImplementedError
 
-    def real(self, cost: Cost, p_mw: Any, q_mvar: Any) -> Any:
-        return cost(p_mw)
+    def costed_mw(self, p_mw: Any, q_mvar: Any) -> Any:
+        """Where on the real cost curve the generator stands."""
+        return p_mw
 
 
 class NoReactiveCost(ReactiveCostModel):
@@ -124,13 +124,12 @@ class ModifiedTriangle(ReactiveCostModel):
 
     model: Literal["modified-triangle"] = "modified-triangle"
     has_formula: ClassVar[bool] = True
-    replaces_real_cost: ClassVar[bool] = True
 
     def reactive(self, cost: Cost, p_mw: Any, q_mvar: Any, size: Any) -> Any:
         return cost(q_mvar**2 / (p_mw**2 + q_mvar**2 + _IDLE_MVA**2) ** 0.5)
 
-    def real(self, cost: Cost, p_mw: Any, q_mvar: Any) -> Any:
-        return cost(p_mw**2 / (p_mw**2 + q_mvar**2 + _IDLE_MVA**2) ** 0.5)
+    def costed_mw(self, p_mw: Any, q_mvar: Any) -> Any:
+        return p_mw**2 / (p_mw**2 + q_mvar**2 + _IDLE_MVA**2) ** 0.5
 
 
 def _from_name(value: Any) -> Any:

@@ -102,10 +102,6 @@ def _faults(network: Network, name: str) -> Iterator[tuple[Bools, str]]:
         yield table.tap_min > table.tap_max, "tap_min ({tap_min:g}) is above tap_max ({tap_max:g})"
         yield np.isnan(table.tap_min) != np.isnan(table.tap_max), "give both tap_min and tap_max"
     if name == "generators":
-        has_two_limits = (table.q_min_mvar != 0) & (table.q_max_mvar != 0)
-        is_unlimited = np.isinf(table.q_min_mvar) | np.isinf(table.q_max_mvar)
-        cause = "a dispatchable load needs one reactive limit of 0; the other sets its power factor"
-        yield table.is_load & (has_two_limits | is_unlimited), cause
         cause = "capability_p1_mw is above capability_p2_mw"
         yield table.capability_p1_mw > table.capability_p2_mw, cause
     if name == "upfcs":
@@ -160,4 +156,12 @@ def network_warnings(network: Network, file: str) -> list[Problem]:
     if len(set(marked.tolist())) < len(marked):
         cause = "an island has several reference buses; only one of them has its angle held"
         doubts.append(Problem(cause, file))
+    generators = network.generators
+    is_free = generators.is_load & (generators.q_min_mvar != 0) & (generators.q_max_mvar != 0)
+    if len(rows := np.flatnonzero(is_free & generators.in_service)):
+        cause = (
+            "this dispatchable load has no reactive limit of 0, so its power factor is left free"
+        )
+        more = f" ({len(rows) - 1} more like it)" if len(rows) > 1 else ""
+        doubts.append(_at(network, "generators", int(rows[0]), file, cause + more))
     return doubts

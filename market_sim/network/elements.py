@@ -148,9 +148,18 @@ class Generators(Elements):
 
     @property
     def is_load(self) -> Bools:
-        """MATPOWER's dispatchable loads: negative output only, at a fixed power factor."""
+        """MATPOWER's dispatchable loads: negative output only."""
         only_draws: Bools = (self.p_min_mw < 0) & (self.p_max_mw == 0)
         return only_draws
+
+    @property
+    def load_mvar_per_mw(self) -> Floats:
+        """MATPOWER's rule: the one Q limit that is not zero, over the P minimum. Otherwise 0."""
+        q_limit = np.where(self.q_min_mvar == 0, self.q_max_mvar, self.q_min_mvar)
+        has_one_limit = ((self.q_min_mvar == 0) | (self.q_max_mvar == 0)) & np.isfinite(q_limit)
+        return np.divide(
+            q_limit, self.p_min_mw, out=np.zeros(len(self)), where=self.is_load & has_one_limit
+        )
 
     @property
     def rating_mva(self) -> Floats:

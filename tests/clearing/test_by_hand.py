@@ -153,3 +153,11 @@ def test_a_capacitor_is_priced_from_its_investment_and_paid(one_bus):
     price = 11600 / (15 * 8760 * 2 / 3)
     assert results.prices["price_q"][0] == approx(price, rel=1e-5)
     assert results.ledger.query("payee == 'capacitors'")["amount"].sum() == approx(20 * price)
+
+
+def test_a_dispatchable_load_with_two_reactive_limits_has_a_free_power_factor():
+    grid = case([50], [(1, 100), (1, 0)], linear(10, 30))
+    grid["gen"][0][3:5], grid["gen"][1][9] = (0, 0), -20
+    with pytest.warns(market_sim.InputWarning, match="power factor is left free"):
+        load = market_sim.clear(grid).generators.iloc[1]
+    assert load[["p_mw", "q_mvar"]].tolist() == approx([-20, 10])

@@ -28,6 +28,11 @@ CASES = {
     "blocks": ({"network": "ieee30"}, {"defaults.genco.blocks": 4, "demand.scale": 0.95}),
     "taps, capacitors, opportunity cost": ("thirty-bus", {}),
     "modified triangle, circle": ("fourteen-bus-5", {}),
+    "modified triangle, blocks": ("fourteen-bus-5", {"defaults.genco.blocks": 3}),
+    "opportunity cost, 118 buses": (
+        {"network": "pglib:case118_ieee"},
+        {"market.reactive_cost": "opportunity"},
+    ),
     "max-real-power": ("five-bus-3", {"market.reactive_cost": "max-real-power"}),
     "triangular": ("five-bus-3", {"market.reactive_cost": "triangular"}),
     "upfc": ("upfc", {}),

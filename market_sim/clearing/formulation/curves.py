@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from market_sim.arrays import Floats
-from market_sim.clearing.formulation.sheet import Sheet, constant, picked, summed
+from market_sim.arrays import Bools, Floats
+from market_sim.clearing.formulation.sheet import Sheet, picked, summed
 from market_sim.clearing.program import Expression, Range
 from market_sim.clearing.round_data import RoundData
 from market_sim.market.curve_table import CurveTable
@@ -44,21 +44,19 @@ class SymbolicCurves:
         self._at = picked(kinks, range(len(slots)))
         self._rise = picked(kinks, range(len(slots), 2 * len(slots)))
 
-    def cost(self, quantity_pu: Expression, counted: Floats | None = None) -> Expression:
-        """The total of the curves that are `counted`, exact for blocks.
+    def cost(self, quantity_pu: Expression) -> Expression:
+        """The total of the curves, exact for blocks.
 
         Each kink gets a variable h ≥ max(0, x − at). Its price is positive, so at the
         optimum h equals that maximum.
         """
         base, program = self._sheet.base_mva, self._sheet.program
-        weights = np.ones(self._count) if counted is None else counted
-        total = ca.dot(constant(weights), self._polynomial(quantity_pu * base))
+        total = ca.sum1(self._polynomial(quantity_pu * base))
         if not self._slots:
             return total
 
-        def is_used(data: RoundData) -> Floats:
-            used: Floats = (self._kinks(data)[:, 1] > 0) * weights[self._owners]
-            return used
+        def is_used(data: RoundData) -> Bools:
+            return self._kinks(data)[:, 1] > 0
 
         def excess_bounds(data: RoundData) -> Range:
             return 0.0, np.where(is_used(data), np.inf, 0.0)

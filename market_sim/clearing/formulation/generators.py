@@ -3,7 +3,6 @@
 import casadi as ca
 import numpy as np
 
-from market_sim.arrays import Floats
 from market_sim.clearing.formulation.curves import SymbolicCurves
 from market_sim.clearing.formulation.sheet import Sheet, constant, numbered, picked
 from market_sim.clearing.program import Expression, Limit, Range
@@ -11,7 +10,8 @@ from market_sim.clearing.round_data import RoundData, parts_of
 from market_sim.market.curve_table import CurveTable
 from market_sim.market.production_cost import follows_formula
 from market_sim.network.curves import FREE
-from market_sim.network.elements import Generators
+
+_PAST_THE_BOUND = 1.0005
 
 
 def add_generators(sheet: Sheet) -> Expression:
@@ -34,17 +34,20 @@ def add_generators(sheet: Sheet) -> Expression:
     q = _add_reactive_output(sheet, p)
     model = sheet.rules.reactive_cost
     applies = follows_formula(model, generators)
-    sheet.cost += curves.cost(p, (~applies).astype(float) if model.replaces_real_cost else None)
+    costed = p
     if applies.any():
-        mask = constant(applies.astype(float))
-        size = constant(np.where(applies, model.size(generators), 1.0))
+        mask, size = constant(applies.astype(float)), np.where(applies, model.size(generators), 1.0)
         factor = sheet.program.parameter(
             "reactive_factor", count, lambda d: d.offers.reactive_factor
         )
-        p_mw, q_mvar = base * p, base * q * mask
-        sheet.cost += ca.dot(mask * factor, model.reactive(curves.smooth, p_mw, q_mvar, size))
-        if model.replaces_real_cost:
-            sheet.cost += ca.dot(mask, model.real(curves.smooth, p_mw, q_mvar))
+        # The warm solver's steps may pass the bounds, where a formula has no value.
+        reach = constant(_PAST_THE_BOUND * model.q_limit_mvar(size))
+        p_mw, q_mvar = base * p, ca.fmin(ca.fmax(base * q * mask, -reach), reach)
+        sheet.cost += ca.dot(
+            mask * factor, model.reactive(curves.smooth, p_mw, q_mvar, constant(size))
+        )
+        costed += mask * (model.costed_mw(p_mw, q_mvar) / base - p)
+    sheet.cost += curves.cost(costed)
     if ("reactive",) in sheet.shape:
         free, slots = CurveTable([FREE] * count), parts_of(sheet.shape, "kink", "reactive")
         offered = SymbolicCurves(
@@ -59,7 +62,7 @@ def _add_reactive_output(sheet: Sheet, p: Expression) -> Expression:
     program, model = sheet.program, sheet.rules.reactive_cost
     applies = follows_formula(model, generators)
     reach = np.where(applies, model.q_limit_mvar(model.size(generators)), np.inf)
-    ratio = _load_mvar_per_mw(generators)
+    ratio = generators.load_mvar_per_mw
     tied = np.flatnonzero(ratio)
 
     def q_bounds(data: RoundData) -> Range:
@@ -88,13 +91,6 @@ def _add_reactive_output(sheet: Sheet, p: Expression) -> Expression:
     _add_capability_curve(sheet, p, q, "max")
     _add_capability_curve(sheet, p, q, "min")
     return q
-
-
-def _load_mvar_per_mw(generators: Generators) -> Floats:
-    """MATPOWER's rule: the Q limit that is not zero, over the P minimum."""
-    q_limit = np.where(generators.q_min_mvar == 0, generators.q_max_mvar, generators.q_min_mvar)
-    ratio = np.zeros(len(generators))
-    return np.divide(q_limit, generators.p_min_mw, out=ratio, where=generators.is_load)
 
 
 def _add_capability_curve(sheet: Sheet, p: Expression, q: Expression, side: str) -> None:

@@ -51,7 +51,7 @@ def split_variables(instance: Instance) -> Split:
     def block(name: str) -> Ints:
         return every[program.variables[name]]
 
-    is_tied = generators.is_load & np.isinf(width[block("q")])
+    is_tied = generators.load_mvar_per_mw != 0
     sources = np.concatenate([block("q")[~is_tied], block("dc_line_q_from"), block("dc_line_q_to")])
     rows = scope.bus_row[np.concatenate([generators.bus[~is_tied], lines.from_bus, lines.to_bus])]
     can_move = (width[sources] > 0) & (rows >= 0)

@@ -103,6 +103,7 @@ class _CasadiIpopt:
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
+                "inputs_check": False,
                 "jac_g": parts.function("nlp_jac_g", parts.g, parts.jacobian),
                 "hess_lag": parts.function("nlp_hess_l", parts.hessian, second_order=True),
             }

@@ -16,7 +16,9 @@ def examples(page):
     return re.findall(r"```(python|yaml)\n(.*?)```", page.read_text("utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
 def test_examples_run(page, write, tmp_path, monkeypatch):
     """An example that starts with a file's name is saved under it."""
     monkeypatch.chdir(tmp_path)

@@ -96,6 +96,7 @@ def test_pandapower_elements_that_would_differ_are_refused():
         market_sim.load_network(net)
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from([".m", ".mat", ".xlsx", ".json"]), st.binary(max_size=200))
 def test_any_bytes_give_our_own_error(tmp_path_factory, suffix, data):

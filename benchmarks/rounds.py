@@ -8,12 +8,14 @@ import sys
 import tempfile
 import time
 import warnings
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import market_sim
 from benchmarks.measuring import command_cost
+from market_sim.clearing.engine import Clearer
 from tests.oracles import pglib_case
 
 # Rounds for us, and for each peer, in each repeat
@@ -53,6 +55,21 @@ def timed_run(scenario):
         return marks[SET_UP_ROUNDS] - marks[0], later_ms, results.rounds, results.dispatch
 
 
+def clearing_share(scenario):
+    """Of a whole round's time: building the inputs, solving, and reading out prices and parts."""
+    seconds, clear = [], Clearer.clear
+
+    def timed_clear(*arguments):
+        start = time.perf_counter()
+        outcome = clear(*arguments)
+        seconds.append(time.perf_counter() - start)
+        return outcome
+
+    with mock.patch.object(Clearer, "clear", timed_clear):
+        later_ms = timed_run(scenario)[1]
+    return 1000 * np.mean(seconds[SET_UP_ROUNDS:]) / later_ms
+
+
 def case_in_round(name, round, dispatch):
     case, own = pglib_case(name), dispatch[dispatch["round"] == round]
     case["bus"][:, 2:4] *= LOAD_CURVE[round % 24]
@@ -66,7 +83,9 @@ def by_pypower(case):
 
     start = time.perf_counter()
     solved = runopf(case, ppoption(VERBOSE=0, OUT_ALL=0))
-    return 1000 * (time.perf_counter() - start), solved["f"] if solved["success"] else np.nan
+    if not solved["success"]:
+        return np.nan, np.nan
+    return 1000 * (time.perf_counter() - start), solved["f"]
 
 
 def by_pandapower(case):
@@ -102,10 +121,12 @@ def measure(name):
         cold.append(timed_run(scenario_for(name, count // 6 + SET_UP_ROUNDS, market=market))[1])
     pypower_ms, pandapower_ms = np.nanmedian(peers, axis=0)
     print(
-        f"{name:17}{set_up[0]:8.1f}{np.median(ours):9.1f}{np.mean(warm):7.0%}{cold[0]:9.0f}{cold[1]:8.0f}"
+        f"{name:17}{set_up[0]:8.1f}{np.median(ours):9.1f}{np.mean(warm):7.0%}"
+        f"{clearing_share(scenario_for(name, count + SET_UP_ROUNDS)):10.0%}{cold[0]:9.0f}{cold[1]:8.0f}"
         f"{pypower_ms:9.0f}{pandapower_ms:12.0f}"
         f"{pypower_ms / np.median(ours):7.0f}{np.nanmax(gaps):10.0e}"
-        f"  PYPOWER converged in {np.isfinite(gaps).sum()} of {len(gaps)}",
+        f"  PYPOWER converged in {np.isfinite(gaps).sum()} of {len(gaps)},"
+        f" pandapower in {np.isfinite(peers).sum(axis=0)[1]}",
         flush=True,
     )
 
@@ -118,7 +139,8 @@ if __name__ == "__main__":
         seconds, megabytes = command_cost("run", scenario_for("case118_ieee", 8760))
         print(f"A year on case118_ieee, with its report: {seconds:.0f} s, {megabytes:.0f} MB")
     print(
-        f"{'ms a round':17}{'set-up s':>8}{'ours':>9}{'warm':>7}{'cyipopt':>9}{'casadi':>8}"
+        f"{'ms a round':17}{'set-up s':>8}{'ours':>9}{'warm':>7}{'clearing':>10}"
+        f"{'cyipopt':>9}{'casadi':>8}"
         f"{'PYPOWER':>9}{'pandapower':>12}{'ratio':>7}{'cost gap':>10}"
     )
     with threadpool_limits(1):
@@ -127,5 +149,6 @@ if __name__ == "__main__":
     learning = market_sim.load_scenario("learning", {"rounds": 5000})
     print(
         "Five buses, DC, Roth-Erev:"
-        f" {np.median([timed_run(learning)[1] for _ in range(REPEATS)]):.2f} ms a round"
+        f" {np.median([timed_run(learning)[1] for _ in range(REPEATS)]):.2f} ms a round,"
+        f" {clearing_share(learning):.0%} of it clearing"
     )

@@ -1,6 +1,7 @@
 """The command's entry point: its subcommands, and how errors end it."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -79,6 +80,8 @@ for _name in _COMMANDS:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Arrow's own allocator keeps what it frees, which adds some 200 MB to a long run.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A narrow code page must not fail a finished run.
         sys.stdout.reconfigure(errors="replace")

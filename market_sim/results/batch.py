@@ -13,6 +13,8 @@ RUN = Column("run", "int", "", "The run's index in the sweep, from 0.")
 
 _TYPES = {"int": pa.int64(), "float": pa.float64(), "text": pa.string(), "bool": pa.bool_()}
 _SEQUENCES = (np.ndarray, list, tuple)
+# A chunk is held whole while it is written or read.
+_MOST_ROWS = 400_000
 
 
 def keyed(specs: Iterable[TableSpec], key: Column) -> tuple[TableSpec, ...]:
@@ -29,15 +31,21 @@ class Batch:
 
     def __init__(self, specs: Iterable[TableSpec], bus_ids_are_text: bool) -> None:
         self.schemas = {spec.name: schema_of(spec, bus_ids_are_text) for spec in specs}
-        self._rows: dict[str, list[tuple[int | None, Rows]]] = {}
+        self._rows: dict[str, list[tuple[int | None, int, Rows]]] = {}
+        self._row_count = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self._row_count >= _MOST_ROWS
 
     def add(self, key: int | None, record: RoundRecord) -> None:
         for name, rows in record.items():
-            self._rows.setdefault(name, []).append((key, rows))
+            self._row_count += (length := _length(rows))
+            self._rows.setdefault(name, []).append((key, length, rows))
 
     def take(self) -> dict[str, Any]:
         """Everything added since the last call, by table."""
-        rows, self._rows = self._rows, {}
+        rows, self._rows, self._row_count = self._rows, {}, 0
         return {name: _table(self.schemas[name], entries) for name, entries in rows.items()}
 
 
@@ -48,14 +56,15 @@ def _length(rows: Rows) -> int:
     return 1
 
 
-def _table(schema: Any, entries: list[tuple[int | None, Rows]]) -> Any:
-    lengths = np.array([_length(rows) for _, rows in entries])
+def _table(schema: Any, entries: list[tuple[int | None, int, Rows]]) -> Any:
+    keys, counts, records = zip(*entries, strict=True)
+    lengths = np.array(counts)
     arrays = []
     for field in schema:
-        if field.name in entries[0][1]:
-            values = _joined([rows[field.name] for _, rows in entries], lengths, field.type)
+        if field.name in records[0]:
+            values = _joined([rows[field.name] for rows in records], lengths, field.type)
         else:
-            values = np.repeat([key for key, _ in entries], lengths)
+            values = np.repeat(keys, lengths)
         arrays.append(pa.array(values, field.type, from_pandas=True))
     return pa.Table.from_arrays(arrays, schema=schema)
 

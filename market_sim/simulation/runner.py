@@ -85,7 +85,7 @@ def play(model: MarketModel, progress: Progress | None = None) -> list[dict[str,
     batch, clock, chunks = _batch_for(model), ChunkClock(), []
     while model.running:
         _step(model, batch, progress)
-        if clock.is_due() or not model.running:
+        if clock.is_due() or batch.is_full or not model.running:
             chunks.append(batch.take())
     return chunks
 
@@ -101,7 +101,7 @@ def _play_into(folder: ResultFolder, model: MarketModel, progress: Progress | No
                 folder.commit(batch.take(), model.round, None)
                 raise
             is_stopped = stop.is_set()
-            if is_stopped or not model.running or clock.is_due():
+            if is_stopped or not model.running or clock.is_due() or batch.is_full:
                 folder.commit(batch.take(), model.round, _checkpoint_of(model))
             if is_stopped and model.running:
                 raise Interrupted(f"{model.round} of {model.definition.rounds} rounds are stored")

@@ -122,8 +122,8 @@ def measure(name):
     pypower_ms, pandapower_ms = np.nanmedian(peers, axis=0)
     print(
         f"{name:17}{set_up[0]:8.1f}{np.median(ours):9.1f}{np.mean(warm):7.0%}"
-        f"{clearing_share(scenario_for(name, count + SET_UP_ROUNDS)):10.0%}{cold[0]:9.0f}{cold[1]:8.0f}"
-        f"{pypower_ms:9.0f}{pandapower_ms:12.0f}"
+        f"{clearing_share(scenario_for(name, count + SET_UP_ROUNDS)):10.0%}"
+        f"{cold[0]:9.0f}{cold[1]:8.0f}{pypower_ms:9.0f}{pandapower_ms:12.0f}"
         f"{pypower_ms / np.median(ours):7.0f}{np.nanmax(gaps):10.0e}"
         f"  PYPOWER converged in {np.isfinite(gaps).sum()} of {len(gaps)},"
         f" pandapower in {np.isfinite(peers).sum(axis=0)[1]}",

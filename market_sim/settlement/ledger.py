@@ -79,15 +79,6 @@ class Ledger:
         received = np.bincount(payee, amount, count) - np.bincount(payer, amount, count)
         return received.astype(np.float64, copy=False)
 
-    def items_of(self, account: int) -> dict[str, float]:
-        """One account's receipts less payments, by item."""
-        payer, payee, item, amount = self._flatten()
-        net: dict[str, float] = {}
-        for sign, side in ((1.0, payee), (-1.0, payer)):
-            for row in np.flatnonzero(side == account):
-                net[item[row]] = net.get(item[row], 0.0) + sign * float(amount[row])
-        return net
-
     def rows(self) -> Rows:
         payer, payee, item, amount = self._flatten()
         names = self.accounts.names

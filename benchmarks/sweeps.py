@@ -30,7 +30,7 @@ def seconds_side_by_side(count):
 
 
 if __name__ == "__main__":
-    for rounds in (876, 8760):
+    for rounds in (876, 8760, 35_040):
         seconds, megabytes = command_cost("run", {"extends": "demo", "rounds": rounds})
         print(f"demo, {rounds} rounds: {seconds:.0f} s, {megabytes:.0f} MB", flush=True)
     times = {}

@@ -34,7 +34,7 @@ class Search(Settings):
     """For each child of the plain GA."""
     mutation_probability: Share = 0.05
     """For each gene of the plain GA."""
-    inertia: float = Field(0.72, ge=0)
+    inertia: float = Field(0.65, ge=0)
     """PSO's w."""
     cognitive: float = Field(1.49, ge=0)
     """PSO's c₁, the pull to a particle's own best."""

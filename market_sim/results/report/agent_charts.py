@@ -30,9 +30,16 @@ def _timeline(results: Results) -> Timeline:
 
 
 def _bar_chart(name: str, title: str, table: pd.DataFrame, x_title: str) -> Chart:
-    traces, axis = bars(largest_columns(table.T, add_others=True).T)
-    height = min(max(100 + 9 * min(len(table), MOST_SERIES + 1) * table.shape[1], 350), 900)
-    return chart(name, title, traces, x_title, "Agent", yaxis=axis, height=height)
+    largest = largest_columns(table.T).T
+    traces, axis = bars(largest)
+    axis["title"] = {"text": "Agent", "standoff": 12}
+    note = ""
+    # As a bar, the sum of hundreds would dwarf the rest.
+    if len(rest := table.drop(largest.index)):
+        note = f"The other {len(rest):,} add up to {number(rest.iloc[:, 0].sum(), 0)} $"
+        note += f" under {table.columns[0]}." if table.shape[1] > 1 else "."
+    height = min(max(100 + 9 * largest.size, 350), 900)
+    return chart(name, title, traces, x_title, "Agent", note, yaxis=axis, height=height)
 
 
 def dispatch_and_offers(results: Results) -> Iterator[Chart]:

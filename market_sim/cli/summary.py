@@ -18,7 +18,7 @@ def print_summary(scenario: Scenario, results: Results) -> None:
     rounds = results.rounds
     statuses = ", ".join(f"{n} {status}" for status, n in rounds["status"].value_counts().items())
     stdout.print(
-        f"{scenario.name}: {len(rounds)} × {scenario.round_minutes:g} minutes on "
+        f"{scenario.name}: {len(rounds)} x {scenario.round_minutes:g} minutes on "
         f"{Path(scenario.network).name} ({scenario.market.model},"
         f" {scenario.market.solver}); {statuses}",
         style="bold",

@@ -14,6 +14,7 @@ from pathlib import Path
 import market_sim
 
 HERE = Path(__file__).parent
+RUNS = ("run", "day-ahead", "reserves", "zonal", "rights", "stores", "learning")
 
 
 def interface():
@@ -66,14 +67,15 @@ def main():
         options = {"report": False}
         metrics = {
             name: market_sim.run(study / f"{name}.yaml", stored / name, **options).metrics
-            for name in ("run", "day-ahead")
+            for name in RUNS
         }
-        for name in ("run", "day-ahead"):
+        for name in RUNS:
             with suppress(KeyboardInterrupt):
                 folder = stored / f"unfinished-{name}"
                 market_sim.run(study / f"{name}.yaml", folder, progress=stopped_at(4))
         options["workers"] = 1
         market_sim.sweep(study / "sweep.yaml", stored / "sweep", **options)
+        market_sim.compare(study / "comparison.yaml", out=stored / "comparison")
         with suppress(KeyboardInterrupt):
             folder = stored / "unfinished-sweep"
             market_sim.sweep(study / "sweep.yaml", folder, progress=stopped_at(1), **options)
@@ -81,9 +83,12 @@ def main():
         metrics["network"] = {"cost": market_sim.clear(stored / "network").cost}
         (stored / "metrics.json").write_text(json.dumps(metrics))
         (stored / "interface.txt").write_text("\n".join(sorted(interface())))
-        for manifest in stored.glob("*/manifest.json"):
+        for manifest in stored.rglob("manifest.json"):
             manifest.write_text(manifest.read_text().replace(f"{scratch}/", ""))
             manifest.with_name(".lock").unlink(missing_ok=True)
+        # Pages are large, and are made again from the tables.
+        for page in stored.rglob("report.html"):
+            page.unlink()
         shutil.make_archive(str(HERE / market_sim.__version__), "xztar", stored)
 
 

@@ -10,11 +10,12 @@ import pytest
 from pytest import approx
 
 import market_sim
+from market_sim.report.case_list import load_comparison
 from tests.helpers import assert_same_tables
-from tests.released.make_fixtures import interface, stopped_at
+from tests.released.make_fixtures import RUNS, interface, stopped_at
 
 HERE = Path(__file__).parent
-FOLDERS = ["run", "day-ahead", "sweep"]
+FOLDERS = [*RUNS, "sweep"]
 
 
 @pytest.fixture(params=sorted(HERE.glob("*.tar.xz")), ids=lambda path: path.name)
@@ -22,6 +23,9 @@ def stored(request, tmp_path):
     with tarfile.open(request.param) as archive:
         archive.extractall(tmp_path / "stored", filter="data")
     shutil.copytree(HERE / "study", tmp_path / "study")
+    name = request.node.callspec.params.get("name")
+    if name and not (tmp_path / "stored" / name).exists():
+        pytest.skip("that release could not store it")
     return tmp_path / "stored"
 
 
@@ -57,7 +61,7 @@ def test_stored_results_open_whole(stored, name, tmp_path):
     assert results.export(tmp_path / "export")
 
 
-@pytest.mark.parametrize("name", ["run", "day-ahead"])
+@pytest.mark.parametrize("name", RUNS)
 def test_stored_metrics_are_as_the_release_gave_them(stored, name):
     then = json.loads((stored / "metrics.json").read_text())[name]
     now = market_sim.load(stored / name).metrics
@@ -76,6 +80,31 @@ def test_a_plain_run_with_a_plug_in_strategy_keeps_its_values(stored):
         table = old.table(name)
         pd.testing.assert_frame_equal(new.table(name)[table.columns], table, atol=1e-3)
     assert new.metrics["mean_price"] == approx(old.metrics["mean_price"])
+
+
+@pytest.mark.parametrize("name", ["comparison"])
+def test_a_stored_comparison_opens_with_its_differences(stored, name):
+    then = pd.read_csv(stored / name / "differences.csv").set_index(["case", "metric"])
+    now = load_comparison(stored / name)
+    differences = now.differences.set_index(["case", "metric"])["difference"]
+    assert differences[then.index].tolist() == approx(then["difference"].tolist(), nan_ok=True)
+    assert now.report(stored / "comparison.html").stat().st_size > 100_000
+
+
+@pytest.mark.parametrize("name", ["learning"])
+def test_a_run_starts_from_what_the_release_learned(stored, name):
+    keys = {"start_from": str(stored / name), "keeps_learning": False}
+    overrides = {
+        f"gencos.{genco}.strategy.{key}": value
+        for genco in ("first", "second")
+        for key, value in keys.items()
+    }
+    play(stored, name, stored / "again", overrides=overrides)
+    then, now = (
+        json.loads((stored / folder / "learned.json").read_text())["agents"]
+        for folder in (name, "again")
+    )
+    assert now == then
 
 
 def test_a_written_network_opens(stored):

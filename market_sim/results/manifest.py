@@ -9,7 +9,7 @@ from market_sim.errors import InputError, Problem
 from market_sim.market.records import Column, TableSpec
 
 # A manifest describes its own tables, so every earlier version opens as it is.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 Manifest: TypeAlias = dict[str, Any]
 

@@ -29,7 +29,7 @@ from market_sim.stages.day_ahead.operating_plan import OperatingPlan
 from market_sim.stages.rights.bidding import Exposure, PastRound
 
 # Folders with an earlier version's checkpoint are played again, so only this one is ever read.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MESSAGES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (

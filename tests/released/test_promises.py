@@ -95,7 +95,7 @@ def test_a_stored_comparison_opens_with_its_differences(stored, name):
 def test_a_run_starts_from_what_the_release_learned(stored, name):
     keys = {"start_from": str(stored / name), "keeps_learning": False}
     overrides = {
-        f"gencos.{genco}.strategy.{key}": value
+        f"gencos.{genco}.{key}": value
         for genco in ("first", "second")
         for key, value in keys.items()
     }

@@ -95,7 +95,11 @@ class DayAheadSettings(Settings):
     tangents: int = Field(16, ge=2, le=1000)
     """Straight lines that stand for a curved cost while committing. Prices use the exact curve."""
     mip_gap: float = Field(1e-4, ge=0, lt=1)
-    """How far from the best commitment HiGHS may stop, as a share of the cost."""
+    """How far from the best commitment the search may stop, as a share of the cost of supply."""
+    alternative: int = Field(0, ge=0)
+    """Above 0, each day takes another commitment within the gap. Each number picks its own."""
+    replays: int = Field(4, ge=0, le=100)
+    """How many alternatives a comparison or sweep plays to measure the commitment's noise."""
     time_limit_seconds: float | None = Field(None, gt=0)
     """Then a day keeps the best commitment found so far. Such a run can't be repeated exactly."""
 

@@ -98,7 +98,7 @@ class DayAheadSettings(Settings):
     """How far from the best commitment the search may stop, as a share of the cost of supply."""
     alternative: int = Field(0, ge=0)
     """Above 0, each day takes another commitment within the gap. Each number picks its own."""
-    replays: int = Field(4, ge=0, le=100)
+    replays: int = Field(3, ge=0, le=100)
     """How many alternatives a comparison or sweep plays to measure the commitment's noise."""
     time_limit_seconds: float | None = Field(None, gt=0)
     """Then a day keeps the best commitment found so far. Such a run can't be repeated exactly."""

@@ -23,7 +23,7 @@ class MarketRules(Settings):
     model: Literal["ac", "dc", "dc-losses"] = "ac"
     """The network equations."""
     solver: Literal["ipopt", "ga-fuzzy", "ga", "pso", "aco"] = "ipopt"
-    """The metaheuristics need the AC model."""
+    """An exact solver, or a metaheuristic."""
     ipopt: Literal["cyipopt", "casadi"] | None = None
     """Which build of Ipopt to call. By default cyipopt, or CasADi's where that is absent."""
     warm: bool = True
@@ -76,10 +76,14 @@ class MarketRules(Settings):
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
-        if not self.is_ac and self.solver != "ipopt":
-            raise ValueError(f"the solver {self.solver} needs model: ac")
         if not self.is_ac and self.pricing == "jacobian":
             raise ValueError("pricing: jacobian needs model: ac")
+        if self.search.wheeling_weight and (self.solver == "ipopt" or self.polish):
+            raise ValueError(
+                "search.wheeling_weight needs a metaheuristic as solver, and no polish"
+            )
+        if self.search.wheeling_weight and self.pricing == "jacobian":
+            raise ValueError("search.wheeling_weight needs pricing: multipliers")
         if self.is_secured and (self.solver != "ipopt" or self.pricing != "multipliers"):
             raise ValueError("security: n-1 needs solver: ipopt and pricing: multipliers")
         return self

@@ -30,6 +30,8 @@ class Search(Settings):
     """A time budget for each round. A search that it stops is not repeatable."""
     stall_iterations: int | None = Field(None, ge=1)
     """Stop after this many without a better feasible point. The ant colony's default is 12."""
+    wheeling_weight: float = Field(0.0, ge=0)
+    """Adds this many times the cost of the branches' used capacity to the objective."""
     crossover_probability: Share = 0.9
     """For each child of the plain GA."""
     mutation_probability: Share = 0.05

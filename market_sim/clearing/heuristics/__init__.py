@@ -1,4 +1,4 @@
-"""Clearing the AC market by metaheuristic. docs/metaheuristics.md gives the methods."""
+"""Clearing the market by metaheuristic. docs/metaheuristics.md gives the methods."""
 
 from market_sim.clearing.heuristics.tables import TABLES
 

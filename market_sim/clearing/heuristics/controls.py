@@ -49,13 +49,18 @@ def split_variables(instance: Instance) -> Split:
     every = np.arange(len(width))
 
     def block(name: str) -> Ints:
-        return every[program.variables[name]]
+        """Empty for the voltages and reactive powers that the DC models lack."""
+        return every[program.variables.slices.get(name, slice(0))]
 
-    is_tied = generators.load_mvar_per_mw != 0
-    sources = np.concatenate([block("q")[~is_tied], block("dc_line_q_from"), block("dc_line_q_to")])
-    rows = scope.bus_row[np.concatenate([generators.bus[~is_tied], lines.from_bus, lines.to_bus])]
-    can_move = (width[sources] > 0) & (rows >= 0)
-    regulated, regulators = _widest_at_each(rows[can_move], sources[can_move], width)
+    regulated = regulators = tied = every[:0]
+    if len(block("vm")):
+        is_tied = generators.load_mvar_per_mw != 0
+        tied, free = block("q")[is_tied], block("q")[~is_tied]
+        sources = np.concatenate([free, block("dc_line_q_from"), block("dc_line_q_to")])
+        buses = np.concatenate([generators.bus[~is_tied], lines.from_bus, lines.to_bus])
+        rows = scope.bus_row[buses]
+        can_move = (width[sources] > 0) & (rows >= 0)
+        regulated, regulators = _widest_at_each(rows[can_move], sources[can_move], width)
 
     online = instance.data.offers.online
     islands, slacks = _widest_at_each(
@@ -72,7 +77,7 @@ def split_variables(instance: Instance) -> Split:
         [
             np.delete(block("va"), scope.reference_rows),
             np.delete(block("vm"), regulated),
-            block("q")[is_tied],
+            tied,
         ]
     )
     balancing = np.concatenate([slacks, regulators])

@@ -8,6 +8,7 @@ from market_sim.arrays import Floats
 from market_sim.clearing.formulation.program import Instance
 from market_sim.clearing.heuristics.controls import split_variables
 from market_sim.clearing.heuristics.power_flow import MISMATCH_PU, BatchPowerFlow
+from market_sim.clearing.heuristics.wheeling import WheelingCost
 from market_sim.clearing.readout.limits import squared_rows
 from market_sim.clearing.solvers.discrete import nearest_steps
 from market_sim.market.production_cost import valve_point_cost
@@ -46,8 +47,9 @@ class Candidates(NamedTuple):
 
 
 class Landscape:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, wheeling_weight: float = 0.0) -> None:
         self.instance = instance
+        self.wheeling = WheelingCost(instance, wheeling_weight)
         self.split = split = split_variables(instance)
         self.size = len(split.controls)
         self.is_stepped = split.steps > 0
@@ -73,7 +75,8 @@ class Landscape:
 
         gradient = self.flow.equations.linearised(self.flow.origin, instance.parameters)[0]
         self._excess_prices = gradient[split.excesses]
-        self.price_level = max(float(np.abs(np.nan_to_num(gradient)).max()), 1.0)
+        steepest = np.abs(np.nan_to_num(gradient)).max() + self.wheeling.rate_per_pu.sum()
+        self.price_level = max(float(steepest), 1.0)
         """The steepest slope of the cost, per unit."""
         self._has_ripple = instance.data.scope.network.generators.valve_amplitude.any()
 
@@ -111,7 +114,7 @@ class Landscape:
         return slopes
 
     def cost_slopes(self, x: Floats) -> Floats:
-        """How the cost answers each gene at the centre `x`, blocks and ripple included."""
+        """How the cost answers each gene at the centre `x`, with blocks, ripple and wheeling."""
         slopes, split = self.flow.slopes, self.split
         total = (
             slopes.cost + (self._excess_prices * (x[split.excesses] > 0)) @ slopes.rows[split.kinks]
@@ -121,6 +124,9 @@ class Landscape:
             p = x[place]
             ripple = (self.ripple(p + nudge) - self.ripple(p - nudge)) / (2 * nudge)
             total = total + ripple @ slopes.rows[len(self.instance.g_lower) :][place]
+        if len(charged := self.wheeling.rows):
+            g = self.flow.constraints(x[None])[0]
+            total = total + self.wheeling.slopes(g) @ slopes.rows[charged]
         by_gene: Floats = total * self._width
         return by_gene
 
@@ -155,7 +161,7 @@ class Landscape:
         gaps = self._sign * (self._unsquared(np.hstack([g, x])[:, self._rows]) - self._bounds)
         over = np.maximum(-gaps, 0.0)
         unsolved = np.where(is_solved, 0.0, _UNSOLVED_VIOLATION_PU + np.minimum(mismatch, 1e6))
-        cost = self.cost_of(x)
+        cost = self.cost_of(x) + self.wheeling.cost(g)
         fitness = cost + _PENALTY_FACTOR * self.price_level * (over.sum(axis=1) + unsolved)
         found = Candidates(genes, x, cost, gaps, over.max(axis=1, initial=0.0) + unsolved, fitness)
         self.evaluations += len(genes)

@@ -48,6 +48,14 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     )
     rows, sign = np.concatenate([below, above]), np.repeat([-1.0, 1.0], [len(below), len(above)])
 
+    # The wheeling cost of an idle branch has no single slope, so that is fitted too.
+    wheeling = landscape.wheeling
+    is_idle = wheeling.is_on_corner(g, _BINDING_GAP_PU)
+    gradient = gradient + (wheeling.slopes(g) * ~is_idle) @ jacobian[wheeling.rows]
+    limit_count, idle = len(rows), wheeling.rows[is_idle]
+    rows = np.concatenate([rows, idle, idle])
+    sign = np.concatenate([sign, np.repeat([-1.0, 1.0], len(idle))])
+
     # Each column is one unknown's effect on the Lagrangian's slope; the last is the cost's own.
     pushes = csr_array(vstack([jacobian, eye_array(len(x))]))[rows].toarray().T * sign
     cost_slope, on_valves = _ripple_slopes(landscape, x, gradient)
@@ -71,7 +79,8 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
         nnls(matrix, np.append(-system[:, -1], np.zeros(count)), maxiter=50 * count)[0], 1
     )
 
-    multipliers = np.bincount(rows, sign * fitted[: len(rows)], len(values)).astype(float)
+    at_limits = (sign * fitted[: len(rows)])[:limit_count]
+    multipliers = np.bincount(rows[:limit_count], at_limits, len(values)).astype(float)
     multipliers[np.flatnonzero(is_equality)] = prices @ fitted
     residual = float(np.abs(system @ fitted).max()) / instance.data.scope.base_mva
     return Multipliers(multipliers[:row_count], multipliers[row_count:], residual)

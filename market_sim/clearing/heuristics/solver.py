@@ -41,7 +41,7 @@ class HeuristicSolver(Stateful):
         no_multipliers = np.zeros(len(instance.g_lower)), np.zeros(len(instance.x_lower))
         failure = Solution("failed", name, instance.flat_start(), *no_multipliers)
         try:
-            landscape = Landscape(instance)
+            landscape = Landscape(instance, self._search.wheeling_weight)
         except NoPowerFlow as cause:
             return replace(failure, message=f"{name} can't search: {cause}")
         with np.errstate(over="ignore", invalid="ignore"):
@@ -52,6 +52,7 @@ class HeuristicSolver(Stateful):
             "evaluations": landscape.evaluations,
             "stopped_by": stopped_by,
             "objective": best.cost[0] if best else math.nan,
+            "wheeling_cost": _wheeling_cost(landscape, best) if best else math.nan,
             "violation_pu": (best or population).violation.min(),
             "polished": False,
             "stationarity_residual": math.nan,
@@ -115,3 +116,7 @@ class HeuristicSolver(Stateful):
         solution = ContinuousSolver(self._rules).solve_cold(pinned, best.x[0])
         is_better = solution.is_solved and landscape.cost_of(solution.x[None])[0] <= best.fitness[0]
         return solution if is_better else None
+
+
+def _wheeling_cost(landscape: Landscape, best: Candidates) -> float:
+    return float(landscape.wheeling.cost(landscape.flow.constraints(best.x))[0])

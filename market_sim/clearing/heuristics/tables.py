@@ -14,6 +14,7 @@ SEARCHES = TableSpec(
         Column(
             "objective", "float", "$/h", "The search's own: cost less responsive demand's value."
         ),
+        Column("wheeling_cost", "float", "$/h", "The part of it that `wheeling_weight` adds."),
         Column("violation_pu", "float", "pu", "The largest violation of a limit at that point."),
         Column("polished", "bool", "", "Whether `market.polish` replaced it by Ipopt's point."),
         Column(

@@ -1,6 +1,8 @@
 """The errors a user can meet. The command prints them without a traceback."""
 
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from os import PathLike
@@ -78,6 +80,20 @@ class InputWarning(UserWarning):
         >>> import warnings
         >>> warnings.simplefilter("error", market_sim.InputWarning)
     """
+
+
+@contextmanager
+def exit_as_error(when: str = "") -> Iterator[None]:
+    """Turn `sys.exit()` in a user's code into an InputError, or the job would seem to succeed."""
+    try:
+        yield
+    except SystemExit as stop:
+        frames = traceback.extract_tb(stop.__traceback__)
+        # The built-in `exit` is Python code, and has a frame of its own.
+        caller = next(f for f in reversed(frames) if "_sitebuiltins" not in f.filename)
+        status = "" if stop.code is None else repr(stop.code)
+        cause = f"{when}{when and ': '}the code called exit({status}) before the run was finished"
+        raise InputError(Problem(cause, caller.filename, caller.lineno)) from stop
 
 
 def nearest_hint(word: object, choices: Iterable[object], cutoff: float = 0.6) -> str:

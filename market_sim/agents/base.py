@@ -113,7 +113,7 @@ class Trader(MarketAgent):
         """Call the strategy, naming this agent and the round if it raises."""
         try:
             answer = getattr(self.strategy, method)(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             context = f"{self.name}, round {round}: the strategy raised "
             raise StrategyError(problem_from(error, self._strategy_file, context)) from error
         if recorded := self.strategy.recorded:

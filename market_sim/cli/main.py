@@ -17,7 +17,7 @@ import typer
 
 from market_sim import __version__
 from market_sim.cli.console import stderr, stdout, warn
-from market_sim.errors import InputError, InputWarning, MarketSimError
+from market_sim.errors import InputError, InputWarning, MarketSimError, exit_as_error
 
 _COMMANDS = (
     *("run", "clear", "sweep", "compare", "report", "figures", "export"),
@@ -69,7 +69,8 @@ def _reporting_stops(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(*arguments: Any, **options: Any) -> None:
         try:
-            command(*arguments, **options)
+            with exit_as_error():
+                command(*arguments, **options)
         except KeyboardInterrupt as stop:
             detail = f": {stop}. Add --resume to go on" if str(stop) else ""
             stderr.print(f"Stopped{detail}.", style="yellow")

@@ -53,6 +53,7 @@ class Offer(NamedTuple):
 
     def withheld(self, share: float, reactive_share: float = 0.0) -> "Offer":
         """A share of real or reactive capacity held back, never below the minimum output."""
+        check_withheld_shares(share, reactive_share)
         p_kept = self.p_max_mw * (1 - share) if share < 1 else 0.0
         p_max = min(self.p_max_mw, max(self.p_min_mw, p_kept))
         q_kept = self.q_max_mvar * (1 - reactive_share) if reactive_share < 1 else 0.0
@@ -70,6 +71,12 @@ class Offer(NamedTuple):
     def in_redispatch(self) -> "Offer":
         """As it stands where a zonal market is redispatched on offers."""
         return self
+
+
+def check_withheld_shares(share: float, reactive_share: float) -> None:
+    """Refuse NaN, which `min` and `max` would turn into a valid but arbitrary quantity."""
+    if math.isnan(share) or math.isnan(reactive_share):
+        raise ValueError("the share to be withheld is not a number (NaN)")
 
 
 class TwoStageOffer(Offer):

@@ -1,10 +1,11 @@
 """What a store offers: bids to charge below 0 MW, and offers to discharge above."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from market_sim.market.offers import Offer
+from market_sim.market.offers import Offer, check_withheld_shares
 from market_sim.network.curves import Curve
 
 _LEAST_BLOCK_MW = 1e-6
@@ -24,6 +25,8 @@ class StoreOffer(Offer):
     @classmethod
     def from_blocks(cls, charging: Sequence[Block], discharging: Sequence[Block]) -> Self:
         """Both count from 0 MW outwards. A bid is lowered to every price that lies above it."""
+        if any(math.isnan(mw) or math.isnan(price) for mw, price in (*charging, *discharging)):
+            raise ValueError("a store's quantity or price is not a number (NaN)")
         blocks = [b for b in (*reversed(charging), *discharging) if b.mw > _LEAST_BLOCK_MW]
         p_min_mw, p_max_mw = (
             sum([block.mw for block in side if block.mw > _LEAST_BLOCK_MW], 0.0)
@@ -64,6 +67,7 @@ class StoreOffer(Offer):
 
     def withheld(self, share: float, reactive_share: float = 0.0) -> Offer:
         """A share of its power held back, in both directions."""
+        check_withheld_shares(share, reactive_share)
         kept = max(1 - share, 0.0)
         return self._replace(p_min_mw=kept * self.p_min_mw, p_max_mw=kept * self.p_max_mw)
 

@@ -59,10 +59,11 @@ def _find(source: str | PathLike[str], folder: Path) -> Path:
         return path
     if str(source) in bundled:
         return bundled[str(source)]
+    beside = [str(other) for other in path.parent.glob("*.y*ml") if other.is_file()]
+    hint = nearest_hint(source, [*bundled, *beside])
     if path.is_dir():
-        raise InputError(Problem("is a folder, not a scenario file", path))
-    beside = [str(other) for other in path.parent.glob("*.y*ml")]
-    hint = nearest_hint(source, [*bundled, *beside]) or " `market-sim list` shows the bundled ones."
+        raise InputError(Problem(f"is a folder, not a scenario file{hint and '.'}{hint}", path))
+    hint = hint or " `market-sim list` shows the bundled ones."
     raise InputError(Problem(f"there is no such scenario file or bundled scenario.{hint}", path))
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from threadpoolctl import threadpool_limits
 
 from market_sim.agents.learned import LEARNED
-from market_sim.errors import InputError, InputWarning, MarketSimError
+from market_sim.errors import InputError, InputWarning, exit_as_error
 from market_sim.market.calendar import Calendar
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Results
@@ -62,7 +62,8 @@ def run(
         >>> results.prices["price_p"].round(1).tolist()
         [15.2, 35.5, 31.7, 21.1, 16.2]
     """
-    model = MarketModel(load_scenario(scenario, overrides), collect=False)
+    with exit_as_error():
+        model = MarketModel(load_scenario(scenario, overrides), collect=False)
     warn_of(model.assumptions)
     progress = progress or notebook_progress("Rounds")
     facts = provenance(model.definition, model.assumptions)
@@ -107,8 +108,12 @@ def _batch_for(model: MarketModel, calendar: Calendar | None) -> Batch:
     return batch
 
 
-def _step(model: MarketModel, batch: Batch, progress: Progress | None) -> None:
-    model.step()
+def _step(model: MarketModel) -> None:
+    with exit_as_error(f"round {model.round}"):
+        model.step()
+
+
+def _keep_round(model: MarketModel, batch: Batch, progress: Progress | None) -> None:
     batch.add(model.round - 1, model.record)
     if progress:
         progress(model.round, model.definition.rounds)
@@ -122,7 +127,8 @@ def play(
     clock = ChunkClock()
     chunks = []
     while model.running:
-        _step(model, batch, progress)
+        _step(model)
+        _keep_round(model, batch, progress)
         if clock.is_due() or batch.is_full or not model.running:
             chunks.append(batch.take())
     return chunks
@@ -135,19 +141,28 @@ def _play_into(
     clock = ChunkClock()
     with stop_requests() as stop:
         while model.running:
+            finished = model.round
             try:
-                _step(model, batch, progress)
-            except MarketSimError:
-                # The model stands in mid-round, which is no state to go on from.
-                folder.commit(batch.take(), model.round, None)
+                _step(model)
+            except BaseException as cause:
+                # The model stands in mid-round, which is no state for a checkpoint.
+                folder.commit(batch.take(), finished, None)
+                if isinstance(cause, KeyboardInterrupt):
+                    raise _interrupted(model, finished, str(cause)) from None
                 raise
+            _keep_round(model, batch, progress)
             if not model.running and any(trader.can_learn for trader in model.floor.traders):
                 model.save_learned(learned)
             is_stopped = stop.is_set()
             if is_stopped or not model.running or clock.is_due() or batch.is_full:
                 folder.commit(batch.take(), model.round, _checkpoint_of(model))
             if is_stopped and model.running:
-                raise Interrupted(f"{model.round} of {model.definition.rounds} rounds are stored")
+                raise _interrupted(model, model.round)
+
+
+def _interrupted(model: MarketModel, finished: int, unfinished_work: str = "") -> Interrupted:
+    stored = f"{finished} of {model.definition.rounds} rounds are stored"
+    return Interrupted(f"{unfinished_work}; {stored}" if unfinished_work else stored)
 
 
 def _checkpoint_of(model: MarketModel) -> bytes | None:

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from market_sim.arrays import State
-from market_sim.errors import MarketSimError
+from market_sim.errors import MarketSimError, exit_as_error
 from market_sim.experiments.sweeps.design import Run
 from market_sim.experiments.sweeps.tables import as_cell
 from market_sim.experiments.sweeps.tally import Tally
@@ -66,7 +66,8 @@ def play_runs(job: Job, runs: Sequence[Run]) -> Played:
         start, batch, places = time.perf_counter(), job.batch(), _places(job)
         for run in runs:
             try:
-                records = _play(job, run, places)
+                with exit_as_error():
+                    records = _play(job, run, places)
             except Exception as error:
                 cause = str(error) if isinstance(error, MarketSimError) else repr(error)
                 for original, copy in places.items():

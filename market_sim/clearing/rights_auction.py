@@ -15,7 +15,9 @@ from market_sim.clearing.solvers.highs import LinearSolution, solve_linear
 from market_sim.errors import InputError, NoSolutionError, Problem
 from market_sim.market.rights import Rights
 from market_sim.market.rules import MarketRules
+from market_sim.network.dc_power_flow import dc_reactances_pu
 from market_sim.network.network import Network
+from market_sim.network.outage_factors import worst_outages
 
 _ROUNDING = 1e-6
 _MOST_NAMED = 3
@@ -59,9 +61,7 @@ class _RightsProgram:
         angle = program.variables(has_angle, -np.inf)
         across = [(1, angle[branches.from_bus]), (-1, angle[branches.to_bus])]
         shift = mw_per_degree * branches.shift_deg
-        program.constrain(
-            is_live, [*across, (-branches.x_pu * branches.tap, flow_mw)], shift, shift
-        )
+        program.constrain(is_live, [*across, (-dc_reactances_pu(branches), flow_mw)], shift, shift)
         lowest, highest = branches.angle_min_deg, branches.angle_max_deg
         has_limit = is_live & (np.isfinite(lowest) | np.isfinite(highest))
         program.constrain(has_limit, across, mw_per_degree * lowest, mw_per_degree * highest)
@@ -107,18 +107,13 @@ class _RightsProgram:
         if not self._rules.is_secured:
             return False
         factors = self._rules.contingencies.factors(self._network)
-        if not len(factors.outages):
-            return False
-
-        def after_outages(mw: Floats) -> Floats:
-            return np.abs(mw[:, None] + factors.matrix * mw[factors.outages])
-
         ratings_mw = self._share * self._rules.contingencies.emergency_ratings_mva(self._network)
-        most_mw = np.maximum(ratings_mw[:, None], after_outages(self._taken.branch_mw))
-        excess_mw = after_outages(flow_mw) - most_mw
+        taken_mw = np.abs(factors.flows_after(self._taken.branch_mw))
+        most_mw = np.maximum(ratings_mw[:, None], taken_mw)
+        is_worst = worst_outages(np.abs(factors.flows_after(flow_mw)) - most_mw, _ROUNDING)
         count = len(self._outage_rows)
-        for branch in np.flatnonzero(excess_mw.max(axis=1) > _ROUNDING).tolist():
-            worst = int(excess_mw[branch].argmax())
+        for branch in np.flatnonzero(is_worst.any(axis=1)).tolist():
+            worst = int(is_worst[branch].argmax())
             lost, limit_mw = int(factors.outages[worst]), most_mw[branch, worst]
             if (branch, lost) not in self._outage_rows:
                 terms = [

@@ -12,11 +12,11 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.errors import InputError, Problem
+from market_sim.network.dc_power_flow import NEGLIGIBLE_FACTOR
 from market_sim.network.network import Network
 from market_sim.network.ptdf import ptdf_of
 
 _NO_OTHER_PATH = 1e-8
-_NEGLIGIBLE_FACTOR = 1e-9
 _MOST_FACTORS = 50_000_000
 _MOST_CACHED, _MOST_CACHED_FACTORS = 8, 16_000_000
 
@@ -43,7 +43,7 @@ class OutageFactors:
             elsewhere = 1 - flows[np.arange(len(lost)), lost]
             splits[block] = np.abs(elsewhere) < _NO_OTHER_PATH
             flows /= np.where(splits[block], np.inf, elsewhere)[:, None]
-            factors[:, block] = np.where(np.abs(flows) > _NEGLIGIBLE_FACTOR, flows, 0.0).T
+            factors[:, block] = np.where(np.abs(flows) > NEGLIGIBLE_FACTOR, flows, 0.0).T
 
         self.splitting: Ints = listed[splits]
         """Positions of the branches whose loss would split the network."""
@@ -64,6 +64,32 @@ class OutageFactors:
         factors, is_outage = np.zeros(len(branches)), self.column[lost] >= 0
         factors[is_outage] = self.matrix[branches[is_outage], self.column[lost[is_outage]]]
         return factors
+
+    def flows_after(self, flow_mw: Floats) -> Floats:
+        """By branch and outage, from the flows before by branch."""
+        after_mw: Floats = flow_mw[:, None] + self.matrix * flow_mw[self.outages]
+        return after_mw
+
+    def needs_limit(self, branches: Ints, emergency_mva: Floats, rating_mva: Floats) -> Bools:
+        """For some branches, by outage: whether a limit after it adds to the ordinary rating.
+
+        It does not where the outage leaves the branch as it is, unless the emergency rating is the
+        lower one. Both ratings are of all branches.
+        """
+        is_tighter = emergency_mva[branches] < rating_mva[branches]
+        needs: Bools = (self.matrix[branches] != 0) | is_tighter[:, None]
+        return needs
+
+
+def worst_outages(sizes: Floats, least: Floats | float, tie: float = 0.0) -> Bools:
+    """Pick the limits to add to a program: each branch's worst outages, if they reach `least`.
+
+    `sizes` has a row for each branch, in which 0 or less is never picked. Outages within `tie` of
+    the worst count as the worst too.
+    """
+    worst = sizes.max(axis=1, initial=0.0)
+    is_picked: Bools = (sizes >= np.maximum(least, worst - tie)[:, None]) & (sizes > 0)
+    return is_picked
 
 
 def outage_factors_of(network: Network, is_listed: Bools) -> OutageFactors:

@@ -1,8 +1,6 @@
 """DC power transfer distribution factors (PTDF).
 
-With C the branch-bus incidence matrix and b the branches' susceptances, injections P give
-angles θ = (Cᵀ b C)⁻¹ P and flows F = b C θ. A bus's factors are the flows of 1 MW that enters
-there and leaves at its area's slack bus.
+A bus's factors are the flows of 1 MW that enters there and leaves at its area's slack bus.
 """
 
 from dataclasses import replace
@@ -10,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
-from market_sim.errors import InputError, Problem
+from market_sim.errors import InputError
+from market_sim.network.dc_power_flow import DcPowerFlow
 from market_sim.network.network import Network
 
-# The AC model allows a branch without reactance. Here it becomes a very short one.
-_LEAST_REACTANCE_PU = 1e-6
 # Up to this many factors (128 MB) are kept; larger networks solve for them on demand.
 _MOST_STORED = 16_000_000
 _MOST_CACHED = 16
@@ -38,44 +35,16 @@ class Ptdf:
     """
 
     def __init__(self, network: Network, *, ignore_taps: bool = False) -> None:
-        from scipy.sparse import csc_array, csr_array, diags_array
-        from scipy.sparse.linalg import splu
-
-        branches, lines = network.branches, network.dc_lines
-        self.bus_count, self.branch_count = len(network.buses), len(branches)
+        self.bus_count, self.branch_count = len(network.buses), len(network.branches)
         self.block_rows = max(8, _BLOCK_SIZE // max(self.branch_count, 1))
         """How many buses' factors to ask for at once."""
         links, area_of_island = _joining_lines(network)
         self.area: Ints = area_of_island[network.island]
         """By bus."""
-        self.branch_area: Ints = self.area[branches.from_bus]
+        self.branch_area: Ints = self.area[network.branches.from_bus]
         self.is_one_area = not np.ptp(self.area)
-
-        reactance = branches.x_pu if ignore_taps else branches.x_pu * branches.tap
-        reactance = np.where(
-            np.abs(reactance) < _LEAST_REACTANCE_PU, _LEAST_REACTANCE_PU, reactance
-        )
-        # The links close no loop, so their susceptance changes no flow.
-        susceptance = np.concatenate([network.branch_is_live / reactance, np.ones(len(links))])
-        ends = branches.from_bus, lines.from_bus[links], branches.to_bus, lines.to_bus[links]
-        count = len(susceptance)
-        incidence = csr_array(
-            (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate(ends))),
-            shape=(count, self.bus_count),
-        )
-        is_slack = np.zeros(self.bus_count)
-        is_slack[network.reference_buses[np.unique(area_of_island)]] = 1.0
-        incidence = incidence @ diags_array(1.0 - is_slack)
-        flow_of_angle = csr_array(diags_array(susceptance) @ incidence)
-        self._flow_of_angle = flow_of_angle[: self.branch_count]
-        try:
-            self._factor = splu(
-                csc_array(incidence.T @ flow_of_angle + diags_array(is_slack)),
-                permc_spec="MMD_AT_PLUS_A",
-            )
-        except RuntimeError:
-            cause = "positive and negative reactances cancel, so no distribution factors exist"
-            raise InputError(Problem(cause, network.name)) from None
+        slack_buses = network.reference_buses[np.unique(area_of_island)]
+        self._power_flow = DcPowerFlow(network, slack_buses, links, ignore_taps=ignore_taps)
 
         self._stored: Floats | None = None
         if self.bus_count * self.branch_count <= _MOST_STORED:
@@ -104,7 +73,7 @@ class Ptdf:
         by_bus = sums.astype(np.float64, copy=False).reshape(group_count, -1)
         if self._stored is not None and self._stored.size <= _MOST_MULTIPLIED:
             return np.asarray(by_bus @ self._stored, np.float64)
-        return np.ascontiguousarray((self._flow_of_angle @ self._factor.solve(by_bus.T)).T)
+        return self._power_flow.flows(by_bus)
 
 
 class UpdatedPtdf(Ptdf):

@@ -4,68 +4,27 @@ Few branch limits ever bind. So a limit gets its row only once a solution has co
 the program is solved again until none is broken.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse import csc_array, csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.day_ahead.day import Day
 from market_sim.clearing.day_ahead.linear_program import ABSENT, LinearProgram, values_of
 from market_sim.clearing.day_ahead.security import OutageLimits
-from market_sim.errors import InputError, Problem
+from market_sim.network.dc_power_flow import DcPowerFlow, flows_at_angle_limits_mw
 from market_sim.network.network import Network
 
 _ROUNDING_MW = 1e-6
-_NEGLIGIBLE_FACTOR = 1e-9
 
 
-class _Topology:
-    """With incidence A and susceptances b: flow = b (Aθ − shift), and injection = Aᵀ flow."""
+class _Topology(DcPowerFlow):
+    """The network of the rounds in which the same branches and buses are live."""
 
     def __init__(self, network: Network, is_supplied: Bools) -> None:
-        branches = network.branches
-        self.is_live = network.branch_is_live & is_supplied[branches.from_bus]
-        for k in np.flatnonzero(self.is_live & (branches.x_pu == 0)).tolist():
-            cause = f"{network.branch_label(k)} has no reactance, which the DC network divides by"
-            raise InputError(Problem(cause, network.name))
-        susceptance = self.is_live / np.where(self.is_live, branches.x_pu * branches.tap, 1.0)
-        self._has_angle = is_supplied.copy()
-        self._has_angle[network.reference_buses] = False
-        count = len(branches)
-        ends = np.tile(np.arange(count), 2), np.concatenate([branches.from_bus, branches.to_bus])
-        signs = np.repeat([1.0, -1.0], count)
-        incidence = csr_array((signs, ends), shape=(count, len(is_supplied)))[:, self._has_angle]
-        self._flow_per_angle: Any = csr_array(diags_array(susceptance) @ incidence)
-        try:
-            self._factor = splu(csc_array(incidence.T @ self._flow_per_angle))
-        except RuntimeError:
-            cause = "the branches' reactances cancel out, so the DC network has no flows"
-            raise InputError(Problem(cause, network.name)) from None
-
-        mw_per_degree = network.base_mva * np.radians(susceptance)
-        shifted_mw = mw_per_degree * branches.shift_deg
-        angles = self._factor.solve(incidence.T @ shifted_mw)
-        self.circulating_mw: Floats = self._flow_per_angle @ angles - shifted_mw
-        """What phase shifters drive with no injection at all."""
-        angle_limits = np.array([branches.angle_min_deg, branches.angle_max_deg])
-        at_limits = np.where(self.is_live, mw_per_degree, 1.0) * angle_limits - shifted_mw
-        self.lowest_mw, self.highest_mw = np.sort(at_limits, axis=0)
-        """As the limits on angles allow."""
-
-    def flows_mw(self, injection_mw: Floats) -> Floats:
-        """By round and branch, from injections by round and bus."""
-        angles = self._factor.solve(injection_mw[:, self._has_angle].T)
-        flows: Floats = (self._flow_per_angle @ angles).T + self.circulating_mw
-        return flows
-
-    def shift_factors(self, branches: Ints) -> Floats:
-        """By branch and bus: the flow from one MW injected there and taken at the reference."""
-        factors = np.zeros((len(branches), len(self._has_angle)))
-        sides = self._flow_per_angle[branches].toarray().T
-        factors[:, self._has_angle] = self._factor.solve(sides).T
-        return np.where(np.abs(factors) > _NEGLIGIBLE_FACTOR, factors, 0.0)
+        super().__init__(network, network.reference_buses)
+        self.is_live = network.branch_is_live & is_supplied[network.branches.from_bus]
+        self.fixed_mw = self.circulating_mw() * self.is_live
+        """The flows with no injection at all."""
+        self.lowest_mw, self.highest_mw = flows_at_angle_limits_mw(network)
 
 
 class DcNetwork:
@@ -111,7 +70,7 @@ class DcNetwork:
         """By round and branch."""
         injection_mw, flows = values_of(self.injection_mw, x), np.zeros(self._highest_mw.shape)
         for rounds, topology in self._topologies:
-            flows[rounds] = topology.flows_mw(injection_mw[rounds])
+            flows[rounds] = topology.flows(injection_mw[rounds]) + topology.fixed_mw
         return flows
 
     def add_broken_limits(self, x: Floats) -> bool:
@@ -138,7 +97,7 @@ class DcNetwork:
                 for branches, weights in zip(added.branches, added.weights, strict=True):
                     factors = weights[:, None] * topology.shift_factors(branches)
                     program.add_to(added.rows[:, None], [(factors, self.injection_mw[t])])
-                    program.row_upper[added.rows] -= weights * topology.circulating_mw[branches]
+                    program.row_upper[added.rows] -= weights * topology.fixed_mw[branches]
         return len(program.row_upper) > row_count
 
     def _margins_mw(self, x: Floats) -> Floats:
@@ -165,7 +124,7 @@ class DcNetwork:
             where, branch = np.nonzero(is_wanted[rounds])
             if not len(branch):
                 continue
-            t, fixed_mw = rounds[where], topology.circulating_mw[branch]
+            t, fixed_mw = rounds[where], topology.fixed_mw[branch]
             rows[t, branch] = self._program.constrain(
                 is_wanted[t, branch],
                 [],

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Bools, Floats, Ints
+from market_sim.arrays import Floats, Ints
 from market_sim.clearing.day_ahead.day import Day
 from market_sim.clearing.day_ahead.linear_program import LinearProgram, values_of
+from market_sim.network.outage_factors import worst_outages
 
 
 class OutageRows(NamedTuple):
@@ -39,13 +40,10 @@ class OutageLimits:
     ) -> OutageRows | None:
         """For each branch's worst outages, if within a share of its limit plus some MW."""
         factors, limit_mw = self._factors[t], self._limit_mw[t]
-        after_mw = flow_mw[:, None] + factors.matrix * flow_mw[factors.outages]
-        # Where an outage leaves a branch as it is, the branch's ordinary rating already holds it.
-        is_idle = (factors.matrix == 0) & (limit_mw >= self._rating_mw[t])[:, None]
-        size_mw = np.where(is_idle, 0.0, np.abs(after_mw))
+        after_mw = factors.flows_after(flow_mw)
+        needs_limit = factors.needs_limit(np.arange(len(flow_mw)), limit_mw, self._rating_mw[t])
         least_mw = (1 - share) * limit_mw + values_of(self.overload_mw[t], x) - mw
-        worst_mw = size_mw.max(axis=1, initial=0.0) - max(mw, 0.0)
-        is_near: Bools = (size_mw >= np.maximum(least_mw, worst_mw)[:, None]) & (size_mw > 0)
+        is_near = worst_outages(np.abs(after_mw) * needs_limit, least_mw, tie=max(mw, 0.0))
         branch, column = np.nonzero(is_near)
         is_forward = after_mw[branch, column] > 0
         keys = [(t, *key) for key in zip(branch, column, is_forward, strict=True)]

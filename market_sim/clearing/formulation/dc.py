@@ -5,7 +5,6 @@ import numpy as np
 from market_sim.clearing.formulation.balances import Balances, constant
 from market_sim.clearing.formulation.branches import add_angles, limit_flow
 from market_sim.clearing.formulation.program import Expression
-from market_sim.errors import InputError, Problem
 
 
 def lossless_flows(angle: Expression, susceptance: Expression) -> list[Expression]:
@@ -23,9 +22,6 @@ def lossy_flows(angle: Expression, susceptance: Expression, r: Expression) -> li
 def add_network(balances: Balances) -> None:
     scope, program, base = balances.scope, balances.program, balances.base_mva
     branches = scope.branches
-    if labels := scope.branch_labels(np.flatnonzero(branches.x_pu == 0)):
-        cause = f"{labels[0]} has no reactance, which the DC models divide by"
-        raise InputError(Problem(cause, scope.network.name))
     angle = add_angles(balances) - constant(np.radians(branches.shift_deg))
     # A branch that is switched off keeps its place, with no susceptance.
     susceptance = program.parameter("susceptance", len(branches), lambda d: d.scope.susceptances)

@@ -9,6 +9,7 @@ from market_sim.arrays import Bools, Floats, Ints
 from market_sim.market.auction import Auction
 from market_sim.market.curve_table import CurveTable
 from market_sim.network.curves import FREE
+from market_sim.network.dc_power_flow import dc_reactances_pu
 from market_sim.network.network import Network
 
 
@@ -30,7 +31,7 @@ class Scope:
         branches = network.branches
         live = network.branch_is_live & energised[branches.from_bus]
         could_be_live = energised[branches.from_bus] & energised[branches.to_bus]
-        has_row = live | (could_be_live & (branches.x_pu != 0))
+        has_row = live | (could_be_live & ((branches.r_pu != 0) | (branches.x_pu != 0)))
         self.branch_positions: Ints = np.flatnonzero(has_row)
         self.branch_row: Ints = np.where(has_row, np.cumsum(has_row) - 1, -1)
         self.branch_is_live: Bools = live[has_row]
@@ -83,7 +84,7 @@ class Scope:
     @cached_property
     def susceptances(self) -> Floats:
         """By row, in the DC models."""
-        return self.branch_is_live / (self.branches.x_pu * self.branches.tap)
+        return self.branch_is_live / dc_reactances_pu(self.branches)
 
     @cached_property
     def dc_line_costs(self) -> CurveTable:

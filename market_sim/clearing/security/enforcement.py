@@ -13,6 +13,7 @@ from market_sim.clearing.preparation.round_data import CONTINGENCY, RoundData, S
 from market_sim.clearing.security.screening import PostOutageFlows
 from market_sim.market.outcome import Outcome
 from market_sim.market.rules import MarketRules
+from market_sim.network.outage_factors import worst_outages
 
 # A limit that is just reached can have a multiplier, so it needs its row too.
 _REACHED_MVA = 1e-3
@@ -46,17 +47,14 @@ def _limits_in_play(flows: PostOutageFlows, data: RoundData) -> tuple[Shape, Sha
     outages, limit_mva = flows.factors.outages, flows.limit_mva[branches, None]
     if not (len(branches) and len(outages)):
         return frozenset(), frozenset()
-    by_end = flows.of(branches)
-    # Where an outage leaves a branch as it is, the branch's ordinary rating already holds it.
-    is_held = limit_mva >= data.auction.network.branches.rating_mva[branches, None]
-    is_idle = is_held & (flows.factors.matrix[branches] == 0)
-    by_end[np.broadcast_to(is_idle[:, None], by_end.shape)] = 0.0
+    rating_mva = data.auction.network.branches.rating_mva
+    needs_limit = flows.factors.needs_limit(branches, flows.limit_mva, rating_mva)
+    by_end = flows.of(branches) * needs_limit[:, None]
     mva = by_end.reshape(len(branches), -1)
-    worst_mva = mva.max(axis=1, keepdims=True)
-    is_reached = mva >= np.maximum(worst_mva, limit_mva) - _REACHED_MVA
-    is_reached &= mva > 0
+    is_reached = worst_outages(mva, limit_mva[:, 0] - _REACHED_MVA, tie=_REACHED_MVA)
 
     fuller_mva = by_end.max(axis=1)
+    worst_mva = mva.max(axis=1, keepdims=True)
     least_mva = np.maximum(_NEAR_LIMIT_SHARE * limit_mva, worst_mva - _NEAR_WORST_SHARE * limit_mva)
     ranked = np.argsort(-fuller_mva, axis=1, kind="stable")[:, :_MOST_NEAR_BY_BRANCH]
     rows, rank = np.nonzero(np.take_along_axis(fuller_mva, ranked, axis=1) >= least_mva)

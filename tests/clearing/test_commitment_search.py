@@ -42,11 +42,13 @@ def fleet(network, count, rounds, **day_ahead):
 @pytest.mark.parametrize("early_end", [{"mip_gap": 0.5}, {"time_limit_seconds": 1e-6}])
 def test_an_early_end_keeps_a_commitment_whose_gap_holds(one_bus, early_end):
     best, early = (market_sim.run(fleet(one_bus, 8, 8, **keys)) for keys in ({}, early_end))
-    least, cost = (r.metrics["cost"] + 10_000 * r.metrics["shed_mwh"] for r in (best, early))
-    cost += 10_000 * early.rounds["surplus_mw"].sum()
+    least, cost = (
+        r.metrics["cost"] + 10_000 * (r.metrics["shed_mwh"] + r.rounds["surplus_mw"].sum())
+        for r in (best, early)
+    )
     assert best.day_ahead_solves["gap"].item() == approx(0, abs=1e-8)
     assert (gap := early.day_ahead_solves["gap"].item()) > 1e-4
-    assert (1 - gap) * cost <= least <= cost + 0.1
+    assert cost - gap * early.metrics["cost"] <= least <= cost + 0.1
     is_noted = "unrepeatable" in " ".join(early.manifest["assumptions"])
     assert is_noted == ("time_limit_seconds" in early_end)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.day_ahead.day import Day, Schedule
+from market_sim.clearing.day_ahead.gap import relative_gap
 from market_sim.clearing.day_ahead.linear_program import ABSENT, values_of
 from market_sim.clearing.day_ahead.model import DayModel
 from market_sim.clearing.day_ahead.pricing import PricedDay, price_day
 from market_sim.clearing.day_ahead.search import Search
-from market_sim.clearing.day_ahead.solver import relative_gap
 from market_sim.errors import NoSolutionError
 from market_sim.long_solves import SolveWatch
 from market_sim.market.outcome import TradingAreas
@@ -32,6 +32,7 @@ def commit(day: Day) -> Schedule:
         if model.stores.charge_while_discharging(found.x):
             model.stores.forbid_charging_while_discharging()
             found = Search(model, watch).run()
+        gap = relative_gap(model, found)
         _fix_decisions(model, found.x)
         watch.detail = "pricing"
         _fix_curtailment(model, found.x, _CURTAILMENT_MARGIN_MW)
@@ -41,7 +42,7 @@ def commit(day: Day) -> Schedule:
             # Where every output is fixed, nothing can make up for the margin.
             _fix_curtailment(model, found.x, 0.0)
             priced = price_day(model, found.x, watch)
-    return _schedule(model, priced, relative_gap(found.cost, found.bound))
+    return _schedule(model, priced, gap)
 
 
 def _fix_decisions(model: DayModel, x: Floats) -> None:

@@ -62,7 +62,7 @@ class Schedule(NamedTuple):
     reserve_price: Floats
     reserve_shortfall_mw: Floats
     gap: float
-    """How far the day's cost may lie above the least, as a share of it."""
+    """How far the commitment may lie above the best, as a share of the cost of supply."""
 
 
 def whole_rounds(hours: float, round_hours: float) -> int:

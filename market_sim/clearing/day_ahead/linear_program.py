@@ -97,6 +97,11 @@ class LinearProgram:
         exists = columns != ABSENT
         self.lower[columns[exists]] = self.upper[columns[exists]] = _spread(values, exists)
 
+    def bounds_with_integers_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The lower and upper bounds that leave only the continuous variables free."""
+        is_fixed, decided = self.is_integer, x.round()
+        return np.where(is_fixed, decided, self.lower), np.where(is_fixed, decided, self.upper)
+
     def matrix(self) -> Any:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         self._entries = [(rows, columns, values)]

@@ -1,22 +1,18 @@
 """Leaving a run's first rounds, in which learners still explore, out of its figures."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from market_sim.results.metrics import run_metrics
 from market_sim.results.regret import total_regret
-
-if TYPE_CHECKING:
-    from market_sim.results.reading import ResultTables
+from market_sim.results.stored import StoredTables
 
 
-def burn_in_rounds(results: "ResultTables") -> int:
+def burn_in_rounds(results: StoredTables) -> int:
     # Results of an earlier release have no such key.
     return int(results.manifest["scenario"]["metrics"].get("burn_in_rounds", 0))
 
 
-def metrics_after_burn_in(results: "ResultTables") -> dict[str, float]:
+def metrics_after_burn_in(results: StoredTables) -> dict[str, float]:
     first = burn_in_rounds(results)
     profits = pd.concat(
         part[part["round"] >= first].groupby("role")["profit"].sum()

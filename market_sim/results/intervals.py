@@ -5,17 +5,14 @@ Rounds of one run are no such draws: an outage or a learner's luck lasts through
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from market_sim.arrays import Floats
 from market_sim.results.burn_in import burn_in_rounds
-
-if TYPE_CHECKING:
-    from market_sim.results.reading import ResultTables
+from market_sim.results.stored import StoredTables
 
 # Figures that differ by less than this share of their size differ by the solver's rounding.
 ROUNDING = 1e-7
@@ -43,7 +40,7 @@ class Need(NamedTuple):
     """Follows the number in a sentence."""
 
 
-def varies_by_sample(results: "ResultTables") -> bool:
+def varies_by_sample(results: StoredTables) -> bool:
     """Whether its independent draws are samples of the random inputs, and not seeds."""
     return results.is_sweep and (
         bool(results.manifest["varied"]["random"])
@@ -51,7 +48,7 @@ def varies_by_sample(results: "ResultTables") -> bool:
     )
 
 
-def draw_of(results: "ResultTables", runs: pd.DataFrame) -> "pd.Series[int]":
+def draw_of(results: StoredTables, runs: pd.DataFrame) -> "pd.Series[int]":
     """Each run's draw. Replicates of a sample share one, and so do the points of the grid."""
     if "seed" in results.manifest["scenario"]["sweep"]["vary"]:
         return runs["seed"]
@@ -71,7 +68,7 @@ def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def _positive(results: "ResultTables", *ends: str) -> list[float]:
+def _positive(results: StoredTables, *ends: str) -> list[float]:
     return [
         value
         for key, value in _settings(results.manifest["scenario"])
@@ -79,7 +76,7 @@ def _positive(results: "ResultTables", *ends: str) -> list[float]:
     ]
 
 
-def _strategies(results: "ResultTables") -> set[str]:
+def _strategies(results: StoredTables) -> set[str]:
     return {
         value
         for key, value in _settings(results.manifest["scenario"])
@@ -87,7 +84,7 @@ def _strategies(results: "ResultTables") -> set[str]:
     }
 
 
-def _event_probabilities(results: "ResultTables") -> list[float]:
+def _event_probabilities(results: StoredTables) -> list[float]:
     found = _positive(results, ".probability")
     for key in results.manifest["varied"]["random"] if results.is_sweep else ():
         if key.endswith(".probability"):
@@ -95,7 +92,7 @@ def _event_probabilities(results: "ResultTables") -> list[float]:
     return [probability for probability in found if probability > 0]
 
 
-def is_random(results: "ResultTables") -> bool:
+def is_random(results: StoredTables) -> bool:
     """Whether another seed or draw could give other figures."""
     return bool(
         _positive(results, ".noise", ".forecast_error", ".probability")
@@ -105,7 +102,7 @@ def is_random(results: "ResultTables") -> bool:
     )
 
 
-def draws_needed(results: "ResultTables") -> Need:
+def draws_needed(results: StoredTables) -> Need:
     """Mostly from the scenario, since no sample shows the outage that it missed."""
     needs = [Need(_FEWEST_SAMPLES if varies_by_sample(results) else _FEWEST_SEEDS)]
     if _strategies(results) - _FIXED_STRATEGIES - _MEMORYLESS_STRATEGIES:
@@ -128,7 +125,7 @@ def draws_needed(results: "ResultTables") -> Need:
     return max(needs)
 
 
-def _peak_price_variation(results: "ResultTables") -> float:
+def _peak_price_variation(results: StoredTables) -> float:
     """The standard deviation of a run's highest price over its mean, where on the grid it is most.
 
     Under a straight supply curve it is less than demand's. More is a sign that capacity is near.
@@ -171,6 +168,8 @@ def margins(draws: Floats, size: Floats, need: Need, confidence: float) -> tuple
     centred = values - np.nansum(values, axis=0) / count
     deviation = np.sqrt(np.nansum(centred**2, axis=0) / (count - 1))
     skewness = np.nansum((centred / deviation) ** 3, axis=0) / count
+    from scipy import special  # Slow to import, and a single run never needs it.
+
     student = special.stdtrit(count - 1, (1 + confidence) / 2)
     long_side = np.maximum(student, _skewed_quantile(student, np.abs(skewness), count))
     error = deviation / np.sqrt(count)

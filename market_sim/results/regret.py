@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from market_sim.market.records import Column, TableSpec
-
-if TYPE_CHECKING:
-    from market_sim.results.reading import ResultTables
+from market_sim.results.stored import StoredTables
 
 _AGENT = Column("agent", "text", "", "The GENCO.")
 _LEVER = Column("lever", "text", "", "Its strategy's lever, or `markup` if that has none.")
@@ -74,7 +72,7 @@ def _of_one_genco(levels: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def regret_table(results: "ResultTables", rounds: Collection[int] | None = None) -> pd.DataFrame:
+def regret_table(results: StoredTables, rounds: Collection[int] | None = None) -> pd.DataFrame:
     """Over all rounds after the burn-in, or those of them that are in `rounds`."""
     sums = []
     for part in results.chunks(LEVEL_GAINS.name, ["round", *_KEYS, "profit", "gain"]):
@@ -83,14 +81,14 @@ def regret_table(results: "ResultTables", rounds: Collection[int] | None = None)
     return regret_by_agent(pd.concat(sums))
 
 
-def total_regret(results: "ResultTables", rounds: Collection[int] | None = None) -> float:
+def total_regret(results: StoredTables, rounds: Collection[int] | None = None) -> float:
     """Of all GENCOs. NaN if it was not measured."""
     if not results.manifest["scenario"]["metrics"].get("regret"):
         return math.nan
     return float(regret_table(results, rounds)["regret"].sum(min_count=1))
 
 
-def convergence_notes(results: "ResultTables") -> list[str]:
+def convergence_notes(results: StoredTables) -> list[str]:
     """What keeps a run's or a sweep's prices from being read as an equilibrium, if measured."""
     if results.is_sweep and REGRET.name in results.manifest["tables"]:
         regrets = results.table(REGRET.name)

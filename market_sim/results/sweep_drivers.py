@@ -1,7 +1,6 @@
 """How much each of a sweep's inputs moves each metric."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,12 @@ import pandas as pd
 from market_sim.arrays import Floats
 from market_sim.results.intervals import ROUNDING, draw_of
 from market_sim.results.metrics import METRICS
-
-if TYPE_CHECKING:
-    from market_sim.results.reading import ResultTables
+from market_sim.results.stored import StoredTables
 
 _MOST_BINS = 20
 
 
-def drivers(results: "ResultTables") -> pd.DataFrame:
+def drivers(results: StoredTables) -> pd.DataFrame:
     """For each metric that varies, its inputs, strongest first."""
     runs, varied = results.table("runs"), results.manifest["varied"]
     runs = runs[runs["status"] == "done"].assign(draw=lambda done: draw_of(results, done))

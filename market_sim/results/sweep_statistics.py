@@ -1,7 +1,6 @@
 """The tables that are worked out from a sweep's runs. Failed runs are counted, and left out."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,8 @@ from market_sim.results.intervals import (
     varies_by_sample,
 )
 from market_sim.results.metrics import METRICS
+from market_sim.results.stored import StoredTables
 from market_sim.results.sweep_drivers import drivers
-
-if TYPE_CHECKING:
-    from market_sim.results.reading import ResultTables
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_ROWS_AT_ONCE = 200_000
@@ -53,11 +50,11 @@ def _described(long: pd.DataFrame, keys: list[str], need: Need, confidence: floa
     return table.reset_index()
 
 
-def _confidence(results: "ResultTables") -> float:
+def _confidence(results: StoredTables) -> float:
     return float(results.manifest["scenario"]["sweep"]["confidence"])
 
 
-def summary(results: "ResultTables") -> pd.DataFrame:
+def summary(results: StoredTables) -> pd.DataFrame:
     """Each metric and random input, at each point of the grid."""
     runs, varied = results.table("runs"), results.manifest["varied"]
     grid, need = varied["grid"], draws_needed(results)
@@ -79,7 +76,7 @@ def summary(results: "ResultTables") -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def price_distribution(results: "ResultTables", column: str = "price_p") -> pd.DataFrame:
+def price_distribution(results: StoredTables, column: str = "price_p") -> pd.DataFrame:
     """How each bus's mean real price is spread over the runs, at each point of the grid."""
     grid, need = results.manifest["varied"]["grid"], draws_needed(results)
     runs = results.table("runs", ["run", "seed", "sample", "replicate", *grid])
@@ -96,7 +93,7 @@ def price_distribution(results: "ResultTables", column: str = "price_p") -> pd.D
     return pd.concat(parts, ignore_index=True)
 
 
-def interval_notes(results: "ResultTables") -> list[str]:
+def interval_notes(results: StoredTables) -> list[str]:
     """Why a sweep with something random in it has no intervals, if it has none."""
     runs = results.table("runs", ["seed", "sample", "replicate", "status"])
     count = draw_of(results, runs[runs["status"] == "done"]).nunique()
@@ -107,7 +104,7 @@ def interval_notes(results: "ResultTables") -> list[str]:
     return [f"The means include chance: {advice}."]
 
 
-DERIVED: dict[str, Callable[["ResultTables"], pd.DataFrame]] = {
+DERIVED: dict[str, Callable[[StoredTables], pd.DataFrame]] = {
     "summary": summary,
     "price_distribution": price_distribution,
     "drivers": drivers,

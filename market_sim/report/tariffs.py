@@ -9,6 +9,7 @@ from market_sim.report.colours import Palette, Style
 from market_sim.report.parts import Chart, Part, Table, View, has_column, largest_rows
 from market_sim.report.plots import Bars
 from market_sim.results.reading import ResultTables
+from market_sim.settlement.transmission.methods import METHODS
 from market_sim.settlement.transmission.rule import Rule
 from market_sim.settlement.transmission.tariff import Tariff
 from market_sim.wording import number
@@ -136,14 +137,16 @@ def rules_of(results: ResultTables) -> tuple[Rule, ...]:
     """The settled rule first."""
     section = results.manifest["scenario"]["transco"]
     keys = {key: value for key, value in section.items() if key in (*Rule._fields, "compare")}
-    return Tariff.model_validate(keys).rules
+    return Tariff.model_validate(keys, context={"is_stored": True}).rules
 
 
 def counter_flow_family(rules: tuple[Rule, ...]) -> list[Rule]:
     """The most rules that differ in counter-flow alone, from the one that credits least."""
     families: dict[Rule, list[Rule]] = {}
     for rule in rules:
-        if rule.method.endswith("-mile") and rule.usage != "tracing":
+        is_traced = rule.method.endswith("-mile") and rule.usage == "tracing"
+        kind = METHODS.get(rule.method)
+        if kind and "counter_flow" not in kind.unused_keys and not is_traced:
             rest = rule._replace(name="", counter_flow="absolute", sharing_factor=1)
             families.setdefault(rest, []).append(rule)
     family = max(families.values(), key=len, default=[])

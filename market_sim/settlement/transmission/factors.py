@@ -21,18 +21,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim.arrays import Floats, Ints
-from market_sim.network.ptdf import Ptdf, ptdf_of
+from market_sim.network.ptdf import Ptdf
 from market_sim.settlement.positions import POOL
 from market_sim.settlement.transmission.users import (
     LOADS,
     NEGLIGIBLE_MW,
     SIDES,
+    SMALL_POOL,
     Use,
     Users,
 )
 
-# A pool below this part of its side's MW bears, per MW, what a pool of this size would.
-_SMALL_POOL = 0.1
 # By side: the sign of a user's injection.
 _SIGNS = np.array([-1.0, 1.0])
 
@@ -44,18 +43,28 @@ Impact: TypeAlias = Callable[[Users, Ints, Flows, Flows], Floats]
 
 
 def use_by_factors(
-    users: Users, weight: Floats, *, reactive: bool, impact: Impact | None = None
+    users: Users,
+    weight: Floats,
+    *,
+    reactive: bool,
+    impact: Impact | None = None,
+    by_branch: bool = False,
 ) -> Use:
-    ptdf = ptdf_of(users.auction.network, ignore_taps=users.ignore_taps)
+    """With `by_branch`, the use has a column for each branch instead of their sum."""
+    ptdf = users.ptdf
     flow: Flows = users.flow_mw() + 1j * users.flow_mvar() if reactive else users.flow_mw()
     if ptdf.is_one_area:
-        use = _Area(users, ptdf, flow, weight).use(impact)
+        use = _Area(users, ptdf, flow, weight, by_branch).use(impact)
     else:
-        use, area = np.zeros((len(users.bus), 2)), ptdf.area[users.bus]
+        use, area = (
+            np.zeros((len(users.bus), 2, len(weight) if by_branch else 1)),
+            ptdf.area[users.bus],
+        )
         for number in np.unique(area[users.mw > 0]):
             rows, inside = np.flatnonzero(area == number), ptdf.branch_area == number
-            use[rows] = _Area(users.take(rows), ptdf, flow * inside, weight * inside).use(impact)
-    absolute, counter_flow = use.T
+            part = _Area(users.take(rows), ptdf, flow * inside, weight * inside, by_branch)
+            use[rows] = part.use(impact)
+    absolute, counter_flow = (use if by_branch else use[..., 0]).swapaxes(0, 1)
     # Rounding must leave no credit to a user who has none.
     return Use(absolute, counter_flow * (counter_flow > 1e-12 * absolute))
 
@@ -63,10 +72,13 @@ def use_by_factors(
 class _Area:
     """The users who can trade with each other, and the branches between them.
 
-    A use here has a row for each user, and a column for each field of `Use`.
+    A use here is by user, by field of `Use`, and by branch or with one sum for all branches.
     """
 
-    def __init__(self, users: Users, ptdf: Ptdf, flow: Flows, weight: Floats) -> None:
+    def __init__(
+        self, users: Users, ptdf: Ptdf, flow: Flows, weight: Floats, by_branch: bool
+    ) -> None:
+        self.by_branch, self.use_shape = by_branch, (2, len(weight) if by_branch else 1)
         self.users, self.ptdf, self.flow, self.weight = users, ptdf, flow, weight
         self.is_reactive = flow.dtype.kind == "c"
         self.pool_count = np.count_nonzero(users.contract == POOL)
@@ -76,31 +88,34 @@ class _Area:
         self.direction: Flows = flow / size
 
     def use(self, impact: Impact | None) -> Floats:
-        use, pool_flow = np.empty((len(self.users.bus), 2)), self.flow
+        use, pool_flow = np.empty((len(self.users.bus), *self.use_shape)), self.flow
         if self.pool_count < len(use):
             use[self.pool_count :], contracts_flow = self._contracts_use(impact)
             pool_flow = pool_flow - contracts_flow
         use[: self.pool_count] = self._pool_use(pool_flow)
         return use
 
+    def _summed(self, flows: Floats, weight: Floats) -> Floats:
+        return flows * weight if self.by_branch else (flows @ weight)[:, None]
+
     def _weighed(self, flows: Flows, sign: Floats | float, use: Floats) -> None:
         """Write the use of sign × flows. To save time, `flows` is overwritten."""
         if self.is_reactive:
-            use[:, 0] = np.abs(flows) @ self.weight
+            use[:, 0] = self._summed(np.abs(flows), self.weight)
             along = (flows * self.direction.conj()).real * np.reshape(sign, (-1, 1))
-            use[:, 1] = -np.minimum(along, 0.0, out=along) @ self.weight
+            use[:, 1] = -self._summed(np.minimum(along, 0.0, out=along), self.weight)
         else:
             directed = self.weight * self.direction
-            net = sign * (flows @ directed)
+            net = np.reshape(sign, (-1, 1)) * self._summed(flows, directed)
             np.abs(flows, out=flows)
-            use[:, 0] = flows @ self.weight
-            use[:, 1] = (flows @ np.abs(directed) - net) / 2
+            use[:, 0] = self._summed(flows, self.weight)
+            use[:, 1] = (self._summed(flows, np.abs(directed)) - net) / 2
 
     def _pool_use(self, pool_flow: Flows) -> Floats:
         users, ptdf, count = self.users, self.ptdf, self.pool_count
         bus, side, mw = users.bus[:count], users.side[:count], users.mw[:count]
         total_mw = np.bincount(side, mw, len(SIDES))
-        borne_by_mw = np.maximum(total_mw, _SMALL_POOL * users.by_side(users.mw) + NEGLIGIBLE_MW)
+        borne_by_mw = np.maximum(total_mw, SMALL_POOL * users.by_side(users.mw) + NEGLIGIBLE_MW)
         own_flow = _SIGNS[:, None] * pool_flow
         # A user's flow is sign × MW × (A + its side's offset): its GGDF or GLDF times its MW.
         offset = (own_flow.real - ptdf.flows(bus, mw, side, len(SIDES))) / borne_by_mw[:, None]
@@ -114,7 +129,7 @@ class _Area:
             explained -= centre * np.bincount(side, mvar, len(SIDES))[:, None]
             offset = offset + 1j * (own_flow.imag - explained) / borne_by_mw[:, None]
 
-        use, sign = np.empty((count, 2)), _SIGNS[side]
+        use, sign = np.empty((count, *self.use_shape)), _SIGNS[side]
         for start in range(0, count, ptdf.block_rows):
             rows = slice(start, start + ptdf.block_rows)
             factors, flows = ptdf.of_buses(bus[rows]), offset.take(side[rows], axis=0)
@@ -123,7 +138,7 @@ class _Area:
                 flows *= mw[rows, None]
                 flows.imag += (factors - centre[side[rows]]) * mvar[rows, None]
             self._weighed(flows, sign[rows], use[rows])
-        return use if self.is_reactive else use * mw[:, None]
+        return use if self.is_reactive else use * mw[:, None, None]
 
     def _contracts_use(self, impact: Impact | None) -> tuple[Floats, Flows]:
         """A contract's use counts on both sides, split by MW. Also gives the contracts' flow."""
@@ -138,7 +153,7 @@ class _Area:
         injection = injection * _SIGNS[side]
         centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
 
-        use, total = np.empty((count, 2)), np.zeros(len(self.flow), self.flow.dtype)
+        use, total = np.empty((count, *self.use_shape)), np.zeros(len(self.flow), self.flow.dtype)
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)
             rows = slice(edges[first], edges[last])
@@ -149,12 +164,12 @@ class _Area:
                 self._weighed(flows, 1.0, use[first:last])
             else:
                 added = impact(users, contract[edges[first:last]], flows, self.flow)
-                use[first:last, 0] = np.abs(added) @ self.weight
-                use[first:last, 1] = np.maximum(-added, 0.0) @ self.weight
+                use[first:last, 0] = self._summed(np.abs(added), self.weight)
+                use[first:last, 1] = self._summed(np.maximum(-added, 0.0), self.weight)
         member = is_first[:-1].cumsum() - 1
         group = len(SIDES) * member + side
         share = mw / np.maximum(np.bincount(group, mw)[group], 1e-300)
-        return use[member] * share[:, None], total
+        return use[member] * share[:, None, None], total
 
     def _spread(self, side: int) -> Floats:
         """By row: 1 MW spread over a side's users in proportion to their MW."""

@@ -12,6 +12,7 @@ Recovery: TypeAlias = Literal["full", "used", "used-plus-stamp"]
 Funder: TypeAlias = Literal["users", "owner"]
 StampBasis: TypeAlias = Literal["energy", "coincident-peak"]
 
+COUNTER_FLOW_KEYS = ("counter_flow", "sharing_factor", "credits_funded_by")
 _COUNTER_FLOW_WEIGHTS = {"absolute": 1.0, "zero": 0.0, "reverse": -1.0}
 
 
@@ -33,6 +34,11 @@ class Rule(NamedTuple):
     def counter_flow_weight(self) -> float:
         """w in the charged flow F⁺ + w F⁻."""
         return _COUNTER_FLOW_WEIGHTS.get(self.counter_flow, 1 / self.sharing_factor)
+
+    @property
+    def weight_in_full_recovery(self) -> float:
+        """w in the total that must meet the requirement. An owner who funds credits sees none."""
+        return self.counter_flow_weight if self.credits_funded_by == "users" else 1.0
 
     @property
     def side_shares(self) -> Floats:

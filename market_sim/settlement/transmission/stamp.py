@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Floats, Ints
 from market_sim.settlement.transmission.users import LOADS, NEGLIGIBLE_MW, SIDES, Users
 from market_sim.state import Stateful
 
@@ -17,7 +17,7 @@ def stamp_by_energy(users: Users, mw: Floats, due: Floats) -> Floats:
 
 
 class PeakStamp(Stateful):
-    """Bills a period's sum by each account's MW in its round of highest load.
+    """Bills a period's sum by each payer's MW in its round of highest load.
 
     The peak is not known until the period ends. So each round is billed by the peak so far,
     and a new peak corrects the earlier bills: the totals are right wherever the run stops.
@@ -30,10 +30,12 @@ class PeakStamp(Stateful):
         self._peak_mw = 0.0
         self._due = np.zeros(len(SIDES))
         self._shares = np.zeros((len(SIDES), 0))
-        """By side and account, at the peak."""
+        """By side and payer, at the peak."""
 
-    def bill(self, users: Users, mw: Floats, due: Floats, period: int, count: int) -> Floats:
-        """By account, of which there are `count`."""
+    def bill(
+        self, users: Users, mw: Floats, due: Floats, period: int, payer: Ints, count: int
+    ) -> Floats:
+        """By payer, of which there are `count`. `payer` gives each user's."""
         if period != self._period:
             self._period, self._peak_mw = period, 0.0
             self._due, self._shares = np.zeros(len(SIDES)), np.zeros((len(SIDES), count))
@@ -45,6 +47,6 @@ class PeakStamp(Stateful):
         if load_mw <= self._peak_mw * (1 + _PEAK_MARGIN):
             return due @ self._shares
         share = stamp_by_energy(users, mw, np.ones(len(SIDES)))
-        shares = np.bincount(users.side * count + users.account, share, len(SIDES) * count)
+        shares = np.bincount(users.side * count + payer, share, len(SIDES) * count)
         self._peak_mw, self._shares = load_mw, shares.astype(np.float64).reshape(-1, count)
         return self._due @ self._shares - billed

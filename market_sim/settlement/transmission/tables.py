@@ -40,4 +40,36 @@ TRANSCO = TableSpec(
     ),
 )
 
-TABLES = (CHARGES, TRANSCO)
+_ZONE = Column("zone", "text", "", "The zone of the users who pay.")
+_SIDE = Column("side", "text", "", "`generator` or `load`. Contracts' legs count with them.")
+_BUS = Column("bus", "bus", "", "The bus's own id.")
+_AMOUNT = Column("amount", "float", "$", "What they pay, after credits.")
+_ENERGY = Column("energy_mwh", "float", "MWh", "Put in or taken out.")
+
+BUS_CHARGES = TableSpec(
+    "bus_charges",
+    "The transmission charges of each bus's generators and of its loads, under each rule.",
+    (_BUS, _ZONE, _SIDE, _METHOD, _SETTLED, _AMOUNT, _ENERGY),
+)
+
+BRANCH_CHARGES = TableSpec(
+    "branch_charges",
+    "With `transco.by_branch`: what each zone's users pay for each branch, under each rule.",
+    (
+        Column("branch", "int", "", "From 1. Under 0 stands what is tied to no branch."),
+        *(_ZONE, _SIDE, _METHOD, _SETTLED, _AMOUNT),
+    ),
+)
+
+LOSS_SHARES = TableSpec(
+    "loss_shares",
+    "With `transco.losses`: the losses allocated to each generator, load and contract leg.",
+    (
+        Column("agent", "text", "", "As in `charges`."),
+        *(_BUS, _SIDE, _ENERGY),
+        Column("loss_mwh", "float", "MWh", "Negative for a user that lowers the losses."),
+        Column("value", "float", "$", "Of those MWh, at the energy part of the price."),
+    ),
+)
+
+TABLES = (CHARGES, TRANSCO, BUS_CHARGES, BRANCH_CHARGES, LOSS_SHARES)

@@ -5,18 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Floats, Ints
+from market_sim.arrays import Bools, Floats, Ints, Objects
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
+from market_sim.network.network import Network
+from market_sim.network.ptdf import Ptdf, ptdf_of
 from market_sim.settlement.positions import NOBODY, POOL, Positions
 
 LOADS, GENERATORS = 0, 1
 SIDES = (LOADS, GENERATORS)
+SIDE_NAMES = np.array(["load", "generator"], object)
 
 # Less than this is the solver's rounding: such a user is absent, and such a branch idle.
 NEGLIGIBLE_MW = 1e-4
 # So small that a trial user changes no rate, even among thousands.
 TRIAL_MW = 1e-15
+# A pool below this part of its side's MW bears, per MW, what a pool of this size would.
+SMALL_POOL = 0.1
 
 _COLUMNS = ("account", "bus", "side", "mw", "mvar", "contract")
 
@@ -28,6 +33,10 @@ class Use(NamedTuple):
     """Of F⁺ + F⁻."""
     counter_flow: Floats
     """Of F⁻ alone."""
+
+    def charged(self, counter_flow_weight: float) -> Floats:
+        """Of F⁺ + w F⁻."""
+        return self.absolute - (1 - counter_flow_weight) * self.counter_flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,8 @@ class Users:
     mvar: Floats
     contract: Ints
 
+    round: int = 0
+
     @classmethod
     def of(
         cls,
@@ -58,6 +69,7 @@ class Users:
         *,
         from_end: bool = False,
         ignore_taps: bool = False,
+        round: int = 0,
     ) -> "Users":
         mw, mvar, side = positions.p_mw, positions.q_mvar, positions.is_seller
         is_reversed = mw < -NEGLIGIBLE_MW
@@ -66,7 +78,32 @@ class Users:
         mw = np.abs(mw)
         mw[mw <= NEGLIGIBLE_MW] = 0.0
         rows = positions.account, positions.bus, side.astype(np.intp), mw, mvar, positions.contract
-        return cls(auction, outcome, from_end, ignore_taps, *rows)
+        return cls(auction, outcome, from_end, ignore_taps, *rows, round)
+
+    @property
+    def network(self) -> Network:
+        return self.auction.network
+
+    @property
+    def ptdf(self) -> Ptdf:
+        return ptdf_of(self.network, ignore_taps=self.ignore_taps)
+
+    @property
+    def bus_id(self) -> Objects:
+        """The network's own id of each user's bus. `bus` is its position."""
+        return self.network.buses.id[self.bus]
+
+    @property
+    def zone(self) -> Objects:
+        return self.network.buses.zone[self.bus]
+
+    @property
+    def is_generator(self) -> Bools:
+        return np.asarray(self.side == GENERATORS)
+
+    @property
+    def injection_mw(self) -> Floats:
+        return np.where(self.is_generator, self.mw, -self.mw)
 
     def flow_mw(self) -> Floats:
         return self.metered(self.outcome.p_from_mw, self.outcome.p_to_mw)
@@ -80,6 +117,11 @@ class Users:
 
     def by_side(self, values: Floats) -> Floats:
         return np.bincount(self.side, values, len(SIDES)).astype(np.float64, copy=False)
+
+    def by_side_and_bus(self, values: Floats) -> Floats:
+        count = len(self.network.buses)
+        sums = np.bincount(self.side * count + self.bus, values, len(SIDES) * count)
+        return sums.astype(np.float64, copy=False).reshape(len(SIDES), count)
 
     def take(self, rows: Ints) -> "Users":
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})

@@ -148,7 +148,8 @@ def test_mva_mile_needs_reactive_flows(opposed):
 
 def test_compared_rules_equal_their_own_runs_and_are_not_booked(opposed):
     compare = ["mw-mile", "postage-stamp", {"name": "net", "counter_flow": "reverse"}]
-    record, ledger = opposed.charged_by(opposed.charger(generator_share=0.2, compare=compare))
+    charger = opposed.charger(generator_share=0.2, compare=compare, by_branch=True, losses={})
+    record, ledger = opposed.charged_by(charger)
     rows = record["charges"]
     assert list(record["transco"]["method"]) == ["mw-mile", "postage-stamp", "net"]
     for name, rule in (("postage-stamp", EVERY_RULE[0]), ("net", {"counter_flow": "reverse"})):

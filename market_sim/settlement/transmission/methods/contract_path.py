@@ -1,21 +1,23 @@
 """Contract path: a contract pays for its MW's share of the capacity along one route.
 
-The pool has no routes. Under full recovery it pays the rest by postage stamp.
+The pool has no routes. Under full recovery it pays the rest by postage stamp. A small pool
+pays per MW what one of a tenth of its side would, and all the side's users share what is left.
 """
 
 import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.settlement.positions import POOL
-from market_sim.settlement.transmission.methods.base import Assets, Bill, Method
+from market_sim.settlement.transmission.methods.base import Bill, TariffMethod
 from market_sim.settlement.transmission.routes import Routes
-from market_sim.settlement.transmission.rule import Rule
-from market_sim.settlement.transmission.users import GENERATORS, NEGLIGIBLE_MW, Users
+from market_sim.settlement.transmission.rule import COUNTER_FLOW_KEYS
+from market_sim.settlement.transmission.users import GENERATORS, SMALL_POOL, Users
 
 
-class ContractPath(Method):
-    def __init__(self, rule: Rule, assets: Assets) -> None:
-        super().__init__(rule, assets)
+class ContractPath(TariffMethod):
+    unused_keys = ("usage", *COUNTER_FLOW_KEYS)
+
+    def start(self) -> None:
         self._routes: Routes | None = None
 
     @property
@@ -29,15 +31,16 @@ class ContractPath(Method):
         stamp_mw = users.mw
         if rule.recovery == "full":
             pool_mw = users.mw * (users.contract == POOL)
-            has_pool = users.by_side(pool_mw) > NEGLIGIBLE_MW
-            stamp_mw = np.where(has_pool[users.side], pool_mw, users.mw)
+            pool_share = users.by_side(pool_mw) / np.maximum(users.by_side(users.mw), 1e-300)
+            stamp_mw = pool_mw + np.maximum(SMALL_POOL - pool_share, 0.0)[users.side] * users.mw
         return Bill(charge, np.zeros(len(charge)), stamp_due, stamp_mw)
 
     def _cost_per_mw(self, users: Users) -> Floats:
         """By row. Without a given path, each seller serves each buyer in proportion to MW."""
         network, contracts = users.auction.network, users.auction.contracts
+        assets = self.assets
         if self._routes is None or self._routes.network.structure_key != network.structure_key:
-            self._routes = Routes(network, *self.assets)
+            self._routes = Routes(network, assets.cost, assets.capacity_mw, assets.distance)
         cost = np.zeros(len(users.mw))
         legs = np.flatnonzero((users.contract != POOL) & (users.mw > 0))
         if not len(legs):

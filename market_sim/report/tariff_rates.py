@@ -1,0 +1,66 @@
+"""A run's transmission charges by side, zone, bus or branch, in $, $/MWh and $/kW-year."""
+
+from typing import Literal
+
+import pandas as pd
+
+from market_sim.arrays import HOURS_PER_YEAR
+from market_sim.errors import InputError, Problem, nearest_hint
+from market_sim.results.reading import ResultTables
+
+_PLACES = {"side": [], "zone": ["zone"], "bus": ["bus"], "branch": []}
+_LEAST_MWH = 1e-3
+
+
+def charges_by(
+    results: ResultTables, place: Literal["side", "zone", "bus", "branch"] = "zone"
+) -> pd.DataFrame:
+    """The transmission charges of a whole run, for each rule, side and place.
+
+    Args:
+        results: Of a run with a tariff.
+        place: What to add up by. `branch` needs `transco.by_branch`.
+
+    Returns:
+        By `method`, `side` and place: `amount` in $, the users' `energy_mwh` and their highest
+        total `peak_mw`, and the amount `per_mwh` and `per_kw_year` of that peak. A branch's rates
+        are on all users of the side, so they add up to the side's.
+
+    Examples:
+        >>> from market_sim.report.tariff_rates import charges_by
+        >>> results = market_sim.run("garver")
+        >>> float(charges_by(results, "side").loc[("mw-mile", "load"), "amount"].round())
+        170000.0
+    """
+    if place not in _PLACES:
+        hint = nearest_hint(place, _PLACES) or f" Choose from {', '.join(_PLACES)}."
+        raise InputError(f"charges can't be added up by '{place}'.{hint}")
+    if results.is_sweep or "bus_charges" not in results.tables:
+        cause = "charges by place need the results of a single run, from release 0.3.0 or later"
+        raise InputError(Problem(cause, results.folder))
+    keys, sums, rounds = ["method", "side", *_PLACES[place]], [], 0
+    for part in results.chunks("bus_charges", ["round", *keys, "amount", "energy_mwh"]):
+        by_round = part.groupby([*keys, "round"], sort=False).sum()
+        by_round["peak_mw"] = by_round["energy_mwh"] / results.round_hours
+        sums.append(_added_up(by_round, keys))
+        rounds += part["round"].nunique()
+    if not rounds:
+        cause = "this run levied no transmission charges. Give transco.annual_cost or branch costs"
+        raise InputError(Problem(cause, results.folder))
+    table = _added_up(pd.concat(sums), keys)
+    if place == "branch":
+        amounts = results.totals("branch_charges", [*keys, "branch"], ["amount"])
+        if amounts.empty:
+            cause = "charges by branch are recorded only with transco.by_branch: true"
+            raise InputError(Problem(cause, results.folder))
+        table = amounts.join(table.drop(columns="amount"), on=keys)
+
+    years = rounds * results.round_hours / HOURS_PER_YEAR
+    amount = table["amount"].where(table["energy_mwh"] > _LEAST_MWH)
+    table["per_mwh"] = amount / table["energy_mwh"]
+    table["per_kw_year"] = amount / (1000 * table["peak_mw"] * years)
+    return table.sort_index()
+
+
+def _added_up(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return rows.groupby(keys).agg({"amount": "sum", "energy_mwh": "sum", "peak_mw": "max"})

@@ -32,6 +32,9 @@ RULES = {
     "mva-mile": {"method": "mva-mile"},
     "contract-path": {"method": "contract-path"},
     "postage-stamp": {"method": "postage-stamp"},
+    "marginal-mw-km": {"method": "marginal-mw-km"},
+    "hybrid-participation": {"method": "hybrid-participation"},
+    "aumann-shapley": {"method": "aumann-shapley"},
 }
 LOAD_FACTORS = (1.0, 0.995, 0.99, 0.985)
 

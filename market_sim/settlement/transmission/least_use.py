@@ -2,7 +2,7 @@
 
     minimise Σk c[k] (forward[k] + backward[k])
     at each bus:     flows out + served = λ × own MW,   0 ≤ served ≤ partners' MW
-    on each branch:  forward − backward = susceptance × angle difference
+    on each branch:  reactance × (forward − backward) = angle difference
 
 It is solved divided by λ. Then only the bounds move, and the numbers keep their size.
 """
@@ -11,9 +11,8 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.errors import NoSolutionError
+from market_sim.network.dc_power_flow import dc_reactances_pu
 from market_sim.settlement.transmission.users import NEGLIGIBLE_MW, Users
-
-_LEAST_REACTANCE_PU = 1e-6
 
 
 class LeastUse:
@@ -40,9 +39,7 @@ class LeastUse:
         buses = eye_array(count, format="csr")
         incidence = csr_array(buses[branches.from_bus[live]] - buses[branches.to_bus[live]])
         links = csr_array(buses[ends[0][is_link]] - buses[ends[1][is_link]])
-        reactance = (branches.x_pu if users.ignore_taps else branches.x_pu * branches.tap)[live]
-        reactance[np.abs(reactance) < _LEAST_REACTANCE_PU] = _LEAST_REACTANCE_PU
-        drop = diags_array(reactance)
+        drop = diags_array(dc_reactances_pu(branches, ignore_taps=users.ignore_taps)[live])
         matrix = block_array(
             [
                 [buses, incidence.T, -incidence.T, None, links.T],

@@ -5,7 +5,6 @@ from pytest import approx
 
 import market_sim
 from market_sim.settlement.transmission import TariffMethod
-
 from tests.settlement.transmission.rounds import garver
 
 SOURCE = """\
@@ -78,7 +77,7 @@ def test_rates_from_a_file_are_recovered_as_asked(file, recovery, at_bus_4, at_b
 )
 def test_a_class_is_settled_compared_and_reported(method, bus, tmp_path):
     run(method, tmp_path / "out", compare=["mw-mile", {"name": "other", "method": AtOneBus}])
-    results = market_sim.Results.open(tmp_path / "out")
+    results = market_sim.load(tmp_path / "out")
     assert loads_pay(results)[bus] == approx(10)
     assert list(results.transco["method"].unique()) == ["AtOneBus", "mw-mile", "other"]
     assert "tariffs" in results.figures()
@@ -124,4 +123,4 @@ def test_a_faulty_method_is_named(file, method, message):
 def test_the_rounds_before_a_fault_stay_stored(file, tmp_path):
     with pytest.raises(market_sim.InputError):
         run({"file": file, "kind": "Broken", "fault": "nan"}, tmp_path / "out")
-    assert market_sim.Results.open(tmp_path / "out").transco["round"].tolist() == [0]
+    assert market_sim.load(tmp_path / "out").transco["round"].tolist() == [0]

@@ -1,5 +1,6 @@
 """The trading floor: the GENCOs, DISCOs and brokers of a run, and what they submit."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -265,6 +266,32 @@ class TradingFloor(Stateful):
         }
         truthful = self._submission(conditions, asked, bids, shifted_mw, submission.contracts, True)
         return truthful._replace(self_scheduled=frozenset())
+
+    def with_real_load(self, submission: Submission, conditions: Conditions) -> Submission:
+        """In real time customers take their fixed load, whatever their DISCO has bid for it.
+
+        Load that it bids at a price, and not as fixed, is interruptible and stays so.
+        """
+        if submission.bids_are_true:
+            return submission
+        fixed_mw, fixed_mvar = submission.fixed_mw.copy(), submission.fixed_mvar.copy()
+        for disco in self.bidders:
+            for bus in disco.assets:
+                true, bid = (
+                    disco.true_bid(conditions, submission.shifted_mw, bus),
+                    submission.responsive.get(bus),
+                )
+                interruptible_mw = max(bid.responsive_mw - true.responsive_mw, 0.0) if bid else 0.0
+                least_mw, most_mw = (
+                    true.fixed_mw - interruptible_mw,
+                    true.fixed_mw + true.responsive_mw,
+                )
+                change_mw = min(max(fixed_mw[bus], least_mw), most_mw) - fixed_mw[bus]
+                if abs(change_mw) > 1e-9:
+                    fixed_mw[bus] += change_mw
+                    load_mw = conditions.load_mw[bus]
+                    fixed_mvar[bus] += change_mw * conditions.load_mvar[bus] / (load_mw or math.inf)
+        return submission._replace(fixed_mw=fixed_mw, fixed_mvar=fixed_mvar)
 
     def movable_mw(self, conditions: Conditions) -> Floats:
         """By bus: the fixed demand that a shift can take away."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from market_sim.clearing.formulation.cache import program_for
 from market_sim.clearing.formulation.program import Instance, Solution
+from market_sim.clearing.preparation.reserve_limits import beside_awards
 from market_sim.clearing.preparation.round_data import SHEDDING, Penalties, RoundData, Shape
 from market_sim.clearing.preparation.scheduling import deliverable
 from market_sim.clearing.preparation.scope import Scope, energised_buses
@@ -61,14 +62,18 @@ class Clearer(Stateful):
 
         contracts = deliverable(auction, scope.area, offers.p_max_mw)
         data = RoundData(auction, scope, offers, contracts, self._market_prices)
-        if self._heuristic:
-            outcome = self._search(data, relieve)
-        elif self.rules.is_secured:
-            clear = self._clear_with_relief if relieve else self._clear_as_asked
-            outcome = secured(data, self.rules, self._shape, clear)
-        else:
-            outcome = self._clear_with_relief(data) if relieve else self._clear_as_asked(data)
+        outcome = self._clear(data, relieve)
+        while cheaper := _with_reserve_before_shedding(data, outcome):
+            data, outcome = cheaper, self._clear(cheaper, relieve)
         return outcome.noting(cut_off, *contracts.reasons)
+
+    def _clear(self, data: RoundData, relieve: bool) -> Outcome:
+        if self._heuristic:
+            return self._search(data, relieve)
+        clear = self._clear_with_relief if relieve else self._clear_as_asked
+        return (
+            secured(data, self.rules, self._shape, clear) if self.rules.is_secured else clear(data)
+        )
 
     def _clear_as_asked(self, data: RoundData) -> Outcome:
         instance = self._instance(data)
@@ -165,6 +170,8 @@ class Clearer(Stateful):
     def _search(self, data: RoundData, relieve: bool) -> Outcome:
         """A metaheuristic can't tell how much must be curtailed or shed, so Ipopt does that."""
         assert self._heuristic is not None
+        if data.auction.reserves:
+            return self._search_beside_reserve(data)
         instance = program_for(data, self.rules, frozenset(data.needed_shape())).instance(data)
         found = self._read(instance, self._heuristic.solve(instance))
         if not relieve or not (
@@ -176,6 +183,23 @@ class Clearer(Stateful):
         if relieved.status == "failed" or not (_relieved_mw(relieved) or is_curtailed):
             return found
         return replace(relieved, solved_by=f"{self.rules.solver}+ipopt", details=found.details)
+
+    def _search_beside_reserve(self, data: RoundData) -> Outcome:
+        """Ipopt awards the reserve, and clears the whole round if that has a price.
+
+        Otherwise the metaheuristic searches what the awards leave of each unit's range.
+        """
+        exact = self._clear_with_relief(data)
+        exact = replace(exact, solved_by=f"{self.rules.solver}+ipopt")
+        if exact.reserve is None or exact.reserve.price.any() or _relieved_mw(exact):
+            return exact
+        auction = beside_awards(data.auction, exact.reserve, exact.p_mw)
+        found = self._search(
+            replace(data, auction=auction, offers=self._energise(auction)[1]), True
+        )
+        if found.status == "failed" or _relieved_mw(found):
+            return exact
+        return replace(found, offers=exact.offers, reserve=exact.reserve)
 
     def _energise(self, auction: Auction) -> tuple[Scope, OfferTable]:
         network = auction.network
@@ -261,6 +285,20 @@ def _calls_for_shedding(data: RoundData, outcome: Outcome, rules: MarketRules) -
     if (saving > tolerance * data.cut_prices)[data.cuttable_mw != 0].any():
         return True
     return bool((price[outcome.responsive_mw > NEGLIGIBLE_MW] > data.penalties.highest_bid).any())
+
+
+def _with_reserve_before_shedding(data: RoundData, outcome: Outcome) -> RoundData | None:
+    """The round with lower shortage prices, if it may have shed load in order to keep reserve."""
+    reserves, awards = data.auction.reserves, outcome.reserve
+    if not (reserves and awards and outcome.status == "shed" and awards.mw.any()):
+        return None
+    shortage = reserves.shortage.below_lost_load(
+        reserves.products, data.offers, outcome.p_mw, data.penalties.highest_bid
+    )
+    if (shortage.price == reserves.shortage.price).all():
+        return None
+    auction = replace(data.auction, reserves=reserves._replace(shortage=shortage))
+    return replace(data, auction=auction)
 
 
 def _relieved_mw(outcome: Outcome) -> float:

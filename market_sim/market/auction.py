@@ -8,6 +8,7 @@ from market_sim.arrays import Floats
 from market_sim.market.contracts import Contract
 from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.offers import Bid, Offer, truthful_offers
+from market_sim.market.reserves import ReserveRound
 from market_sim.network.network import Network
 
 
@@ -48,6 +49,7 @@ class Auction:
     """Generators whose owners have them produce at any price."""
     audit: CostAudit | None = None
     earlier: EarlierStage | None = None
+    reserves: ReserveRound | None = None
 
     @classmethod
     def at_cost(cls, network: Network) -> "Auction":

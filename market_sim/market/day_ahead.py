@@ -55,6 +55,15 @@ class ReserveSpec(Settings):
     """A unit can give what it can ramp in this time."""
 
 
+class ShortageStep(Settings):
+    """One step of a reserve's shortage curve, counted from the first MW that is lacking."""
+
+    mw: float | None = Field(None, gt=0)
+    """Its width. The last step may have none, and then has no end."""
+    price: float = Field(gt=0)
+    """What each MW lacking within it costs, $/MWh."""
+
+
 class OwnConstraints(Settings):
     """A function that adds Pyomo constraints to each day's model. Its file's code is run."""
 
@@ -80,7 +89,10 @@ class DayAheadSettings(Settings):
     reserve_mw: float = Field(0.0, ge=0)
     """Spinning reserve on top of that."""
     reserve_shortage_price: float = Field(1000.0, gt=0)
-    """The most that is spent on one more MW of any reserve, $/MWh."""
+    """What each MW of reserve that is lacking costs, $/MWh, unless `shortage_curves` says."""
+    shortage_curves: dict[Name, tuple[ShortageStep, ...]] = Field(default_factory=dict)
+    """By a reserve's name: steps of rising price. Beyond them `reserve_shortage_price` holds, or
+    the last step's price if that is higher."""
     reliability_commitment: bool = True
     """Try each day's schedule on the real-time network, and add the units that it needs there."""
     quick_start_hours: float | None = Field(3.0, ge=0)

@@ -14,12 +14,18 @@ class EarlierStage(NamedTuple):
     """By bus."""
     p_mw: Floats
     """By generator."""
+    spilled_mw: Floats
+    """By generator, on top of `p_mw`."""
     fixed_mw: Floats
     """Fixed demand that it served, by bus."""
     responsive_mw: Floats
+    is_relieved: bool
+    """Whether it shed load or spilled output."""
     contract_share: Mapping[str, float]
     """By name: the share left of each contract that it curtailed. No more is scheduled later."""
-    holding_costs: Mapping[int, Curve]
-    """By generator: what leaving the schedule would cost in later rounds. Nobody pays these."""
+    opportunity_costs: Mapping[int, Curve]
+    """By generator: what its output costs in later rounds, on top of its offer."""
+    flow_prices: Mapping[int, float]
+    """By branch: the same for each MW that enters at its from end."""
     ramp_limited: frozenset[tuple[str, int]]
     """The limits, as (`p_min` or `p_max`, generator), that a ramp sets, for notes to name."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints, Objects
 from market_sim.market.production_cost import OfferTable
+from market_sim.market.reserves import ReserveAwards
 
 Status: TypeAlias = Literal["optimal", "feasible", "shed", "failed"]
 
@@ -92,7 +93,10 @@ class Outcome:
     losses_mw: float
     """In branches, shunt conductances and DC lines."""
     surplus_mw: float = 0.0
-    """Minimum generation that found no taker."""
+    """Output that was spilled, since it found no taker."""
+    spilled_mw: Floats | None = None
+    """By generator: its part of that, which `p_mw` leaves out."""
+    reserve: ReserveAwards | None = None
     overload_mw: float = 0.0
     """By how much emergency ratings were relaxed, under N−1 security."""
     areas: TradingAreas | None = None
@@ -109,6 +113,11 @@ class Outcome:
         if not any(notes):
             return self
         return replace(self, note="; ".join(filter(None, [*notes, self.note])))
+
+    @property
+    def set_point_mw(self) -> Floats:
+        """By generator: its output before any is spilled. Ramps count from this."""
+        return self.p_mw if self.spilled_mw is None else self.p_mw + self.spilled_mw
 
     @property
     def cost(self) -> float:

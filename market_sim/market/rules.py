@@ -46,7 +46,7 @@ class MarketRules(Settings):
     value_of_lost_load: float = Field(10_000.0, gt=0)
     """The ceiling on prices: load is shed rather than served above it, $/MWh."""
     surplus_price: float = Field(-100.0, le=0)
-    """The price at which generators go below their minimum output, $/MWh."""
+    """The floor on prices: output is spilled rather than sold below it, $/MWh."""
     security: Literal["none", "check", "n-1"] = "none"
     """`n-1` keeps flows within emergency ratings after the loss of any one branch. `check` only
     reports those flows."""

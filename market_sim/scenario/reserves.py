@@ -1,12 +1,14 @@
 """The reserves that a scenario, or its network's own files, ask of the day-ahead market."""
 
+import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from market_sim.arrays import Bools
 from market_sim.errors import InputError, Problem, nearest_hint
-from market_sim.market.day_ahead import ReserveSpec
+from market_sim.market.day_ahead import DayAheadSettings, ReserveSpec
 from market_sim.market.reserves import ReserveNeed
 from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
@@ -41,7 +43,32 @@ def reserve_needs(
             needs += _networks_own(scenario, network, timeline)
         except InputError as error:
             found.problems.extend(error.problems)
-    return needs + [_as_specified(name, spec, network, found) for name, spec in specs.items()]
+    needs += [_as_specified(name, spec, network, found) for name, spec in specs.items()]
+    names = [need.name for need in needs]
+    for name in settings.shortage_curves:
+        if name not in names:
+            cause = f"there is no reserve '{name}'.{nearest_hint(name, names)}"
+            found.problems.append(Problem(cause, key=f"day_ahead.shortage_curves.{name}"))
+    return [need._replace(shortage_steps=_steps(need.name, settings, found)) for need in needs]
+
+
+def _steps(
+    name: str, settings: DayAheadSettings, found: Findings
+) -> tuple[tuple[float, float], ...]:
+    """A reserve's shortage curve, whose last step has no end."""
+    steps = [(step.mw or math.inf, step.price) for step in settings.shortage_curves.get(name, ())]
+    for number, ((mw, price), (_, next_price)) in enumerate(pairwise(steps)):
+        key = f"day_ahead.shortage_curves.{name}"
+        if mw == math.inf:
+            found.problems.append(
+                Problem("only the last step may lack `mw`", key=f"{key}.{number}")
+            )
+        if next_price < price:
+            cause = f"prices must not fall as more is lacking, but {next_price:g} follows {price:g}"
+            found.problems.append(Problem(cause, key=f"{key}.{number + 1}.price"))
+    if not steps or steps[-1][0] < math.inf:
+        steps.append((math.inf, max([settings.reserve_shortage_price, *(p for _, p in steps)])))
+    return tuple(steps)
 
 
 def _in_zones(network: Network, zones: tuple[str, ...]) -> Bools:

@@ -20,7 +20,9 @@ from market_sim.errors import InputError, Problem
 from market_sim.market.auction import Party
 from market_sim.market.contracts import Contract, Leg
 from market_sim.market.offers import Bid, Offer, TwoStageOffer
+from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.market.outcome import TradingAreas
+from market_sim.market.reserves import ReserveAwards, ShortageCurves
 from market_sim.market.rights import Rights
 from market_sim.market.store_offers import StoreOffer
 from market_sim.network.curves import FREE, Curve
@@ -35,7 +37,7 @@ _MESSAGES: dict[str, Any] = {
     for kind in (
         *(Bid, Bulletin, Contract, Curve, Leg, Load, Offer, Party, Statement, Unit),
         *(Exposure, PastRound, Rights, StoreOffer, StoreUnit, TwoStageOffer),
-        *(LastSolution, Layout),
+        *(LastSolution, Layout, OpportunityCost, ReserveAwards, ShortageCurves),
         *(OperatingPlan, Order, Past, Schedule, Submission, TradingAreas, UnitStatus),
     )
 }

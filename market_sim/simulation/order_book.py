@@ -102,6 +102,7 @@ class OrderBook(Stateful):
             submission = revise(submission, seen)
         if seen is not self.conditions:
             submission = as_it_turns_out(submission, seen, self.conditions, self.shifted_mw)
+        submission = self._floor.with_real_load(submission, self.conditions)
         return self._iso.admit(self._floor.auction(submission, self.conditions))
 
 

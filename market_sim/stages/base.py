@@ -91,7 +91,7 @@ class Stage(Stateful, ABC):
         """By generator: what starts and stops cost in this round, if the stage commits units."""
         return None
 
-    def reserve_payments(self, round: int, final: StageResult) -> Floats | None:
+    def reserve_payments(self, round: int, results: Sequence[StageResult]) -> Floats | None:
         """By generator: what it is paid in this round for holding reserve."""
         return None
 

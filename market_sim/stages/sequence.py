@@ -84,7 +84,7 @@ class StageSequence(Stateful):
             results[-1] = stage.rescue(results[-1], clear_again)
         final, settlement, payments = results[-1].outcome, None, None
         if final.status != "failed":
-            for_reserve = _total(stage.reserve_payments(round, results[-1]) for stage in stages)
+            for_reserve = _total(stage.reserve_payments(round, results) for stage in stages)
             switching_cost = _total(stage.switching_costs(final) for stage in stages)
             settlement = RoundSettlement(results, self._terms, for_reserve, switching_cost)
             ledger = Ledger(self._terms.accounts)

@@ -1,19 +1,24 @@
 """Committing a day's units, and pricing the day with that commitment fixed."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.day_ahead.day import Day, Schedule
 from market_sim.clearing.day_ahead.gap import relative_gap
-from market_sim.clearing.day_ahead.linear_program import ABSENT, values_of
+from market_sim.clearing.day_ahead.linear_program import values_of
 from market_sim.clearing.day_ahead.model import DayModel
+from market_sim.clearing.day_ahead.multipliers import opportunity_costs
 from market_sim.clearing.day_ahead.pricing import PricedDay, price_day
 from market_sim.clearing.day_ahead.search import Search
 from market_sim.errors import NoSolutionError
 from market_sim.long_solves import SolveWatch
+from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import TradingAreas
+from market_sim.market.production_cost import OfferTable
+from market_sim.market.reserves import ReserveAwards, ShortageCurves
 
 _NEGLIGIBLE_MW = 1e-6
 _WHOLE = 1e-9
@@ -22,6 +27,30 @@ _CURTAILMENT_MARGIN_MW = 1e-3
 
 
 def commit(day: Day) -> Schedule:
+    schedule = _commit(day)
+    while lowered := _shortage_before_shedding(day, schedule):
+        day = replace(day, lowered_shortage={**day.lowered_shortage, **lowered})
+        schedule = _commit(day)
+    return schedule
+
+
+def _shortage_before_shedding(day: Day, schedule: Schedule) -> dict[int, ShortageCurves]:
+    """Lower shortage prices, for each round that may shed load in order to keep reserve."""
+    lowered = {}
+    for t, auction in enumerate(day.auctions[: day.own_rounds]):
+        if schedule.shed_mw[t].any() and schedule.reserve[t].mw.any():
+            pairs = zip(auction.offers, schedule.is_on[t], strict=True)
+            committed = [offer if is_on else OFFLINE for offer, is_on in pairs]
+            offers = OfferTable(committed, auction.network.generators, day.rules)
+            curves = day.shortage[t].below_lost_load(
+                day.reserves, offers, schedule.p_mw[t], day.rules.highest_bid
+            )
+            if (curves.price != day.shortage[t].price).any():
+                lowered[t] = curves
+    return lowered
+
+
+def _commit(day: Day) -> Schedule:
     with closing(SolveWatch(f"the commitment from round {day.first_round}")) as watch:
         model = DayModel(day)
         if day.settings.constraints:
@@ -46,23 +75,14 @@ def commit(day: Day) -> Schedule:
 
 
 def _fix_decisions(model: DayModel, x: Floats) -> None:
-    """Leave the dispatch free, and no penalty but the market's own to set a price."""
-    program, units, day = model.program, model.units, model.day
+    """Leave only the dispatch free."""
+    program, units = model.program, model.units
     # A unit that is partly on stays free. Fixed, it would be just enough, and look like scarcity.
     is_partly_on = (np.abs(x - x.round()) > _WHOLE)[units.on].any(axis=0)
     is_decided = program.is_integer[units.on] | ~is_partly_on
     decided = [columns[is_decided] for columns in (units.on, units.start, units.stop)]
     for columns in (np.flatnonzero(program.is_integer), *decided):
         program.fix(columns, x[columns].round())
-
-    has_surplus = np.asarray((values_of(units.surplus_mw, x) > _NEGLIGIBLE_MW).any(axis=1))
-    program.fix(units.surplus_mw[~has_surplus], 0.0)
-    for spilled in (units.surplus_mw, model.dropped_mw[model.fixed_mw < 0]):
-        program.cost[spilled[spilled != ABSENT]] = -day.round_hours * day.rules.surplus_price
-    # At that low price, it would pay to spill more just to have room to come down.
-    for columns in model.reserves.of_direction("down"):
-        held = columns[has_surplus[:, None] & (columns != ABSENT)]
-        program.upper[held] = np.maximum(x[held], 0.0)
 
 
 def _fix_curtailment(model: DayModel, x: Floats, margin_mw: float) -> None:
@@ -96,14 +116,20 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         is_split = auction.contracts and day.area[t].any()
         areas.append(TradingAreas(day.area[t], deliverable.area_shares) if is_split else None)
     reserve_mw = _rounded(model.reserves.awards_mw(priced.x)).swapaxes(0, 1)[own]
+    reserve_mw = np.pad(reserve_mw, [(0, 0), (0, 0), (0, len(stores.bus))])
+    shortfall_mw = table(model.reserves.shortfall_mw.T).sum(axis=2).round(6)
+    no_limit = np.full(stored_mw.shape, np.inf)
     return Schedule(
         is_on=np.hstack([table(units.on) > 0.5, np.ones(stored_mw.shape, bool)]),
         startup_cost=day.startup_cost[own],
         p_mw=np.hstack([set_point_mw - table(units.surplus_mw), stored_mw]),
         set_point_mw=np.hstack([set_point_mw, stored_mw]),
+        capacity_mw=np.hstack([day.offered_mw[1, own], no_limit]),
+        stops_from_mw=np.hstack([units.stops_from_mw[own], no_limit]),
         load_mw=fixed_mw - dropped_mw + responsive_mw,
         responsive_mw=responsive_mw,
         shed_mw=np.maximum(dropped_mw, 0.0),
+        surplus_mw=table(units.surplus_mw).sum(axis=1) - np.minimum(dropped_mw, 0.0).sum(axis=1),
         overload_mw=_rounded(model.network.overload_mw(priced.x)[own]),
         dc_line_mw=table(model.dc_line_mw),
         price=priced.price[own],
@@ -112,9 +138,9 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         curtailed_contracts=curtailed,
         areas=areas,
         reserve_need_mw=day.reserve_need_mw.T[own],
-        reserve_mw=np.pad(reserve_mw, [(0, 0), (0, 0), (0, len(stores.bus))]),
-        reserve_price=priced.reserve_price.T[own],
-        reserve_shortfall_mw=table(model.reserves.shortfall_mw.T).round(6),
+        reserve=list(map(ReserveAwards, reserve_mw, priced.reserve_price.T, shortfall_mw)),
+        shortage=day.shortage[own],
+        opportunity_costs=opportunity_costs(model, priced),
         gap=gap,
     )
 

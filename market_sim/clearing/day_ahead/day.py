@@ -1,8 +1,8 @@
 """What a day's commitment starts from, and what it decides."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,8 +14,9 @@ from market_sim.clearing.preparation.scope import energised_buses, trading_areas
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import Offer
+from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.market.outcome import TradingAreas
-from market_sim.market.reserves import ReserveNeed
+from market_sim.market.reserves import ReserveAwards, ReserveNeed, ShortageCurves
 from market_sim.market.rules import MarketRules
 from market_sim.network.elements import Generators
 from market_sim.network.network import Network
@@ -27,9 +28,8 @@ class UnitStatus(NamedTuple):
     is_on: Bools
     rounds_so: Floats
     """How long each has been on, or off."""
-    p_mw: Floats
-    """Missing before the first round."""
     set_point_mw: Floats
+    """Its output before any was spilled. Missing before the first round."""
     stored_mwh: Floats
     """By store."""
 
@@ -42,10 +42,15 @@ class Schedule(NamedTuple):
     p_mw: Floats
     """By generator, stores included."""
     set_point_mw: Floats
-    """The same before any surplus is cut."""
+    """The same before any is spilled."""
+    capacity_mw: Floats
+    stops_from_mw: Floats
+    """The most that it may make if it stops after that round."""
     load_mw: Floats
     responsive_mw: Floats
     shed_mw: Floats
+    surplus_mw: Floats
+    """All that is spilled, of generators and of negative loads."""
     overload_mw: Floats
     dc_line_mw: Floats
     price: Floats
@@ -57,10 +62,9 @@ class Schedule(NamedTuple):
     areas: list[TradingAreas | None]
     reserve_need_mw: Floats
     """By product."""
-    reserve_mw: Floats
-    """By product and generator."""
-    reserve_price: Floats
-    reserve_shortfall_mw: Floats
+    reserve: list[ReserveAwards]
+    shortage: list[ShortageCurves]
+    opportunity_costs: list[list[OpportunityCost]]
     gap: float
     """How far the commitment may lie above the best, as a share of the cost of supply."""
 
@@ -92,6 +96,8 @@ class Day:
     round_hours: float
     has_branches: bool = True
     """False in a zonal market, whose network has none of the real ones."""
+    lowered_shortage: Mapping[int, ShortageCurves] = field(default_factory=dict)
+    """For those rounds that would shed load at the reserves' own shortage prices."""
 
     @property
     def network(self) -> Network:
@@ -166,6 +172,12 @@ class Day:
             for need in self.reserves
         ]
         return np.reshape(needs_mw, (len(needs_mw), len(rounds)))
+
+    @cached_property
+    def shortage(self) -> list[ShortageCurves]:
+        """By round."""
+        own = ShortageCurves.of(self.reserves)
+        return [self.lowered_shortage.get(t, own) for t in range(len(self.auctions))]
 
     def duty_to_run(self, unit: int) -> list[bool]:
         """By round: whether it must be on, which leaves the commitment nothing to decide."""

@@ -1,6 +1,7 @@
 """The day's program: units, stores, reserve, demand and contracts, balanced on the DC network."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from market_sim.clearing.preparation.round_data import CURTAILMENT_SHARES
 from market_sim.network.curves import FREE, Curve
 
 
+class OwnTerm(NamedTuple):
+    """One of the user's constraints, or with an absent row the user's cost."""
+
+    name: str
+    row: int
+    columns: Ints
+    coefficients: Floats
+
+
 class DayModel:
     """Its arrays hold the program's columns and rows, by round and then by element."""
 
@@ -27,7 +37,7 @@ class DayModel:
         self.units = units = Units(program, day, self.costs)
         self.stores = Stores(program, day)
         self.reserves = Reserves(program, day, units)
-        units.add_limits(self.reserves.of_direction("up"), self.reserves.of_direction("down"))
+        units.add_limits(self.reserves.of_direction)
         self.network = DcNetwork(program, day)
 
         self.fixed_mw: Floats = np.array([auction.fixed_mw for auction in day.auctions])
@@ -43,6 +53,9 @@ class DayModel:
         self.responsive_mw, self.declined_bid_mw = self._add_bids()
         self.dc_line_mw = self._add_dc_lines()
         self.curtailed_mw = [self._add_contracts(t) for t in range(len(day.auctions))]
+        self.own_terms: list[OwnTerm] = []
+        self.own_flow_mw: Ints = np.full((0, 0), ABSENT)
+        """The flows that the user's constraints name."""
 
     def relief_columns(self) -> Ints:
         """What gives way at a penalty: load, minimum output, reserve, ratings and contracts."""
@@ -63,7 +76,8 @@ class DayModel:
     def _add_shedding(self) -> Ints:
         """Dropping a negative load spills a surplus."""
         day, mw = self.day, self.fixed_mw
-        price = day.round_hours * day.rules.value_of_lost_load
+        price = np.where(mw > 0, day.rules.value_of_lost_load, -day.rules.surplus_price)
+        price = day.round_hours * price
         dropped = self.program.variables(day.is_supplied & (mw != 0), 0, np.abs(mw), price)
         self.program.add_to(self.balances, [(np.sign(mw), dropped)])
         return dropped

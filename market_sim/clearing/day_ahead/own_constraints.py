@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from market_sim.arrays import Ints
-from market_sim.clearing.day_ahead.model import DayModel
+from market_sim.clearing.day_ahead.linear_program import ABSENT
+from market_sim.clearing.day_ahead.model import DayModel, OwnTerm
 from market_sim.errors import InputError
 from market_sim.inputs.plugins import load_plugin, problem_from
 from market_sim.market.day_ahead import OwnConstraints
@@ -20,7 +21,7 @@ def add_own_constraints(model: DayModel, own: OwnConstraints) -> None:
     try:
         add(view, first_round)
         rows = [
-            (_linear(row.body, row.name), row.lb, row.ub)
+            (row.name, _linear(row.body, row.name), row.lb, row.ub)
             for row in view.component_data_objects(pyo.Constraint, active=True)
         ]
         cost = _linear(view.cost.expr, "cost")
@@ -29,25 +30,30 @@ def add_own_constraints(model: DayModel, own: OwnConstraints) -> None:
         raise InputError(problem_from(error, own.file, context)) from error
 
     program = model.program
-    used = {id(variable) for form, _, _ in rows for variable in form.linear_vars}
+    used = {id(variable) for _, form, _, _ in rows for variable in form.linear_vars}
     columns |= _flow_columns(model, view, used | set(map(id, cost.linear_vars)))
+
+    def constrain(name: str, own: Ints, factors: Any, lower: float, upper: float) -> None:
+        row = program.constrain([True], [(factors, own)], lower, upper)
+        model.own_terms.append(OwnTerm(name, int(row[0]), own, np.array(factors, float)))
+
     for variable in view.component_data_objects(pyo.Var):
-        if id(variable) not in columns and variable.parent_component() is not view.flow_mw:
-            added = program.variables([True], -np.inf, is_integer=variable.is_integer())
+        bounds = _bounds(variable)
+        if id(variable) in columns and np.isfinite(bounds).any():
+            # As a row, the bound has a multiplier of its own for real time.
+            constrain(f"bound of {variable.name}", np.array([columns[id(variable)]]), [1], *bounds)
+        elif id(variable) not in columns and variable.parent_component() is not view.flow_mw:
+            added = program.variables([True], *bounds, is_integer=variable.is_integer())
             columns[id(variable)] = int(added[0])
-        if (column := columns.get(id(variable))) is not None:
-            lower, upper = _bounds(variable)
-            program.lower[column] = max(program.lower[column], lower)
-            program.upper[column] = min(program.upper[column], upper)
 
     def columns_of(form: Any) -> Ints:
         return np.array([columns[id(variable)] for variable in form.linear_vars], int)
 
-    for form, lower, upper in rows:
-        lower, upper = _interval(lower, upper)
-        terms = [(form.linear_coefs, columns_of(form))]
-        program.constrain([True], terms, lower - form.constant, upper - form.constant)
+    for name, form, *bounds_given in rows:
+        lower, upper = np.subtract(_interval(*bounds_given), form.constant)
+        constrain(name, columns_of(form), form.linear_coefs, lower, upper)
     program.add_cost(cost.linear_coefs, columns_of(cost))
+    model.own_terms.append(OwnTerm("cost", ABSENT, columns_of(cost), np.array(cost.linear_coefs)))
 
 
 def _view_of(model: DayModel) -> tuple[Any, dict[int, int]]:
@@ -92,7 +98,7 @@ def _flow_columns(model: DayModel, view: Any, used: set[int]) -> dict[int, int]:
     is_wanted = np.zeros((len(model.day.auctions), len(model.day.network.branches)), bool)
     for place in touched:
         is_wanted[place] = True
-    columns = model.network.flow_variables(is_wanted)
+    columns = model.own_flow_mw = model.network.flow_variables(is_wanted)
     return {id(flow): int(columns[place]) for place, flow in touched.items()}
 
 

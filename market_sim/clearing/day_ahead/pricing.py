@@ -40,6 +40,10 @@ class PricedDay(NamedTuple):
     is_unique: Bools
     reserve_price: Floats
     """By product and round."""
+    multipliers: Floats
+    """By row of the program: what raising its bound by one costs, per hour of a round."""
+    stored_worth: Floats
+    """By round and store: the lowest and the highest valid worth of a MWh that is left after it."""
 
 
 class _Dispatch:
@@ -109,7 +113,9 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
     day = model.day
     price, is_unique = np.full(day.is_supplied.shape, np.nan), np.ones(day.is_supplied.shape, bool)
     if not day.is_supplied.any():
-        return PricedDay(x, price, is_unique, np.zeros(model.reserves.rows.shape))
+        shapes = model.reserves.rows.shape, len(model.program.row_lower)
+        no_worth = np.zeros((2, *model.stores.level_mwh.shape))
+        return PricedDay(x, price, is_unique, np.zeros(shapes[0]), np.zeros(shapes[1]), no_worth)
     failure = NoSolutionError(f"the day from round {day.first_round} could not be priced")
     model.costs.drop_tangents()
     # A limit that is just reached can have a multiplier, so it needs its row too.
@@ -132,7 +138,7 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
         weights=bus_weights(np.nonzero(day.is_supplied)[1]),
         floor=day.rules.surplus_price * everywhere,
     )
-    rising, falling = map(dispatch.own_rows, model.units.ramp_rows)
+    rising, falling = (dispatch.own_rows(np.array(rows)) for rows in model.units.ramp_rows.values())
     needs = dispatch.own_rows(model.reserves.rows)
     tie_breaks = np.zeros(len(valid.multipliers))
     tie_breaks[rising[rising != ABSENT]] = -_RAMP_TIE_BREAK
@@ -145,7 +151,37 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
     price[day.is_supplied] = chosen[balances]
     is_unique[day.is_supplied] = _is_unique(valid, balances, chosen[balances])
     reserve_price = values_of(needs, chosen)
-    return PricedDay(x, price, is_unique, np.where(reserve_price > 1e-7, reserve_price, 0.0))
+    return PricedDay(
+        x,
+        price,
+        is_unique,
+        np.where(reserve_price > 1e-7, reserve_price, 0.0),
+        values_of(dispatch.own_rows(np.arange(len(model.program.row_lower))), chosen),
+        _stored_worth(model, dispatch, valid._replace(multipliers=chosen)),
+    )
+
+
+def _stored_worth(model: DayModel, dispatch: _Dispatch, valid: ValidMultipliers) -> Floats:
+    """With all other multipliers fixed: the lowest and the highest that a store's rows can have.
+
+    They differ where one MWh more would be worth less than one MWh fewer would cost. Where one of
+    them has no bound, the other stands for both.
+    """
+    hours, rows = model.day.round_hours, dispatch.own_rows(model.stores.rows_after)
+    found = np.array([valid.multipliers] * 2)
+    if len(carrying := rows[rows != ABSENT]):
+        is_free = np.zeros(len(valid.multipliers), bool)
+        own_rows = dispatch.own_rows(model.stores.rows)
+        is_free[own_rows[own_rows != ABSENT]] = True
+        moves = exact_moves(dispatch.matrix, is_free & (valid.at_lower | valid.at_upper))
+        far, one = 1e3 * model.day.rules.value_of_lost_load / hours, np.ones(len(carrying))
+        for side, sign in enumerate((1, -1)):
+            target = PriceTarget(carrying, sign * far * one, one, -np.inf * one)
+            if (moved := valid._replace(moves=moves).nearest(target)) is not None:
+                found[side] = moved
+        is_bounded = np.abs(found) < far / 10
+        found = np.where(is_bounded, found, np.where(is_bounded[::-1], found[::-1], 0.0))
+    return np.array([-hours * values_of(rows, multipliers) for multipliers in found])
 
 
 def _is_unique(valid: ValidMultipliers, rows: Ints, chosen: Floats) -> Bools:

@@ -6,7 +6,6 @@ from market_sim.arrays import Floats, Ints
 from market_sim.clearing.day_ahead.day import Day
 from market_sim.clearing.day_ahead.linear_program import ABSENT, LinearProgram, Term, values_of
 from market_sim.clearing.day_ahead.units import Units
-from market_sim.market.production_cost import OfferTable
 
 
 class Reserves:
@@ -22,8 +21,11 @@ class Reserves:
         ).reshape(len(need_mw), 1, day.unit_count)
         is_needed = need_mw > 0
         self.held_mw = program.variables(is_needed[..., None] & is_eligible & self._can_give)
-        price = day.round_hours * _shortage_prices(day)
-        self.shortfall_mw = program.variables(is_needed, cost=price)
+        step_mw, price = np.transpose(day.shortage, (1, 3, 2, 0))
+        self.shortfall_mw = program.variables(
+            is_needed & (step_mw > 0), upper=step_mw, cost=day.round_hours * price
+        )
+        """By step of the shortage curve, and then by product and round."""
         self.rows = program.constrain(is_needed, [(1, self.shortfall_mw)], lower=need_mw)
         program.add_to(self.rows[..., None], [(1, self.held_mw)])
         for direction in ("up", "down"):
@@ -54,14 +56,3 @@ class Reserves:
         total_mw = np.maximum(held_mw.sum(axis=2), 1e-9)
         awards: Floats = held_mw * np.minimum(self._day.reserve_need_mw / total_mw, 1.0)[..., None]
         return awards
-
-
-def _shortage_prices(day: Day) -> Floats:
-    """By round. With the dearest energy, it stays under the price at which load would give way."""
-    prices = np.full(len(day.auctions), day.settings.reserve_shortage_price)
-    ceiling = day.rules.highest_bid
-    for t, auction in enumerate(day.auctions if day.reserves else ()):
-        offers = OfferTable(auction.offers, auction.network.generators, day.rules)
-        energy = offers.top_prices[(offers.p_max_mw > 0) & (offers.top_prices < ceiling)]
-        prices[t] = min(prices[t], ceiling - energy.max(initial=0.0))
-    return prices

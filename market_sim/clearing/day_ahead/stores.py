@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Floats, Ints
 from market_sim.clearing.day_ahead.day import Day
 from market_sim.clearing.day_ahead.linear_program import LinearProgram, Term, shifted
 from market_sim.market.offers import Offer
@@ -23,22 +23,27 @@ class Stores:
         self.bus = day.network.generators.bus[day.unit_count :]
         self._power_mw = each("power_mw") * day.is_supplied[:, self.bus]
         self._every = every = np.ones(self._power_mw.shape, bool)
+        first_row = len(program.row_lower)
         self.charge_mw = program.variables(every, 0, self._power_mw, hours * _CYCLING_PRICE)
         self.discharge_mw = program.variables(every, 0, self._power_mw)
         for row, store in enumerate(day.settings.storage.values()):
             for t in range(len(every) * store.has_offers):
                 self._add_offer(day.offer(day.unit_count + row, t), (t, row), hours)
-        least_mwh, carried_mwh = np.zeros(every.shape), np.zeros(every.shape)
+        carried_mwh = np.zeros(every.shape)
         carried_mwh[0] = day.status.stored_mwh
-        least_mwh[-1] = np.minimum(each("initial_share") * each("energy_mwh"), carried_mwh[0])
-        self.level_mwh = program.variables(every, least_mwh, each("energy_mwh"))
+        self.level_mwh = program.variables(every, 0, each("energy_mwh"))
         change = [
             (1, self.level_mwh),
             (-1, shifted(self.level_mwh, 1)),
             (-hours * each("charge_efficiency"), self.charge_mw),
             (hours / each("discharge_efficiency"), self.discharge_mw),
         ]
-        program.constrain(every, change, carried_mwh, carried_mwh)
+        changes = program.constrain(every, change, carried_mwh, carried_mwh)
+        least_mwh = np.minimum(each("initial_share") * each("energy_mwh"), carried_mwh[0])
+        kept = program.constrain(least_mwh > 0, [(-1, self.level_mwh[-1])], upper=-least_mwh)
+        self.rows_after: Ints = np.vstack([changes[1:], kept])
+        """The row that carries each round's level on. Its multiplier is the energy's worth."""
+        self.rows: Ints = np.arange(first_row, len(program.row_lower))
 
     def _add_offer(self, offer: Offer, place: tuple[int, int], hours: float) -> None:
         """Charging and discharging are each the sum of the offer's blocks on that side of 0."""

@@ -5,14 +5,22 @@ times, Gentile, Morales-España and Ramos's for output near a start or a stop, a
 ramps. A row that can't bind is left out.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.day_ahead.costs import LARGEST_MW, CurveCosts
 from market_sim.clearing.day_ahead.day import Day
 from market_sim.clearing.day_ahead.linear_program import ABSENT, LinearProgram, Term, shifted
+from market_sim.clearing.day_ahead.ramps import range_in_reach
+from market_sim.market.reserves import ramp_windows_minutes
 
 _SAME_MW = 1e-6
+
+ReservesDue: TypeAlias = Callable[[str, float], list[Ints]]
+"""From a direction and a time in minutes: the columns of each product that is due within it."""
 
 
 class Units:
@@ -24,14 +32,21 @@ class Units:
         self._low, self._high = low, high = day.offered_mw
         ramp_mw = generators.ramp_mw_per_hour[:count] * day.round_hours
         self._has_ramp = is_available & (ramp_mw < np.inf) & (low >= 0)
-        self._has_ramp[0] &= ~np.isnan(day.status.p_mw[:count])
+        self._has_ramp[0] &= ~np.isnan(day.status.set_point_mw[:count])
         self._ramp_mw = np.minimum(ramp_mw, LARGEST_MW)
         self._starts_to = np.maximum(low, self._ramp_mw)
-        self.floor_mw, self.ceiling_mw = self._range_in_reach()
+        self._windows = {
+            direction: ramp_windows_minutes(day.reserves, direction, 60 * day.round_hours)
+            for direction in ("up", "down")
+        }
+        self._least_mw, self._most_mw = self._range_in_reach(60 * day.round_hours)
+        self.floor_mw = self._range_in_reach(self._windows["down"][-1])[0]
+        """With all its downward reserve called."""
+        self.ceiling_mw = self._range_in_reach(self._windows["up"][-1])[1]
 
         self._has_duty = np.transpose([day.duty_to_run(unit) for unit in range(count)])
         self._is_held_on = self._has_duty.copy()
-        too_high_to_stop = day.status.p_mw[:count] > self._starts_to[0] + _SAME_MW
+        too_high_to_stop = day.status.set_point_mw[:count] > self._starts_to[0] + _SAME_MW
         self._is_held_on[0] |= self._has_ramp[0] & too_high_to_stop
         self.on = program.variables(every, self._is_held_on, is_available, is_integer=True)
         if day.settings.look_ahead_commitment == "fractional":
@@ -41,13 +56,14 @@ class Units:
         self.stop = program.variables(every, upper=1, cost=generators.shutdown_cost[:count])
         self.p_mw = program.variables(
             every,
-            np.where(self._is_held_on, self.floor_mw, np.minimum(self.floor_mw, 0.0)),
-            np.where(self._is_held_on, self.ceiling_mw, np.maximum(self.ceiling_mw, 0.0)),
+            np.where(self._is_held_on, self._least_mw, np.minimum(self._least_mw, 0.0)),
+            np.where(self._is_held_on, self._most_mw, np.maximum(self._most_mw, 0.0)),
         )
         self._add_switching()
         self.surplus_mw = self._add_surplus()
         self.declined_mw = self._add_declining()
-        self.ramp_rows: list[Ints] = []
+        self.ramp_rows: dict[str, list[Ints]] = {"up": [], "down": []}
+        """By direction and ramp window: the rows that link each round to the one before."""
         curves = [day.offer(unit, t).cost for t, unit in np.argwhere(is_available).tolist()]
         costs.add(
             curves,
@@ -62,15 +78,23 @@ class Units:
         """What reaches the bus."""
         return [(1, self.p_mw), (-1, self.surplus_mw), (1, self.declined_mw)]
 
-    def _range_in_reach(self) -> tuple[Floats, Floats]:
-        """The offered range. In the first round, only what a ramp from the last one reaches."""
+    def _later_ramp_mw(self, minutes: float) -> Floats:
+        """What a unit can ramp in that time from a round's start, beyond the round's own ramp."""
+        return self._ramp_mw * (minutes / (60 * self._day.round_hours) - 1)
+
+    def _range_in_reach(self, minutes: float) -> Floats:
+        """The offered range. In the first round, only what that much ramping reaches."""
         status, count = self._day.status, self._day.unit_count
-        floor, ceiling, has_ramp = self._low.copy(), self._high.copy(), self._has_ramp[0]
-        highest = status.is_on[:count] * status.set_point_mw[:count] + self._ramp_mw
-        lowest = status.p_mw[:count] - self._ramp_mw
-        floor[0, has_ramp] = np.clip(lowest, self._low[0], self._high[0])[has_ramp]
-        ceiling[0, has_ramp] = np.clip(highest, self._low[0], self._high[0])[has_ramp]
-        return floor, ceiling
+        reach_mw = self._day.offered_mw.copy()
+        first_mw = range_in_reach(
+            reach_mw[:, 0],
+            status.is_on[:count],
+            status.set_point_mw[:count],
+            self._ramp_mw,
+            self._later_ramp_mw(minutes),
+        )
+        reach_mw[:, 0] = np.where(self._has_ramp[0], first_mw, reach_mw[:, 0])
+        return reach_mw
 
     def _add_switching(self) -> None:
         """Starts and stops follow from `on`, and keep the minimum times."""
@@ -100,14 +124,19 @@ class Units:
         program.constrain(~is_settled, stopped, upper=1.0 - (is_owed & ~was_on))
 
     def _add_surplus(self) -> Ints:
-        """Output that a minimum or a ramp forces, and that finds no taker."""
+        """Output that is spilled. Only a unit with some reason to stay up would ever do that."""
         day, high = self._day, self._high
         is_slow = (high > 0) & (self._ramp_mw < high.max(axis=0)) & (self._ramp_mw < LARGEST_MW)
-        can_be_forced = self._is_available & ((self.floor_mw > 0) | is_slow)
-        price = day.round_hours * day.rules.value_of_lost_load
-        surplus = self._program.variables(can_be_forced, cost=price)
-        terms = [(1, surplus), (-1, self.p_mw), (np.minimum(self._low, 0.0), self.on)]
-        self._program.constrain(can_be_forced, terms, upper=0)
+        has_reason = (self._least_mw > 0) | is_slow | bool(day.settings.constraints)
+        for product in day.reserves:
+            has_reason |= product.is_eligible[: day.unit_count] & (product.direction == "down")
+        first_price = [[o.cost.linear for o in a.offers[: day.unit_count]] for a in day.auctions]
+        has_reason |= np.less(first_price, day.rules.surplus_price)
+        can_spill = self._is_available & has_reason & (self._low >= 0) & (high > 0)
+        surplus = self._program.variables(
+            can_spill, cost=-day.round_hours * day.rules.surplus_price
+        )
+        self._program.constrain(can_spill, [(1, surplus), (-1, self.p_mw)], upper=0)
         return surplus
 
     def _add_declining(self) -> Ints:
@@ -118,19 +147,28 @@ class Units:
         self._program.constrain(is_load, [(1, declined), (1, self.p_mw)], upper=0)
         return declined
 
-    def add_limits(self, raising: list[Ints], lowering: list[Ints]) -> None:
-        """Output stays within its range and its ramps even when all reserve is called.
-
-        The arguments hold the columns of each upward and each downward product.
-        """
-        highest: list[Term] = [(1, columns) for columns in (self.p_mw, *raising)]
-        lowest: list[Term] = [(1, self.p_mw), *((-1, columns) for columns in lowering)]
+    def add_limits(self, due: ReservesDue) -> None:
+        """Output stays within its range and its ramps even when all reserve is called."""
         can_switch = self._is_available & ~self._is_held_on
-        has_floor = (can_switch & (self.floor_mw != 0)) | self._any(lowering)
+        has_floor = (can_switch & (self.floor_mw != 0)) | self._any(due("down", np.inf))
         floor = np.maximum(self.floor_mw, -LARGEST_MW)
-        self._program.constrain(has_floor, [*lowest, (-floor, self.on)], lower=0)
-        self._add_ceiling(highest, can_switch | self._any(raising))
-        self._add_ramps(highest, lowest)
+        self._program.constrain(has_floor, [*self._called(due, "down"), (-floor, self.on)], lower=0)
+        self._add_ceiling(self._called(due, "up"), can_switch | self._any(due("up", np.inf)))
+        for minutes in self._windows["down"][:-1]:
+            reach_mw = self._range_in_reach(minutes)[0]
+            terms = [*self._called(due, "down", minutes), (-reach_mw, self.on)]
+            self._program.constrain(reach_mw > self.floor_mw, terms, lower=0)
+        for minutes in self._windows["up"][:-1]:
+            reach_mw = self._range_in_reach(minutes)[1]
+            terms = [*self._called(due, "up", minutes), (-reach_mw, self.on)]
+            self._program.constrain(reach_mw < self.ceiling_mw, terms, upper=0)
+        self._add_rises(due)
+        self._add_falls(due)
+
+    def _called(self, due: ReservesDue, direction: str, minutes: float = np.inf) -> list[Term]:
+        """The output once all reserve in that direction, and due within that time, is called."""
+        sign = 1 if direction == "up" else -1
+        return [(1, self.p_mw), *((sign, columns) for columns in due(direction, minutes))]
 
     def _any(self, products: list[Ints]) -> Bools:
         exists: Bools = np.any([~self._every, *(columns != ABSENT for columns in products)], axis=0)
@@ -142,12 +180,21 @@ class Units:
         most_mw: Floats = np.maximum(self._starts_to, shifted(self._low, 1, 0.0))
         return most_mw
 
+    @property
+    def stops_from_mw(self) -> Floats:
+        """The most that it may make in a round after which it stops, within the day's own."""
+        is_limited = shifted(self._has_ramp, -1, False)
+        is_limited[self._day.own_rounds - 1 :] = False
+        return np.where(is_limited, shifted(self._stops_from, -1, np.inf), np.inf)
+
     def _add_ceiling(self, highest: list[Term], is_needed: Bools) -> None:
         """A unit starts to, and stops from, its minimum output or one round's ramp if more."""
         ceiling = np.minimum(self.ceiling_mw, LARGEST_MW)
         at_start = self._has_ramp * np.maximum(ceiling - self._starts_to, 0.0)
         at_stop = np.maximum(ceiling - shifted(self._stops_from, -1, np.inf), 0.0)
         at_stop *= shifted(self._has_ramp & ~self._is_held_on, -1, False)
+        # A stop in the look-ahead is not binding. It holds the day's last round by its ramp alone.
+        at_stop[self._day.own_rounds - 1] = 0.0
         next_stop, terms = shifted(self.stop, -1), [*highest, (-ceiling, self.on)]
         # One row can hold both only if the unit can't stop right after it starts.
         is_apart = (self._day.least_rounds[0] < 2) & (at_start > 0) & (at_stop > 0)
@@ -158,42 +205,52 @@ class Units:
         )
         self._program.constrain(is_apart, [*terms, (at_stop, next_stop)], upper=0)
 
-    def _add_ramps(self, highest: list[Term], lowest: list[Term]) -> None:
-        """Between two rounds in which the unit is on.
+    @property
+    def _is_linked(self) -> Bools:
+        """Where a ramp joins a round to the one before."""
+        is_linked: Bools = self._has_ramp & shifted(self._is_available, 1, False)
+        return is_linked
 
-        A limit that jumps beyond the ramp's reach takes the output with it, but only up to itself.
-        """
-        program, ramp, on = self._program, self._ramp_mw, self.on
-        low, high = self._low, np.minimum(self._high, LARGEST_MW)
-        low_before, high_before = shifted(low, 1, 0.0), shifted(high, 1, 0.0)
-        p_before, on_before = shifted(self.p_mw, 1), shifted(on, 1)
-        is_linked = self._has_ramp & shifted(self._is_available, 1, False)
-
-        lift = is_linked * np.maximum(low - low_before - ramp, 0.0)
+    def _add_rises(self, due: ReservesDue) -> None:
+        """A minimum that jumps beyond the ramp's reach takes the output with it, up to itself."""
+        program, on, low = self._program, self.on, self._low
+        high, low_before = np.minimum(self._high, LARGEST_MW), shifted(low, 1, 0.0)
+        lift = self._is_linked * np.maximum(low - low_before - self._ramp_mw, 0.0)
         is_lifted = program.variables(lift > 0, upper=1, is_integer=True)
-        program.constrain(lift > 0, [*highest, (high - low, is_lifted)], upper=high)
-        rise = [
-            *highest,
-            (-1, p_before),
-            (-ramp - low_before, on),
-            (low_before, on_before),
-            (ramp + low_before - self._starts_to, self.start),
-            (-lift, is_lifted),
-        ]
-        can_bind = is_linked & (high - low_before > ramp)
-        self.ramp_rows.append(program.constrain(can_bind, rise, upper=0))
+        program.constrain(lift > 0, [*self._called(due, "up"), (high - low, is_lifted)], upper=high)
+        for minutes in self._windows["up"]:
+            ramp = self._ramp_mw + self._later_ramp_mw(minutes)
+            rise = [
+                *self._called(due, "up", minutes),
+                (-1, shifted(self.p_mw, 1)),
+                (-ramp - low_before, on),
+                (low_before, shifted(on, 1)),
+                (ramp + low_before - self._starts_to, self.start),
+                (-lift, is_lifted),
+            ]
+            can_bind = self._is_linked & (high - low_before > ramp)
+            self.ramp_rows["up"].append(program.constrain(can_bind, rise, upper=0))
 
-        drop = is_linked * np.maximum(high_before - ramp - high, 0.0)
+    def _add_falls(self, due: ReservesDue) -> None:
+        """A capacity that drops beyond the ramp's reach takes the output down to itself."""
+        program, on, low = self._program, self.on, self._low
+        high = np.minimum(self._high, LARGEST_MW)
+        high_before = shifted(high, 1, 0.0)
+        drop = self._is_linked * np.maximum(high_before - self._ramp_mw - high, 0.0)
         is_dropped = program.variables(drop > 0, upper=1, is_integer=True)
         program.constrain(drop > 0, [(1, is_dropped), (-1, on)], upper=0)
-        program.constrain(drop > 0, [*lowest, (-high, is_dropped)], lower=0)
-        fall = [
-            *lowest,
-            (-1, p_before),
-            (ramp, on),
-            (-ramp - low, self.start),
-            (self._stops_from, self.stop),
-            (drop, is_dropped),
-        ]
-        can_bind = is_linked & (high_before - low > ramp)
-        self.ramp_rows.append(program.constrain(can_bind, fall, lower=0))
+        program.constrain(drop > 0, [*self._called(due, "down"), (-high, is_dropped)], lower=0)
+        is_after_the_day = (np.arange(len(on)) == self._day.own_rounds)[:, None]
+        can_hold_a_stop = is_after_the_day & (high_before > self._stops_from)
+        for minutes in self._windows["down"]:
+            ramp = self._ramp_mw + self._later_ramp_mw(minutes)
+            fall = [
+                *self._called(due, "down", minutes),
+                (-1, shifted(self.p_mw, 1)),
+                (ramp, on),
+                (-ramp - low, self.start),
+                (self._stops_from, self.stop),
+                (drop, is_dropped),
+            ]
+            can_bind = self._is_linked & ((high_before - low > ramp) | can_hold_a_stop)
+            self.ramp_rows["down"].append(program.constrain(can_bind, fall, lower=0))

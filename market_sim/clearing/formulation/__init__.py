@@ -4,8 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from market_sim.clearing.formulation import ac, dc, demand, devices, generators, relief, security
+from market_sim.clearing.formulation import (
+    ac,
+    dc,
+    demand,
+    devices,
+    generators,
+    relief,
+    reserves,
+    security,
+)
 from market_sim.clearing.formulation.balances import Balances
+from market_sim.clearing.formulation.branches import add_flow_costs
 from market_sim.clearing.formulation.parties import add_contract_obligations
 from market_sim.clearing.formulation.program import Program
 from market_sim.clearing.preparation.round_data import SHEDDING, Shape
@@ -28,6 +38,8 @@ def build_program(
 
     _NETWORK_EQUATIONS[rules.model](balances)
     output = generators.add_generators(balances)
+    reserves.add_reserves(balances, output)
+    add_flow_costs(balances)
     served = demand.add_demand(balances)
     devices.add_dc_lines(balances)
     if rules.is_ac:

@@ -1,13 +1,15 @@
 """What the AC and DC networks share: angles, and limits on flows and angle differences."""
 
+import casadi as ca
 import numpy as np
 
+from market_sim.arrays import Floats
 from market_sim.clearing.formulation.balances import Balances, picked
 from market_sim.clearing.formulation.blocks import Bounds, Expression, Limit, Range
-from market_sim.clearing.preparation.round_data import CONTINGENCY, RoundData
+from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW, RoundData, parts_of
 
 FLOW_LIMITS = ("flow_from", "flow_to")
-BRANCH_LIMITS = (*FLOW_LIMITS, "angle", CONTINGENCY)
+BRANCH_LIMITS = (*FLOW_LIMITS, "angle", CONTINGENCY, PRICED_FLOW)
 
 
 def add_angles(balances: Balances) -> Expression:
@@ -31,6 +33,26 @@ def add_angles(balances: Balances) -> Expression:
     program.constrain("angle", picked(difference, rows), bounds, limit)
     program.labels["angle"] = scope.branch_positions[rows]
     return difference
+
+
+def add_flow_costs(balances: Balances) -> None:
+    """Opportunity costs on flows. Each flow gets a row, so that its cost counts as congestion."""
+    program, row_of = balances.program, balances.scope.branch_row
+    branches = [k for (k,) in parts_of(balances.shape, PRICED_FLOW) if row_of[k] >= 0]
+    if not branches:
+        return
+
+    def prices(data: RoundData) -> Floats:
+        by_branch = data.auction.earlier.flow_prices if data.auction.earlier else {}
+        return np.array([by_branch.get(branch, 0.0) for branch in branches])
+
+    flow = program.variable("costed_flow", len(branches), (-np.inf, np.inf))
+    program.constrain(
+        PRICED_FLOW, picked(balances.branch_p[0], row_of[branches]) - flow, (0.0, 0.0)
+    )
+    program.labels["costed_flow"] = program.labels[PRICED_FLOW] = np.array(branches)
+    price = program.parameter("flow_price", len(branches), prices)
+    balances.cost += balances.base_mva * ca.dot(price, flow)
 
 
 def limit_flow(balances: Balances, end: str, p: Expression) -> None:

@@ -13,6 +13,16 @@ from market_sim.network.curves import FREE
 
 _PAST_THE_BOUND = 1.0005
 _FAR_MVAR = 1e12
+_STANDING_BACK_MW = 1.0
+
+
+def _output_bounds(data: RoundData) -> Range:
+    """A bound that a reserve row repeats stands back, so that the row has the whole multiplier."""
+    lower_mw, upper_mw = data.offers.p_min_mw, data.offers.p_max_mw
+    if data.auction.reserves:
+        lower_mw = lower_mw - _STANDING_BACK_MW * data.reserve_limits.is_held_by_a_row("down")
+        upper_mw = upper_mw + _STANDING_BACK_MW * data.reserve_limits.is_held_by_a_row("up")
+    return lower_mw / data.scope.base_mva, upper_mw / data.scope.base_mva
 
 
 def add_generators(balances: Balances) -> Expression:
@@ -22,16 +32,16 @@ def add_generators(balances: Balances) -> Expression:
     p = balances.program.variable(
         "p",
         count,
-        lambda d: (d.offers.p_min_mw / base, d.offers.p_max_mw / base),
+        _output_bounds,
         Limit("p_min", "p_max", numbered("generator", range(count)), "MW", base),
     )
     slots = parts_of(balances.shape, "kink", "offer")
     curves = SymbolicCurves(balances, "offer", count, slots, lambda d: d.offers.real)
     balances.withdraw(generators.bus, p=-p)
-    if ("holding",) in balances.shape:
-        slots = parts_of(balances.shape, "kink", "holding")
-        holding = SymbolicCurves(balances, "holding", count, slots, lambda d: d.holding_costs)
-        balances.cost += holding.cost(p)
+    if ("opportunity",) in balances.shape:
+        slots = parts_of(balances.shape, "kink", "opportunity")
+        later = SymbolicCurves(balances, "opportunity", count, slots, lambda d: d.opportunity_costs)
+        balances.cost += later.cost(p)
     if not balances.rules.is_ac:
         balances.cost += curves.cost(p)
         return p

@@ -71,6 +71,8 @@ class Program:
         """The bus position of each variable for responsive demand."""
         self.monitored_branches = np.zeros(0, np.intp)
         """The branch position of each limit on a flow after an outage."""
+        self.reserve_places = np.zeros(0, np.intp), np.zeros(0, np.intp)
+        """The product and the generator of each variable for reserve."""
         self.key = ""
         """Equal for programs that were built alike, in any process."""
         self.labels: dict[str, Ints] = {}

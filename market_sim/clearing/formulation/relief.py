@@ -1,4 +1,4 @@
-"""The ways out of a round that can't clear: curtail, shed, or go below minimum output."""
+"""The ways out of a round that can't clear: curtail contracts, shed load or spill output."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.balances import Balances, picked, summed
 from market_sim.clearing.formulation.program import Expression
-from market_sim.clearing.preparation.round_data import RoundData, parts_of
+from market_sim.clearing.preparation.round_data import FREE_SPILL, RoundData, parts_of
 
 
 class Shedding(NamedTuple):
@@ -51,6 +51,11 @@ def add_shedding(balances: Balances, output: Expression) -> Shedding:
         picked(output + cut, loads),
         lambda d: (-np.inf, np.where(d.cuttable_mw[loads] < 0, 0.0, np.inf)),
     )
+
+    if FREE_SPILL in balances.shape:
+        program.constrain(
+            "spill", cut - output, lambda d: (-np.inf, np.where(d.spills_freely, 0.0, np.inf))
+        )
 
     shed_price = program.parameter("shed_price", len(live), lambda d: d.shed_prices[live])
     cut_price = program.parameter("cut_price", count, lambda d: d.cut_prices)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats
+from market_sim.clearing.preparation.reserve_limits import RESERVES, ReserveLimits
 from market_sim.clearing.preparation.scheduling import Deliverable
 from market_sim.clearing.preparation.scope import Scope
 from market_sim.market.auction import Auction
@@ -27,7 +28,13 @@ CONTINGENCY = "contingency"
 """With a branch, a lost branch and 0 or 1 for the end: the part that limits a post-outage flow."""
 CURTAILMENT_SHARES = {False: 0.25, True: 0.5}
 """By firmness: the price of curtailing a contract, as a share of `MarketRules.relief_price`."""
-_ORDINARY_PRICE = 50.0
+ORDINARY_PRICE = 50.0
+"""The solver counts dear quantities in steps that cost about this much."""
+FREE_SPILL = ("free_spill",)
+"""The part with which some units can spill output above their minimum too."""
+PRICED_FLOW = "priced_flow"
+"""With a branch: the part that puts an opportunity cost on its flow."""
+_SAME_PRICE = 1e-3
 _ALL_OUTAGES = Contingencies()
 
 
@@ -51,10 +58,10 @@ class Penalties(NamedTuple):
         return cls(
             shed=rules.value_of_lost_load,
             surplus=-rules.surplus_price,
-            shed_step_pu=min(_ORDINARY_PRICE / rules.value_of_lost_load, 1.0),
+            shed_step_pu=min(ORDINARY_PRICE / rules.value_of_lost_load, 1.0),
             highest_bid=rules.highest_bid,
             overload=rules.contingencies.overload_price if rules.is_secured else np.inf,
-            overload_step_pu=min(_ORDINARY_PRICE / rules.contingencies.overload_price, 1.0),
+            overload_step_pu=min(ORDINARY_PRICE / rules.contingencies.overload_price, 1.0),
         )
 
     def with_curtailment(self) -> "Penalties":
@@ -141,38 +148,55 @@ class RoundData:
     @property
     def shed_prices(self) -> Floats:
         """By bus. A negative load is an injection, so dropping it is spilling a surplus."""
-        spilling = self._surplus_prices(slice(None))
-        return np.where(self.auction.fixed_mw < 0, spilling, self.penalties.shed)
+        return np.where(self.auction.fixed_mw < 0, self.penalties.surplus, self.penalties.shed)
+
+    @cached_property
+    def spills_freely(self) -> Bools:
+        """By generator: whether it can pay to spill output that its minimum does not force.
+
+        It can where the unit is worth keeping up: for its offer, a later round or downward reserve.
+        """
+        offers = self.offers
+        first_price = offers.bottom_prices
+        if self.auction.earlier:
+            for_later = self.opportunity_costs.marginal(np.zeros(len(first_price)))
+            # Where the schedule spills for a later round's sake, doing so again is a tie.
+            first_price = first_price + for_later - _SAME_PRICE * (for_later < 0)
+        can_pay = first_price < -self.penalties.surplus
+        if self.auction.reserves:
+            can_pay |= self.reserve_limits.can_give_downward
+        is_plant = (self.scope.network.generators.p_min_mw >= 0) & (offers.p_min_mw >= 0)
+        spills: Bools = can_pay & is_plant & (offers.p_max_mw > offers.p_min_mw)
+        return spills
 
     @cached_property
     def cuttable_mw(self) -> Floats:
-        """By generator: its minimum output, or what a load that won't yield by itself can take."""
+        """By generator: the output that it can spill, or what a stubborn load can be denied."""
         offers = self.offers
-        p_min_mw: Floats = offers.p_min_mw
+        p_min_mw = offers.p_min_mw
+        spillable_mw = np.where(self.spills_freely, np.inf, np.maximum(p_min_mw, 0.0))
         if p_min_mw.min(initial=0.0) >= 0:
-            return p_min_mw
+            return spillable_mw
         bids_higher = offers.real.marginal(np.zeros(len(p_min_mw))) > self.penalties.highest_bid
         is_stubborn = (offers.p_max_mw < 0) | ((offers.p_max_mw == 0) & bids_higher)
-        return np.where(is_stubborn, p_min_mw, np.maximum(p_min_mw, 0.0))
+        return np.where(is_stubborn, p_min_mw, spillable_mw)
 
     @property
     def cut_prices(self) -> Floats:
         """By generator: the cost of cutting one MW of that."""
-        penalties, offers = self.penalties, self.offers
-        # Output within the offered range goes first, even if it is offered below this price.
-        cheapest = penalties.cost_weight * offers.bottom_prices
-        spilling = np.maximum(self._surplus_prices(self.scope.network.generators.bus), -cheapest)
-        return np.where(offers.p_min_mw < 0, min(penalties.shed, penalties.highest_bid), spilling)
-
-    def _surplus_prices(self, buses: Any) -> Floats | float:
-        """What an earlier stage scheduled at a still lower price is not spilled now."""
-        price, earlier = self.penalties.surplus, self.auction.earlier
-        return np.fmax(price, -earlier.price[buses]) if earlier else price
+        penalties = self.penalties
+        for_loads = min(penalties.shed, penalties.highest_bid)
+        return np.where(self.offers.p_min_mw < 0, for_loads, penalties.surplus)
 
     @cached_property
-    def holding_costs(self) -> CurveTable:
-        costs = self.auction.earlier.holding_costs if self.auction.earlier else {}
+    def opportunity_costs(self) -> CurveTable:
+        costs = self.auction.earlier.opportunity_costs if self.auction.earlier else {}
         return CurveTable([costs.get(unit, FREE) for unit in range(len(self.auction.offers))])
+
+    @cached_property
+    def reserve_limits(self) -> ReserveLimits:
+        assert self.auction.reserves is not None
+        return ReserveLimits(self.auction.reserves, self.offers, self.scope.network.generators)
 
     @cached_property
     def rating_pu(self) -> Floats:
@@ -203,9 +227,18 @@ class RoundData:
             shape.update(("kink", "bid", bus, rank) for rank in range(len(bid.value.kinks)))
             if bid.value.flat_above < np.inf:
                 shape.add(("flat", "bid"))
-        if self.auction.earlier:
-            shape.add(("holding",))
-            shape.update(("kink", "holding", *slot) for slot in self.holding_costs.kinks)
+        if earlier := self.auction.earlier:
+            shape.add(("opportunity",))
+            shape.update(("kink", "opportunity", *slot) for slot in self.opportunity_costs.kinks)
+            if earlier.is_relieved:
+                # Doing the same again can be a tie, which only a program with both choices sees.
+                shape.add(SHEDDING)
+            shape.update((PRICED_FLOW, branch) for branch in earlier.flow_prices)
+        if self.auction.reserves:
+            shape.add((RESERVES, self.reserve_limits.layout))
+        is_plain = not earlier and offers.real.coefficients[1].min(initial=0.0) >= 0
+        if not is_plain and self.spills_freely.any():
+            shape.add(FREE_SPILL)
         return shape | self.outage_limits
 
     def curtailment_shape(self) -> set[tuple[Any, ...]]:

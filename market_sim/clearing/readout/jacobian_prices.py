@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from market_sim.arrays import Ints
 from market_sim.clearing.formulation.program import Instance, Solution
 
-_KINK_BLOCKS = ("offer_kink", "reactive_kink", "holding_kink")
+_KINK_BLOCKS = ("offer_kink", "reactive_kink", "opportunity_kink")
 
 
 def _first_at_each(places: Ints, generators: Ints) -> Ints:

@@ -9,6 +9,7 @@ from market_sim.clearing.formulation.program import Instance, Solution
 from market_sim.clearing.preparation.round_data import RoundData
 from market_sim.clearing.readout.limits import shadow_prices
 from market_sim.market.auction import Auction
+from market_sim.market.reserves import ReserveAwards, ReserveRound
 
 _MOST_NAMED = 5
 # Limits worth less than this share of the dearest one are not why the round is stuck.
@@ -60,10 +61,22 @@ def shedding(instance: Instance, solution: Solution, shed_mw: Floats, surplus_mw
         buses = _buses(instance.data.auction, shed_mw > 0)
         remedies.append(f"shed {shed_mw.sum():.6g} MW of load at {buses}")
     if surplus_mw:
-        remedies.append(f"cut {surplus_mw:.6g} MW of minimum output")
+        data = instance.data
+        cut_pu = solution.x[instance.program.variables["surplus"]]
+        is_forced = cut_pu * data.scope.base_mva <= np.maximum(data.offers.p_min_mw, 0) + 1e-4
+        if is_forced[data.spills_freely].all():
+            remedies.append(f"cut {surplus_mw:.6g} MW of minimum output")
+        else:
+            remedies.append(f"spilled {surplus_mw:.6g} MW of output")
     if not remedies:
         return ""
     return f"{' and '.join(remedies)} because of {blocking_limits(instance, solution)}"
+
+
+def reserve_shortage(reserves: ReserveRound, awards: ReserveAwards) -> str:
+    pairs = zip(reserves.products, awards.shortfall_mw.tolist(), strict=True)
+    lacking = listed([f"{mw:.6g} MW of {product.name}" for product, mw in pairs if mw])
+    return lacking and f"reserve is short by {lacking}"
 
 
 def overload(data: RoundData, is_overloaded: Bools, mw: float) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.branches import FLOW_LIMITS
 from market_sim.clearing.formulation.program import Instance, Solution
-from market_sim.clearing.preparation.round_data import CONTINGENCY
+from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.limits import shadow_prices
 from market_sim.clearing.readout.price_parts import split_prices
+from market_sim.clearing.readout.reserves import read_reserves
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome, Status, TradingAreas
 from market_sim.market.production_cost import OfferTable
@@ -48,14 +49,15 @@ def read_outcome(
     responsive_mw = reported.get("responsive_mw", np.zeros(bus_count))
     dropped_mw = np.where(scope.energised, 0.0, auction.fixed_mw)
     dropped_mvar = np.where(scope.energised, 0.0, auction.fixed_mvar)
-    surplus_mw = 0.0
+    surplus_mw, spilled_mw = 0.0, None
     if "dropped_mw" in reported:
         is_real = np.abs(reported["dropped_mw"]) > _ROUNDING_MW
         dropped_mw += reported["dropped_mw"] * is_real
         dropped_mvar += reported["dropped_mvar"] * is_real
         cut_mw = reported["surplus_mw"]
         p_mw = p_mw - cut_mw
-        surplus_mw = float(cut_mw[cut_mw > NEGLIGIBLE_MW].sum())
+        spilled_mw = np.where(cut_mw > NEGLIGIBLE_MW, cut_mw, 0.0)
+        surplus_mw = float(spilled_mw.sum())
     # A trace is missing from the load, so that power and money balance, but counts as no shedding.
     counted_mw = np.where(scope.energised & (np.abs(dropped_mw) <= NEGLIGIBLE_MW), 0.0, dropped_mw)
     shed_mw = np.maximum(counted_mw, 0.0)
@@ -67,6 +69,7 @@ def read_outcome(
     price_p = multipliers[constraints["balance_p"]] / base
     limit_prices, binding = shadow_prices(instance, solution)
     of_binding = multipliers * (limit_prices > 0)
+    of_binding[constraints[PRICED_FLOW]] = multipliers[constraints[PRICED_FLOW]]
     parts = split_prices(instance, solution, of_binding, price_p, load_mw, rules)
     energy, loss, loss_voltage, congestion = map(scope.by_bus, parts)
     shadow_price = np.zeros(len(scope.branches))
@@ -150,6 +153,8 @@ def read_outcome(
         device_cost=device_cost,
         losses_mw=float(p_mw.sum() - load_mw.sum()) + wheeled_in_mw,
         surplus_mw=surplus_mw,
+        spilled_mw=spilled_mw,
+        reserve=read_reserves(instance, solution),
         overload_mw=overload_mw,
         areas=TradingAreas(scope.area, data.contracts.area_shares) if is_split else None,
         price_is_unique=None if has_range is None else not has_range,
@@ -163,6 +168,8 @@ def read_outcome(
         outcome = outcome.noting(
             notes.overload(data, reported["overload_mw"] > NEGLIGIBLE_MW, overload_mw)
         )
+    if auction.reserves and outcome.reserve:
+        outcome = outcome.noting(notes.reserve_shortage(auction.reserves, outcome.reserve))
     return outcome.noting(relief, notes.price_range(data, has_range) if has_range else "")
 
 

@@ -19,15 +19,17 @@ _CLEARLY_BINDING_SHARE = 1e-3
 # On a limit that it passes by closely, it leaves a multiplier of up to this share.
 _TRACE_OF_STEEPEST_COST = 1e-5
 # Real prices are settled first.
-_REACTIVE_WEIGHT = 1e-3
+_REACTIVE_WEIGHT = _RESERVE_WEIGHT = 1e-3
 _LEAST_MOVE = 1e-5
 
 
 def with_chosen_prices(
     instance: Instance, solution: Solution, reference: Floats, floor: float
 ) -> tuple[Solution, list[str]]:
-    """The solution with the valid real prices nearest `reference` (by bus), and reactive ones
-    nearest 0. Also the buses at which there was a range to choose from.
+    """The solution with its prices chosen, and the buses at which there was a range of them.
+
+    Real prices are the valid ones nearest `reference`, which is by bus. Reactive prices are
+    nearest 0, and reserve prices nearest the schedule's.
     """
     program, scope = instance.program, instance.data.scope
     if solution.has_unique_multipliers:
@@ -35,7 +37,10 @@ def with_chosen_prices(
     gradient, g, jacobian = instance.equations(solution).linearised(solution.x, instance.parameters)
     prices = solution.multipliers / scope.base_mva
     every_row = np.arange(len(g))
-    real, reactive = (every_row[program.constraints[name]] for name in ("balance_p", "balance_q"))
+    real, reactive, reserve = (
+        every_row[program.constraints[name]]
+        for name in ("balance_p", "balance_q", "reserve_balance")
+    )
     steepest = np.abs(gradient[instance.x_lower < instance.x_upper]).max(initial=0.0)
     clear_price = max(
         _CLEARLY_BINDING_SHARE * max(np.abs(prices[real]).max(), 1.0),
@@ -48,16 +53,21 @@ def with_chosen_prices(
     is_moved = abs(moves).sum(axis=1) > _LEAST_MOVE
     by_bus = is_moved[np.concatenate([real, reactive])].reshape(-1, len(real)).any(axis=0)
     has_range = [scope.bus_labels[row] for row in np.flatnonzero(by_bus)]
-    if not has_range:
+    if not (has_range or is_moved[reserve].any()):
         return solution, []
 
     reference, weights = reference[scope.bus_positions], bus_weights(scope.bus_positions)
     count = len(reactive)
+    reserves = instance.data.auction.reserves
+    for_reserve = reserves.scheduled.price if reserves else np.zeros(0)
+    reserve_weights = _RESERVE_WEIGHT * bus_weights(np.arange(len(reserve)))
     target = PriceTarget(
-        rows=np.concatenate([real, reactive]),
-        reference=np.concatenate([reference, np.zeros(count)]),
-        weights=np.concatenate([weights, _REACTIVE_WEIGHT * weights[:count]]),
-        floor=np.concatenate([np.minimum(reference, floor), np.full(count, -np.inf)]),
+        rows=np.concatenate([real, reactive, reserve]),
+        reference=np.concatenate([reference, np.zeros(count), for_reserve]),
+        weights=np.concatenate([weights, _REACTIVE_WEIGHT * weights[:count], reserve_weights]),
+        floor=np.concatenate(
+            [np.minimum(reference, floor), np.full(count, -np.inf), np.zeros(len(reserve))]
+        ),
     )
     chosen = ValidMultipliers(prices, at_lower, at_upper, moves).nearest(target)
     if chosen is None:

@@ -22,16 +22,19 @@ _ON_SCHEDULE_PU = 1e-7
 # step by which a store's bid stays under the value of lost load.
 _TRACE_SHARE, _CLEAR_SHARE, _PRICE_ACCURACY = 1e-6, 1e-3, 2e-4
 _REACHED_PU, _NEAR_MISS_PU = 3e-6, 3e-4
+# Energy keeps to its schedule before reserve and spill do.
+_MINOR_WEIGHT = 1e-2
 
 
 class _Scheduled(NamedTuple):
-    """Each output, shed load and bid that the schedule has a value for, per unit."""
+    """Each output, reserve, shed load and bid that the schedule has a value for, per unit."""
 
     matrix: Any
     """Gives them from the variables."""
     values: Floats
     columns: Ints
     """The variable that each mainly is."""
+    weights: Floats
 
 
 def nearest_to_schedule(instance: Instance, solution: Solution, earlier: EarlierStage) -> Solution:
@@ -46,6 +49,11 @@ def nearest_to_schedule(instance: Instance, solution: Solution, earlier: Earlier
     is_on_schedule = np.abs(scheduled.values - scheduled.matrix @ x).max() <= _REACHED_PU
     if is_on_schedule and np.abs(prices - multipliers[balances]).max() <= _PRICE_ACCURACY * level:
         multipliers[balances] = prices
+        if reserves := instance.data.auction.reserves:
+            needs = instance.program.constraints["reserve_balance"]
+            scheduled_prices, found = scope.base_mva * reserves.scheduled.price, multipliers[needs]
+            is_near = np.abs(scheduled_prices - found) <= _PRICE_ACCURACY * np.maximum(level, found)
+            multipliers[needs] = np.where(is_near, scheduled_prices, found)
     return replace(solution, x=x, g_multipliers=multipliers)
 
 
@@ -67,7 +75,7 @@ def _nearest(instance: Instance, solution: Solution, scheduled: _Scheduled, leve
     count, one = 2 * len(gaps), eye_array(len(gaps))
     blocks: Any = [[jacobian, None, None], [scheduled.matrix, -one, one]]
     found = solve_linear(
-        np.append(np.zeros(len(x)), np.ones(count)),
+        np.concatenate([np.zeros(len(x)), scheduled.weights, scheduled.weights]),
         block_array(blocks),
         rows=(np.append(lowest[: len(g)], gaps), np.append(highest[: len(g)], gaps)),
         box=(
@@ -112,27 +120,37 @@ def _is_curved(instance: Instance, solution: Solution) -> Bools:
 
 def _scheduled(instance: Instance, earlier: EarlierStage) -> _Scheduled:
     data, variables = instance.data, instance.program.variables
-    fixed_mw = data.auction.fixed_mw
-    dropped_mw = (fixed_mw - earlier.fixed_mw) * np.sign(fixed_mw)
-    # Each is a block of variables, less what another block cuts from it.
-    quantities = (
-        (earlier.p_mw, "p", "surplus", np.sign(data.cuttable_mw)),
-        (dropped_mw[data.scope.bus_positions], "dropped", "", 0.0),
-        (earlier.responsive_mw[instance.program.bidding_buses], "responsive", "declined", 1.0),
-    )
-    every, first_row = np.arange(len(variables)), 0
-    rows, columns, entries, values, mains = [], [], [], [], []
-    for mw, name, cut_name, cut_sign in quantities:
-        if name not in variables.slices:
-            continue
-        for block, sign in ((name, 1.0), (cut_name, -cut_sign)):
-            if block in variables.slices:
+    every, fixed_mw = np.arange(len(variables)), data.auction.fixed_mw
+    rows, columns, entries, values, mains, weights = [], [], [], [], [], []
+
+    def add(mw: Floats, main: Ints, weight: Any = 1.0, cut: str = "", sign: Any = 1.0) -> None:
+        """The variables `main`, less what the block `cut` takes from them."""
+        if not len(main):
+            return
+        first_row = sum(map(len, values))
+        for block, factor in ((main, 1.0), (every[variables[cut]], -sign)):
+            if len(block):
                 rows.append(first_row + np.arange(len(mw)))
-                columns.append(every[variables[block]])
-                entries.append(sign * instance.pu_per_unit[variables[block]])
+                columns.append(block)
+                entries.append(factor * instance.pu_per_unit[block])
         values.append(mw / data.scope.base_mva)
-        mains.append(every[variables[name]])
-        first_row += len(mw)
+        mains.append(main)
+        weights.append(weight * np.ones(len(mw)))
+
+    outputs, bidding_buses = every[variables["p"]], instance.program.bidding_buses
+    # A unit that later rounds count on is the last to leave the schedule.
+    later = data.opportunity_costs
+    is_counted_on = np.any([later.marginal(earlier.p_mw + mw) for mw in (-1.0, 1.0)], axis=0)
+    add(earlier.p_mw, outputs, 1.0 + is_counted_on, cut="surplus", sign=np.sign(data.cuttable_mw))
+    dropped_mw = (fixed_mw - earlier.fixed_mw) * np.sign(fixed_mw)
+    add(dropped_mw[data.scope.bus_positions], every[variables["dropped"]])
+    add(earlier.responsive_mw[bidding_buses], every[variables["responsive"]], cut="declined")
+    spills = data.spills_freely
+    add((earlier.p_mw + earlier.spilled_mw)[spills], outputs[spills], _MINOR_WEIGHT)
+    if reserves := data.auction.reserves:
+        reserve_mw = reserves.scheduled.mw[instance.program.reserve_places]
+        add(reserve_mw, every[variables["reserve"]], _MINOR_WEIGHT)
     places = np.concatenate(rows), np.concatenate(columns)
-    matrix = coo_array((np.concatenate(entries), places), shape=(first_row, len(every))).tocsr()
-    return _Scheduled(matrix, np.concatenate(values), np.concatenate(mains))
+    shape = sum(map(len, values)), len(every)
+    matrix = coo_array((np.concatenate(entries), places), shape=shape).tocsr()
+    return _Scheduled(matrix, *map(np.concatenate, (values, mains, weights)))

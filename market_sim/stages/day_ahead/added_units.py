@@ -1,11 +1,12 @@
-"""Committing further units for a round that would fail, or shed or overload more than scheduled.
+"""Committing further units for a round that would fail, or lacks more than the schedule does.
 
 The round's own prices say where power is lacking, real or reactive: at a bus that sheds they
 reach the value of lost load. So a unit's range at its bus's prices estimates how much lost load
-it would save. Units are tried in order of cost per saving, and kept only if clearing the round
-again bears that out.
+or reserve it would save. Units are tried in order of cost per saving, and kept only if clearing
+the round again bears that out.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class UnitAdder:
         self._auction, self._clear, self._committer = auction, clear, committer
         self._can_start, self._available_before = can_start, available_before
         self._generators, self._hours = design.network.generators, design.terms.round_hours
+        self._reserves = design.reserves
         self._is_plant = design.terms.is_plant
         self._ceiling = design.rules.value_of_lost_load
         self._overload_price = design.rules.contingencies.overload_price
@@ -78,9 +80,12 @@ class UnitAdder:
         mw = float(outcome.shed_mw.sum() - plan.schedule.shed_mw[plan.t].sum())
         overload_mw = outcome.overload_mw - float(plan.schedule.overload_mw[plan.t])
         for_shedding = self._ceiling * mw if mw > _NEGLIGIBLE_MW else 0.0
-        return for_shedding + (
-            self._overload_price * overload_mw if overload_mw > _NEGLIGIBLE_MW else 0.0
-        )
+        for_overloads = self._overload_price * overload_mw if overload_mw > _NEGLIGIBLE_MW else 0.0
+        for_reserve, scheduled_mw = 0.0, plan.schedule.reserve[plan.t].shortfall_mw
+        if outcome.reserve and (outcome.reserve.shortfall_mw > scheduled_mw + _NEGLIGIBLE_MW).any():
+            curves = plan.schedule.shortage[plan.t]
+            for_reserve = curves.cost(outcome.reserve.shortfall_mw) - curves.cost(scheduled_mw)
+        return for_shedding + for_overloads + max(for_reserve, 0.0)
 
     def _is_worth(self, additions: list[Addition], plan: OperatingPlan, saving: float) -> bool:
         """Nobody knows how long the shortage lasts. It is taken to last as long as they run."""
@@ -112,9 +117,33 @@ class UnitAdder:
             later = np.flatnonzero(plan.committed_by[t : end + max(down[unit], 1), unit])
             if len(later):
                 end, cost = t + int(later[0]), 0.0
-            price = np.nan_to_num(plan.schedule.price[t, generators.bus[unit]])
-            running = max(offer.cost.cost(offer.p_min_mw) - price * offer.p_min_mw, 0.0)
-            yield Addition(unit, range(first, end), cost + self._hours * running * (end - first))
+            yield Addition(
+                unit, range(first, end), cost + self._running_cost(plan, unit, first, end)
+            )
+        yield from self._later_stops(plan, outcome)
+
+    def _later_stops(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
+        """Putting off the stop of each unit that is held back by its path down to that stop."""
+        t, ramp_mw = plan.t, self._generators.ramp_mw_per_hour * self._hours
+        offered_mw = np.array([offer.p_max_mw for offer in self._auction.offers])
+        last_mw = np.nan_to_num(plan.status.set_point_mw, nan=np.inf)
+        reach_mw = np.minimum(offered_mw, last_mw + ramp_mw)
+        path_mw = plan.most_before_stop_mw(ramp_mw)
+        is_held = outcome.offers.online & (path_mw < reach_mw - _NEGLIGIBLE_MW) & (ramp_mw > 0)
+        least_down = least_rounds(self._generators, self._hours)[1]
+        for unit in np.flatnonzero(is_held).tolist():
+            stop = t + 1 + int(np.argmax(plan.committed_by[t + 1 :, unit] == NOT_COMMITTED))
+            end = stop + math.ceil((reach_mw[unit] - path_mw[unit]) / ramp_mw[unit])
+            later = np.flatnonzero(plan.committed_by[stop : end + max(least_down[unit], 1), unit])
+            end = stop + int(later[0]) if len(later) else end
+            yield Addition(unit, range(stop, end), self._running_cost(plan, unit, stop, end))
+
+    def _running_cost(self, plan: OperatingPlan, unit: int, first: int, end: int) -> float:
+        """Of its minimum output in those rounds, beyond that output's day-ahead worth now."""
+        offer = self._auction.offers[unit]
+        price = np.nan_to_num(plan.schedule.price[plan.t, self._generators.bus[unit]])
+        per_hour = max(offer.cost.cost(offer.p_min_mw) - price * offer.p_min_mw, 0.0)
+        return float(self._hours * per_hour * (end - first))
 
     def _most_promising(
         self, additions: list[Addition], plan: OperatingPlan, outcome: Outcome, lacking: float
@@ -137,8 +166,15 @@ class UnitAdder:
         ramp_mw = self._generators.ramp_mw_per_hour[unit] * self._hours
         # Only a share of its output comes off an overloaded branch.
         wanted_mw = np.inf if outcome.overload_mw else float(outcome.shed_mw.sum())
-        mw = min(offer.p_max_mw, max(offer.p_min_mw, ramp_mw), wanted_mw)
-        real = max(price - offer.cost.marginal(offer.p_min_mw), 0.0) * mw
+        most_mw, for_reserve = min(offer.p_max_mw, max(offer.p_min_mw, ramp_mw)), 0.0
+        if awards := outcome.reserve:
+            for product, price_r, short_mw in zip(self._reserves, *awards[1:], strict=True):
+                if product.direction == "up" and short_mw:
+                    wanted_mw += short_mw
+                    given_mw = min(most_mw, short_mw) * product.is_eligible[unit]
+                    for_reserve = max(for_reserve, price_r * given_mw)
+        margin = max(price - offer.cost.marginal(offer.p_min_mw), 0.0)
+        real = max(margin * min(most_mw, wanted_mw), for_reserve)
         price_q = np.nan_to_num(outcome.price_q[bus])
         mvar = offer.q_max_mvar if price_q > 0 else offer.q_min_mvar
         return float(real + (price_q * mvar if price_q else 0.0))
@@ -164,5 +200,5 @@ class UnitAdder:
             committed_by[rounds.start : rounds.stop, unit] = self._committer
             if rounds.start < plan.t:
                 status.is_on[unit], status.rounds_so[unit] = True, np.inf
-                status.p_mw[unit] = status.set_point_mw[unit] = self._auction.offers[unit].p_min_mw
+                status.set_point_mw[unit] = self._auction.offers[unit].p_min_mw
         return plan._replace(committed_by=committed_by, status=status)

@@ -28,8 +28,8 @@ from market_sim.stages.day_ahead.operating_plan import (
     OperatingPlan,
 )
 from market_sim.stages.day_ahead.reliability import ReliabilityCommitment
-from market_sim.stages.day_ahead.reserves import reserve_payments, reserve_rows
-from market_sim.stages.day_ahead.tables import TABLES
+from market_sim.stages.day_ahead.reserves import ReserveTrades
+from market_sim.stages.day_ahead.tables import TABLES, opportunity_cost_rows
 from market_sim.stages.day_ahead.uplift import UpliftAccount, worth_of_gain
 
 NAME = "day_ahead"
@@ -55,9 +55,7 @@ class DayAheadStage(Stage):
         is_on = network.generator_is_live & ~marked(settings.initially_off)
         p_mw = np.where(is_on, np.nan, 0.0)
         stored_mwh = [store.initial_share * store.energy_mwh for store in settings.storage.values()]
-        self._first_status = UnitStatus(
-            is_on, np.full(count, np.inf), p_mw, p_mw, np.array(stored_mwh)
-        )
+        self._first_status = UnitStatus(is_on, np.full(count, np.inf), p_mw, np.array(stored_mwh))
         self._plan: OperatingPlan | None = None
         self._uplift = UpliftAccount(count)
         # On the DC model, real time's network is the one that the schedule already keeps to.
@@ -114,7 +112,7 @@ class DayAheadStage(Stage):
         shortfalls, paid_price = [], np.zeros(schedule.p_mw.shape)
         for t, auction in enumerate(forecasts):
             result = self._result(t, auction)
-            for_reserve = reserve_payments(schedule, t, result, self.design).sum(axis=0)
+            for_reserve = ReserveTrades(schedule.reserve[t], [], self.design).payments.sum((0, 1))
             settlement = RoundSettlement([result], self.design.terms, for_reserve)
             switching_cost = self._switching_costs(t, was_on[t], was_on[t + 1])
             shortfalls.append(settlement.shortfall(switching_cost))
@@ -144,6 +142,7 @@ class DayAheadStage(Stage):
             dc_line_mw=plan.dc_line_mw[t],
             scheduled_share=np.array([plan.contract_share[t][c.name] for c in auction.contracts]),
             areas=plan.areas[t],
+            reserve=plan.reserve[t],
         )
         return StageResult(NAME, _ITEMS, auction, outcome)
 
@@ -167,9 +166,10 @@ class DayAheadStage(Stage):
         auction: Auction,
         clear: Callable[[OperatingPlan], Outcome],
     ) -> tuple[OperatingPlan, Outcome]:
-        """Quick units start, and units that were to stop stay on, before load is shed."""
+        """Where load or reserve is short, quick units start and stops are put off."""
         most_hours, generators = self._settings.quick_start_hours, self.design.network.generators
         is_short = outcome.status in ("shed", "failed") or outcome.overload_mw > 0
+        is_short |= outcome.reserve is not None and bool(outcome.reserve.shortfall_mw.any())
         if most_hours is None or not is_short:
             return plan, outcome
         is_quick = np.maximum(generators.min_up_hours, generators.min_down_hours) <= most_hours
@@ -184,16 +184,23 @@ class DayAheadStage(Stage):
         for_starts: Floats = self.plan.schedule.startup_cost[t] * starts
         return for_starts + generators.shutdown_cost * stops
 
-    def reserve_payments(self, round: int, final: StageResult) -> Floats | None:
+    def _reserve_trades(self, results: Sequence[StageResult]) -> ReserveTrades:
+        later = [result for result in results if result.stage != NAME]
+        return ReserveTrades(self.plan.schedule.reserve[self.plan.t], later, self.design)
+
+    def reserve_payments(self, round: int, results: Sequence[StageResult]) -> Floats | None:
         if not self.design.reserves:
             return None
-        by_product = reserve_payments(self.plan.schedule, self.plan.t, final, self.design)
-        by_generator: Floats = by_product.sum(axis=0)
+        by_generator: Floats = self._reserve_trades(results).payments.sum(axis=(0, 1))
         return by_generator
 
     def uplift(self, round: int, settlement: RoundSettlement) -> Floats:
         final = settlement.trades[-1].result.outcome
         shortfall = settlement.shortfall(self.switching_costs(final))
+        if self.design.reserves:
+            trades = self._reserve_trades([trade.result for trade in settlement.trades])
+            own_risk = trades.loss_on_undelivered(self.plan.schedule.set_point_mw[self.plan.t])
+            shortfall = shortfall._replace(amount=shortfall.amount - own_risk)
         return self._uplift.pay(self.plan.t, shortfall)
 
     def close_round(
@@ -206,6 +213,9 @@ class DayAheadStage(Stage):
             switching_cost[:], paid_price = np.nan, np.full(plan.price.shape[1], np.nan)
         else:
             paid_price = next(x for x in settlement.trades if x.result.stage == NAME).prices.by_bus
+        results = [trade.result for trade in settlement.trades] if settlement else []
+        record = self._reserve_trades(results).rows(plan.reserve_need_mw[t])
+        record |= opportunity_cost_rows(self.plan.opportunity_costs)
         self._plan = self.plan.after(final, self._settings, terms)
         stored_mwh = np.full(len(terms.is_store), np.nan)
         stored_mwh[terms.is_store] = self.plan.status.stored_mwh
@@ -234,6 +244,6 @@ class DayAheadStage(Stage):
                 "agent": terms.accounts.names[terms.owners.of_generator[terms.units]],
                 **{name: values[terms.units] for name, values in by_generator.items()},
             },
-            **reserve_rows(plan, t, settlement, self.design),
+            **record,
             **({} if t else {"day_ahead_solves": {"gap": plan.gap}}),
         }

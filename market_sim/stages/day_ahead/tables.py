@@ -1,9 +1,15 @@
 """The result tables of the day-ahead market."""
 
-from market_sim.market.records import Column, TableSpec
+from collections.abc import Sequence
+
+import numpy as np
+
+from market_sim.market.opportunity_costs import OpportunityCost
+from market_sim.market.records import Column, RoundRecord, TableSpec
 
 _DEVIATION = Column("deviation_mw", "float", "MW", "Real time less the schedule.")
 _PRODUCT = Column("product", "text", "", "The reserve's name.")
+_REAL_TIME_SHORTFALL = Column("real_time_shortfall_mw", "float", "MW", "What real time lacks.")
 TABLES = (
     TableSpec(
         "day_ahead_prices",
@@ -36,18 +42,25 @@ TABLES = (
     ),
     TableSpec(
         "reserve",
-        "All reserves of the day-ahead market together.",
-        (Column("shortfall_mw", "float", "MW", "The part of the requirement that is not met."),),
+        "All reserves together.",
+        (
+            Column("shortfall_mw", "float", "MW", "What the day-ahead schedule lacks."),
+            _REAL_TIME_SHORTFALL,
+        ),
     ),
     TableSpec(
         "reserve_prices",
-        "Each reserve in the day-ahead market.",
+        "Each reserve, in the day-ahead market and in real time.",
         (
             _PRODUCT,
             Column("direction", "text", "", "`up` or `down`."),
             Column("need_mw", "float", "MW", "The requirement."),
-            Column("shortfall_mw", "float", "MW", "The part of it that is not met."),
-            Column("price", "float", "$/MWh", "For a MW held an hour, with the commitment fixed."),
+            Column("shortfall_mw", "float", "MW", "What the day-ahead schedule lacks."),
+            Column("price", "float", "$/MWh", "Day-ahead, for a MW held an hour."),
+            _REAL_TIME_SHORTFALL,
+            Column(
+                "real_time_price", "float", "$/MWh", "At which changes of an award are settled."
+            ),
         ),
     ),
     TableSpec(
@@ -58,7 +71,27 @@ TABLES = (
             Column("generator", "int", "", "Its row in `generators`."),
             Column("agent", "text", "", "Its owner."),
             Column("reserve_mw", "float", "MW", "As scheduled."),
-            Column("payment", "float", "$", "For the part that it still had in real time."),
+            Column("payment", "float", "$", "For both stages together."),
+            Column("real_time_mw", "float", "MW", "What it held in real time."),
+            Column("real_time_payment", "float", "$", "For the change; negative if it buys back."),
+        ),
+    ),
+    TableSpec(
+        "opportunity_costs",
+        "Each multiplier of the day-ahead market that real time counts as a cost of later rounds.",
+        (
+            Column(
+                "constraint",
+                "text",
+                "",
+                "`ramp_up`, `ramp_down`, `stored_energy`, or one of yours.",
+            ),
+            Column("quantity", "text", "", "Such as `p_mw`, `level_mwh` or `flow_mw`."),
+            Column("generator", "int", "", "Whose quantity it is: its row in `generators`."),
+            Column("branch", "int", "", "For a flow: its row in `branches`."),
+            Column("scheduled", "float", "", "The quantity in the schedule, in MW or MWh."),
+            Column("cost_below", "float", "$/MWh", "Of each MWh by which it ends below that."),
+            Column("cost_above", "float", "$/MWh", "Likewise above. A negative cost is a gain."),
         ),
     ),
     TableSpec(
@@ -67,3 +100,20 @@ TABLES = (
         (Column("gap", "float", "", "The most by which its cost exceeds the least, as a share."),),
     ),
 )
+
+
+def opportunity_cost_rows(costs: Sequence[OpportunityCost]) -> RoundRecord:
+    if not costs:
+        return {}
+    constraint, quantity, position, scheduled, below, above = zip(*costs, strict=True)
+    number, is_flow = np.add(position, 1), np.equal(quantity, "flow_mw")
+    rows = {
+        "constraint": np.array(constraint, object),
+        "quantity": np.array(quantity, object),
+        "generator": np.where(is_flow, np.nan, number),
+        "branch": np.where(is_flow, number, np.nan),
+        "scheduled": np.array(scheduled),
+        "cost_below": np.array(below),
+        "cost_above": np.array(above),
+    }
+    return {"opportunity_costs": rows}

@@ -54,24 +54,36 @@ class RedispatchStage(RealTimeStage):
         """The quantities that were offered, at the prices that hold in redispatch."""
         assert auction.audit is not None
         truthful = auction.audit.truthful
-        holding_costs = dict(auction.earlier.holding_costs) if auction.earlier else {}
+        opportunity_costs = dict(auction.earlier.opportunity_costs) if auction.earlier else {}
         if self._basis == "cost":
             offers = tuple(map(_at_cost, auction.offers, truthful))
-            holding_costs = _without_arbitrage(auction, offers, market, holding_costs)
+            opportunity_costs = _without_arbitrage(auction, offers, market, opportunity_costs)
         else:
             offers = tuple(offer.in_redispatch() for offer in auction.offers)
         shares = zip(auction.contracts, market.scheduled_share.tolist(), strict=True)
         earlier = EarlierStage(
             price=market.price_p,
             p_mw=market.p_mw,
+            spilled_mw=market.set_point_mw - market.p_mw,
             fixed_mw=market.load_mw - market.responsive_mw,
             responsive_mw=market.responsive_mw,
+            is_relieved=bool(market.shed_mw.any() or market.surplus_mw),
             contract_share={contract.name: share for contract, share in shares if share < 1},
-            holding_costs=holding_costs,
+            opportunity_costs=opportunity_costs,
+            flow_prices={},
             ramp_limited=auction.earlier.ramp_limited if auction.earlier else frozenset(),
         )
         carbon_per_mwh = self._carbon_in(offers, auction)
-        return replace(auction, offers=offers, earlier=earlier, carbon_per_mwh=carbon_per_mwh)
+        reserves = auction.reserves
+        if reserves and market.reserve:
+            reserves = reserves._replace(scheduled=market.reserve)
+        return replace(
+            auction,
+            offers=offers,
+            earlier=earlier,
+            reserves=reserves,
+            carbon_per_mwh=carbon_per_mwh,
+        )
 
     def _carbon_in(self, offers: Sequence[Offer], auction: Auction) -> Floats | None:
         """Where an offer has another price now, its carbon has too."""
@@ -98,23 +110,26 @@ def _at_cost(offer: Offer, truthful: Offer) -> Offer:
 
 
 def _without_arbitrage(
-    auction: Auction, at_cost: Sequence[Offer], market: Outcome, holding_costs: Mapping[int, Curve]
+    auction: Auction,
+    at_cost: Sequence[Offer],
+    market: Outcome,
+    opportunity_costs: Mapping[int, Curve],
 ) -> dict[int, Curve]:
-    """The holding costs, raised so that the ISO moves units only for the network's sake.
+    """The opportunity costs, raised so that the ISO moves units only for the network's sake.
 
     Knowing true costs, it could otherwise undo every markup with no congestion at all. So a unit
     that its offer kept out of the market is no cheaper to raise than the zonal price, and one
     that its offer pushed in saves no more than that price. True offers add nothing.
     """
-    held = [holding_costs.get(unit, FREE) for unit in range(len(at_cost))]
+    held = [opportunity_costs.get(unit, FREE) for unit in range(len(at_cost))]
     if all(true.cost == offer.cost for true, offer in zip(at_cost, auction.offers, strict=True)):
-        return dict(holding_costs)
+        return dict(opportunity_costs)
     p_mw, price = market.p_mw, market.price_p[auction.network.generators.bus]
 
     def marginal(offers: Sequence[Offer], mw: Floats) -> Floats:
-        return CurveTable([offer.cost for offer in offers]).marginal(mw) + holding.marginal(mw)
+        return CurveTable([offer.cost for offer in offers]).marginal(mw) + later.marginal(mw)
 
-    holding = CurveTable(held)
+    later = CurveTable(held)
     up_mw, down_mw = p_mw + _STEP_MW, p_mw - _STEP_MW
     too_cheap = np.minimum(marginal(auction.offers, up_mw), price) - marginal(at_cost, up_mw)
     too_dear = marginal(at_cost, down_mw) - np.maximum(marginal(auction.offers, down_mw), price)

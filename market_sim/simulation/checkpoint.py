@@ -15,6 +15,7 @@ from market_sim.agents.negotiation import Past
 from market_sim.agents.submissions import Submission
 from market_sim.arrays import State
 from market_sim.clearing.day_ahead.day import Schedule, UnitStatus
+from market_sim.clearing.preparation.reserve_limits import ReserveLayout, UnitRows
 from market_sim.clearing.solvers.last_solution import LastSolution, Layout
 from market_sim.errors import InputError, Problem
 from market_sim.market.auction import Party
@@ -38,6 +39,7 @@ _MESSAGES: dict[str, Any] = {
         *(Bid, Bulletin, Contract, Curve, Leg, Load, Offer, Party, Statement, Unit),
         *(Exposure, PastRound, Rights, StoreOffer, StoreUnit, TwoStageOffer),
         *(LastSolution, Layout, OpportunityCost, ReserveAwards, ShortageCurves),
+        *(ReserveLayout, UnitRows),
         *(OperatingPlan, Order, Past, Schedule, Submission, TradingAreas, UnitStatus),
     )
 }

@@ -38,7 +38,7 @@ def merit_order_cost(specs, load_mw):
         sum(s["p_min_mw"] * s["cost"]["linear"] for s in specs),
     )
     if left < 0:
-        return np.inf
+        return cost - 100 * left
     for spec in sorted(specs, key=lambda spec: spec["cost"]["linear"]):
         more = min(left, spec["p_max_mw"] - spec["p_min_mw"])
         left, cost = left - more, cost + more * spec["cost"]["linear"]
@@ -87,6 +87,9 @@ def test_commitment_equals_exhaustive_search(one_bus, seed):
         list(states) for states, _ in best
     ]
     spent = results.metrics["true_cost"]
+    spilled_mw = [s["p_min_mw"] for s in specs] - by_round(results.dispatch, "p_mw", "generator")
+    spilled_mw = spilled_mw.clip(min=0) * by_round(results.commitment, "committed", "generator")
+    spent += spilled_mw.sum(axis=0) @ [100 + spec["cost"]["linear"] for spec in specs]
     assert spent + 10_000 * results.metrics["shed_mwh"] == approx(total(best))
     assert profits(results).filter(like="genco").min() > -0.02
     assert_iso_closes(results)

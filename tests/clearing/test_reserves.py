@@ -59,6 +59,7 @@ def test_a_unit_that_ramps_at_its_limit_has_no_reserve(one_bus):
         rounds=2,
         generators={"only": unit(10, 200, ramp_mw_per_hour=60)},
         demand={"profile": [0.4, 0.96]},
+        market={"surplus_price": -10_000},
         day_ahead={"reserve_mw": 10},
     )
     assert results.reserve["shortfall_mw"].tolist() == approx([0, 6])
@@ -98,7 +99,7 @@ def test_load_under_contract_pays_for_reserve_too(one_bus):
     assert_iso_closes(results)
 
 
-def test_a_unit_that_trips_is_not_paid_for_reserve(one_bus):
+def test_a_unit_that_trips_buys_its_reserve_back_at_its_own_risk(one_bus):
     trip = {"kind": "outage", "generators": [2], "probability": 1, "start": 1}
     results = play(
         one_bus,
@@ -107,8 +108,10 @@ def test_a_unit_that_trips_is_not_paid_for_reserve(one_bus):
         events=[trip],
         day_ahead={"reserves": {"spin": {"mw": 30}}},
     )
-    assert results.reserve_awards["payment"].tolist() == approx([400, 200, 400, 0])
-    # The cheap unit's reserve is called.
+    # The cheap unit's reserve is called, so all 30 MW are lacking, at 1,000 $/MWh.
+    payments = [400, 200, 400 - 20 * 1000, 200 - 10 * 1000]
+    assert results.reserve_awards["payment"].tolist() == approx(payments)
+    assert results.metrics["uplift"] == approx(0, abs=0.01)
     assert results.metrics["shed_mwh"] == approx(0, abs=1e-4)
 
 

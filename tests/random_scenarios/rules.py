@@ -475,9 +475,11 @@ def reserve_is_there_within_each_units_range_and_ramp(drawn, t):
     awards = t.reserve_awards.merge(t.reserve_prices).merge(t.units)
     for row in awards.itertuples():
         zones = specs.get(row.product, {}).get("zones")
-        assert row.committed
+        assert row.committed or not row.reserve_mw
         assert not zones or drawn.buses["zone"][row.bus - 1] in zones
-    for (_, _, direction), own in awards.groupby(["round", "generator", "direction"]):
+    for (_, _, direction), own in awards[awards["committed"]].groupby(
+        ["round", "generator", "direction"]
+    ):
         unit, due_in = own.iloc[0], own["product"].map(minutes)
         for within in due_in:
             reach_mw = unit["ramp_mw_per_hour"] * within / 60
@@ -495,11 +497,14 @@ def load_pays_for_the_reserve_that_was_held(drawn, t):
     awards = t.reserve_awards.merge(t.reserve_prices)
     if awards.empty:
         return False
-    price = np.minimum(awards["price"], drawn.get("policy.price_cap", np.inf))
-    due = drawn.hours * awards["reserve_mw"] * price
-    assert (awards["payment"] <= due + MONEY).all()
-    if drawn.is_foreseen and drawn.model == "dc":
-        assert_allclose(awards["payment"], due, atol=MONEY)
+    prices = awards[["price", "real_time_price"]].clip(upper=drawn.get("policy.price_cap"))
+    due = drawn.hours * awards["reserve_mw"] * prices["price"]
+    assert_allclose(awards["payment"] - awards["real_time_payment"], due, atol=MONEY)
+    if "zonal" not in drawn.scenario:
+        change_mwh = drawn.hours * (awards["real_time_mw"] - awards["reserve_mw"])
+        assert_allclose(
+            awards["real_time_payment"], change_mwh * prices["real_time_price"], atol=MONEY
+        )
     assert_allclose(t.metrics["reserve_payment"], awards["payment"].sum(), atol=MONEY)
     charges = t.ledger[t.ledger["item"] == "reserve_charge"]
     assert not {"transco", "store"} & set(charges["payer"])

@@ -20,7 +20,8 @@ SLOW_AND_DEAR = [unit(20, 200, ramp_mw_per_hour=10), unit(50, 200)]
 )
 def test_a_fall_in_capacity_loosens_a_ramp_only_as_far_as_it_must(market, factor, profile, slow_mw):
     events = [{"kind": "derating", "generators": [1], "factor": factor, "start": 1}]
-    results = market(SLOW_AND_DEAR, profile=profile, day_ahead={"hours": 2}, events=events)
+    keys = {"day_ahead": {"hours": 2}, "market": {"surplus_price": -10_000}}
+    results = market(SLOW_AND_DEAR, profile=profile, events=events, **keys)
     assert output(results, 1) == approx(slow_mw, abs=1e-4)
     assert not results.rounds["surplus_mw"].any()
 

@@ -44,8 +44,9 @@ def _of_ramps(model: DayModel, priced: PricedDay) -> _Found:
 def _of_stored_energy(model: DayModel, priced: PricedDay) -> _Found:
     level_mwh, (least, most) = values_of(model.stores.level_mwh, priced.x), priced.stored_worth
     for t, row in np.ndindex(level_mwh.shape):
-        unit, sides = model.day.unit_count + row, (most[t, row], 0.0 - least[t, row])
-        yield t, OpportunityCost("stored_energy", "level_mwh", unit, level_mwh[t, row], *sides)
+        level, below, above = (float(a[t, row]) for a in (level_mwh, most, 0.0 - least))
+        unit = model.day.unit_count + row
+        yield t, OpportunityCost("stored_energy", "level_mwh", unit, level, below, above)
 
 
 def _of_own_constraints(model: DayModel, priced: PricedDay) -> _Found:

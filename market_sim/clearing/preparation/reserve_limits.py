@@ -113,7 +113,8 @@ class ReserveLimits:
     @cached_property
     def output_mw(self) -> dict[UnitRows, Floats]:
         """By generator: the bound of each output limit, on ± its output plus its reserve."""
-        bounds_mw, tightest = {}, {}
+        bounds_mw = {}
+        tightest: dict[str, Floats] = {}
         for rows in sorted(self.layout.output_limits, key=lambda rows: -rows.minutes):
             own_mw = _SIGNS[rows.direction] * self._reserves.reach_mw[rows.direction, rows.minutes]
             longer_mw = tightest.get(rows.direction, np.inf)

@@ -121,7 +121,8 @@ def _is_curved(instance: Instance, solution: Solution) -> Bools:
 def _scheduled(instance: Instance, earlier: EarlierStage) -> _Scheduled:
     data, variables = instance.data, instance.program.variables
     every, fixed_mw = np.arange(len(variables)), data.auction.fixed_mw
-    rows, columns, entries, values, mains, weights = [], [], [], [], [], []
+    values: list[Floats] = []
+    rows, columns, entries, mains, weights = [], [], [], [], []
 
     def add(mw: Floats, main: Ints, weight: Any = 1.0, cut: str = "", sign: Any = 1.0) -> None:
         """The variables `main`, less what the block `cut` takes from them."""
@@ -153,4 +154,6 @@ def _scheduled(instance: Instance, earlier: EarlierStage) -> _Scheduled:
     places = np.concatenate(rows), np.concatenate(columns)
     shape = sum(map(len, values)), len(every)
     matrix = coo_array((np.concatenate(entries), places), shape=shape).tocsr()
-    return _Scheduled(matrix, *map(np.concatenate, (values, mains, weights)))
+    return _Scheduled(
+        matrix, np.concatenate(values), np.concatenate(mains), np.concatenate(weights)
+    )

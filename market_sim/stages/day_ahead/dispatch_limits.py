@@ -19,7 +19,7 @@ from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.offers import OFFLINE, Offer
 from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.market.reserves import ReserveRound, ramp_windows_minutes
-from market_sim.network.curves import Curve
+from market_sim.network.curves import FREE, Curve
 from market_sim.stages.base import MarketDesign
 from market_sim.stages.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
 from market_sim.stages.day_ahead.stored_energy import store_in_real_time
@@ -148,6 +148,8 @@ class DispatchLimits:
                 curves[unit] = Curve(linear=-below, kinks=(kink,))
         for row, store in enumerate(self._stores):
             unit = self._unit_count + row
+            if not store.has_offers and auction.network.generator_is_live[unit]:
+                offers[unit] = Offer(FREE, -store.power_mw, store.power_mw, 0.0, 0.0)
             if offers[unit].online:
                 offers[unit], curves[unit] = store_in_real_time(
                     store,

@@ -50,7 +50,7 @@ class OperatingPlan(NamedTuple):
     @property
     def opportunity_costs(self) -> list[OpportunityCost]:
         """For the next round. A ramp has none if its unit was added to the round after."""
-        is_added = (self.committed_by[self.t + 1 : self.t + 2] > DAY_AHEAD).any(axis=0)
+        is_added = np.asarray((self.committed_by[self.t + 1 : self.t + 2] > DAY_AHEAD).any(axis=0))
         return [
             cost
             for cost in self.schedule.opportunity_costs[self.t]

@@ -8,22 +8,34 @@ import numpy as np
 
 from market_sim.arrays import Bools
 from market_sim.errors import Problem
+from market_sim.network.elements import Generators
 from market_sim.network.network import TABLE_NAMES, Network
+from market_sim.network.unused_columns import unused_column_notes
+from market_sim.network.warm_starts import parse_warm_starts
 
 _NOUNS = dict(
     zip(TABLE_NAMES, ("bus", "branch", "generator", "DC line", "capacitor", "UPFC"), strict=True)
 )
-_MAY_BE_INFINITE = ("p_min_mw", "p_max_mw", "rating_mva", "iq_max_pu", "ramp_mw_per_hour")
+_RAMPS = ("ramp_mw_per_hour", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour")
+_SWITCHING_RAMPS = ("startup_ramp_mw", "shutdown_ramp_mw")
+_MAY_BE_INFINITE = (
+    *("p_min_mw", "p_max_mw", "rating_mva", "iq_max_pu", "initial_status_hours"),
+    *_RAMPS,
+    *_SWITCHING_RAMPS,
+)
 _ABOVE_ZERO = {
     "buses": ("vm_max_pu",),
     "branches": ("rating_mva", "emergency_rating_mva", "tap", "tap_min"),
-    "generators": ("s_max_mva", "ramp_mw_per_hour"),
+    "generators": ("s_max_mva", *_RAMPS),
     "upfcs": ("life_years",),
 }
 _NOT_NEGATIVE = {
     "buses": ("vm_min_pu",),
     "branches": ("tap_step", "length_km", "annual_cost"),
-    "generators": ("emissions_t_per_mwh", "min_up_hours", "min_down_hours", "startup_cost"),
+    "generators": (
+        *("emissions_t_per_mwh", "min_up_hours", "min_down_hours", "startup_cost"),
+        *("must_take_share", *_SWITCHING_RAMPS),
+    ),
     "capacitors": ("step_mvar", "price_per_mvarh"),
     "upfcs": ("rating_mva", "vt_max_pu", "iq_max_pu"),
 }
@@ -104,10 +116,24 @@ def _faults(network: Network, name: str) -> Iterator[tuple[Bools, str]]:
     if name == "generators":
         cause = "capability_p1_mw is above capability_p2_mw"
         yield table.capability_p1_mw > table.capability_p2_mw, cause
+        yield from _commitment_faults(table)
     if name == "upfcs":
         live = table.branch[table.in_service]
         counts = np.bincount(live, minlength=len(network.branches))
         yield counts[table.branch] > 1, "its branch has another UPFC too"
+
+
+def _commitment_faults(units: Generators) -> Iterator[tuple[Bools, str]]:
+    yield units.must_take_share > 1, "must_take_share is {must_take_share:g}; it can't be above 1"
+    cause = "initial_status_hours is 0; it must be above 0 for a unit that is on, or below for off"
+    yield units.initial_status_hours == 0, cause
+    cause = "it is off before the first round, but its initial_p_mw is {initial_p_mw:g}"
+    yield (units.initial_status_hours < 0) & (np.abs(units.initial_p_mw) > 0), cause
+    for text in dict.fromkeys(units.warm_start_shares):
+        try:
+            parse_warm_starts(text)
+        except ValueError as error:
+            yield units.warm_start_shares == text, f"warm_start_shares: {error}"
 
 
 def _curve_faults(network: Network, name: str, key: str) -> Iterator[tuple[Bools, str]]:
@@ -151,7 +177,7 @@ def unsupplied_islands(network: Network, file: str) -> list[Problem]:
 
 def network_warnings(network: Network, file: str) -> list[Problem]:
     """What can be cleared, but perhaps not as the user expects."""
-    doubts = unsupplied_islands(network, file)
+    doubts = unsupplied_islands(network, file) + unused_column_notes(network, file)
     marked = network.island[network.buses.is_reference & network.buses.in_service]
     if len(set(marked.tolist())) < len(marked):
         cause = "an island has several reference buses; only one of them has its angle held"

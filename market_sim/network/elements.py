@@ -11,6 +11,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints, Objects
+from market_sim.network.warm_starts import WarmStart, parse_warm_starts
 
 BusId: TypeAlias = int | str
 
@@ -208,6 +209,43 @@ class Generators(Elements):
     min_up_hours: Floats = column("Shortest run, in the day-ahead market.", 0.0)
     min_down_hours: Floats = column("Shortest stop, in the day-ahead market.", 0.0)
     ramp_mw_per_hour: Floats = column("Fastest change of output, with a day-ahead market.", inf)
+    ramp_up_mw_per_hour: Floats = column("Fastest rise, in place of ramp_mw_per_hour.", nan)
+    ramp_down_mw_per_hour: Floats = column("Fastest fall, in place of ramp_mw_per_hour.", nan)
+    startup_ramp_mw: Floats = column(
+        "Highest output in the round of a start; by default one round's ramp. At least p_min_mw.",
+        nan,
+    )
+    shutdown_ramp_mw: Floats = column("The same for the last round before a stop.", nan)
+    warm_start_shares: Objects = column(
+        "Cheaper starts as hours:share pairs. With `4:0.5 12:0.8`, a start after less than 4 hours"
+        " off costs half of startup_cost, and after less than 12 hours 80%.",
+        "",
+        "text",
+    )
+    initial_status_hours: Floats = column(
+        "Hours on before the first round, or hours off if negative.", nan
+    )
+    initial_p_mw: Floats = column("Real output before the first round.", nan)
+    must_take_share: Floats = column("Share of its available output that is not curtailed.", 0.0)
+
+    def with_columns(self, **given: Any) -> Self:
+        """A new `ramp_mw_per_hour` alone holds both ways."""
+        if "ramp_mw_per_hour" in given:
+            is_new = np.asarray(given["ramp_mw_per_hour"], float) != self.ramp_mw_per_hour
+            for key in ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour"):
+                given.setdefault(key, np.where(is_new, nan, getattr(self, key)))
+        return super().with_columns(**given)
+
+    @cached_property
+    def ramps_mw_per_hour(self) -> Floats:
+        """Each generator's fastest rise, and each one's fastest fall."""
+        own = np.array([self.ramp_up_mw_per_hour, self.ramp_down_mw_per_hour])
+        return np.where(np.isnan(own), self.ramp_mw_per_hour, own)
+
+    @cached_property
+    def warm_starts(self) -> list[tuple[WarmStart, ...]]:
+        """By generator, from the hottest start on."""
+        return [parse_warm_starts(text) for text in self.warm_start_shares]
 
     @cached_property
     def has_valve_points(self) -> bool:

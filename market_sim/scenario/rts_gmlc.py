@@ -3,7 +3,6 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -11,7 +10,7 @@ from market_sim.errors import InputError, Problem
 from market_sim.inputs.tables import Table, key_of
 from market_sim.market.day_ahead import StorageSpec
 from market_sim.network.readers import rts_folder
-from market_sim.network.readers.rts_gmlc import source_table
+from market_sim.network.readers.rts_layout import Pointer, pointers, read_source_table, source_table
 from market_sim.scenario.profiles import SeriesFile
 from market_sim.scenario.profiles.columns import Role
 
@@ -22,6 +21,8 @@ _PARAMETERS = {"load": ("mw_load",), "capacity": ("pmax_mw", "natural_inflow")}
 # The published reserves.csv, which the data package lacks, has these terms.
 _RESPONSE_SECONDS = {"reg": 300.0, "spin": 600.0, "flex": 1200.0}
 _ELIGIBLE = "Gas CT,Gas CC,Oil CT,Oil ST,Coal,Solar PV,Wind,CSP"
+# Where units have no categories, these types give no reserve, as in Prescient.
+_RENEWABLE_TYPES = ("WIND", "HYDRO", "RTPV", "PV", "ROR")
 
 
 class ReserveProduct(NamedTuple):
@@ -37,43 +38,10 @@ class ReserveProduct(NamedTuple):
     """MW, as forecast."""
 
 
-class _Pointer(NamedTuple):
-    simulation: str
-    name: str
-    parameter: str
-    file: Path
-
-
-def _pointers(folder: Path) -> list[_Pointer]:
-    table = source_table(folder, "timeseries_pointers")
-    if table is None:
-        return []
-    files = {name: _in_any_case(folder, name) for name in set(table.texts("data_file"))}
-    rows = zip(*map(table.labels, ("simulation", "object", "parameter", "data_file")), strict=True)
-    return [
-        _Pointer(simulation.upper(), name, key_of(parameter), files[file])
-        for simulation, name, parameter, file in rows
-    ]
-
-
-def _in_any_case(folder: Path, relative: str) -> Path:
-    """The published pointers name HYDRO for the folder Hydro, which only Windows forgives."""
-    path = folder
-    for step in relative.replace("\\", "/").split("/"):
-        if step == "..":
-            path = path.resolve().parent
-        elif (path / step).exists() or not path.is_dir():
-            path /= step
-        else:
-            alike = (own for own in path.iterdir() if own.name.casefold() == step.casefold())
-            path = next(alike, path / step)
-    return path
-
-
 def input_files(network: str) -> list[Path]:
     """The series that a folder in this layout points to."""
     folder = rts_folder(network)
-    files = {pointer.file for pointer in _pointers(folder)} if folder else set()
+    files = {pointer.file for pointer in pointers(folder)} if folder else set()
     return sorted(file for file in files if file.is_file())
 
 
@@ -83,10 +51,10 @@ def series_files(network: str, choice: str, kind: Kind, role: Role) -> list[Seri
         return []
     if (folder := rts_folder(network)) is None:
         return []
-    pointers = [p for p in _pointers(folder) if p.parameter in _PARAMETERS[kind]]
+    of_kind = [p for p in pointers(folder) if p.parameter in _PARAMETERS[kind]]
     simulation = _SIMULATIONS[role if choice == "both" else choice]
-    chosen = {p.name: p for p in pointers if role == "actual"}
-    chosen |= {p.name: p for p in pointers if p.simulation == simulation}
+    chosen = {p.name: p for p in of_kind if role == "actual"}
+    chosen |= {p.name: p for p in of_kind if p.simulation == simulation}
     # The inflow of a solar-thermal plant is listed under its heat store, and headed by the plant.
     storage = source_table(folder, "storage")
     plants = dict(zip(*map(storage.labels, ("storage", "gen_uid")), strict=True)) if storage else {}
@@ -94,10 +62,27 @@ def series_files(network: str, choice: str, kind: Kind, role: Role) -> list[Seri
     for name, pointer in chosen.items():
         columns[pointer.file].append(plants.get(name, name))
     by: Literal["zone", "generator"] = "zone" if kind == "load" else "generator"
-    return [
-        SeriesFile(file=file, unit="mw", by=by, columns=tuple(dict.fromkeys(names)))
-        for file, names in columns.items()
-    ]
+    return [_series_file(file, by, tuple(dict.fromkeys(names))) for file, names in columns.items()]
+
+
+def _series_file(
+    file: Path, by: Literal["zone", "generator"], names: tuple[str, ...]
+) -> SeriesFile:
+    """A file with a day in each row has one series, which only the pointer names."""
+    keys = [key_of(title) for title in _header(file)]
+    if keys[:4] != ["year", "month", "day", "1"]:
+        return SeriesFile(file=file, unit="mw", by=by, columns=names)
+    # With `by: generator`, the numbered columns would be taken for generators.
+    zone_or_any = by if by == "zone" else None
+    return SeriesFile(file=file, unit="mw", by=zone_or_any, columns={"value": names})
+
+
+def _header(path: Path) -> list[str]:
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return [title.strip(' "\r\n') for title in re.split("[,;\t]", file.readline())]
+    except OSError:
+        return []
 
 
 def stores(network: str) -> dict[str, StorageSpec]:
@@ -111,7 +96,7 @@ def stores(network: str) -> dict[str, StorageSpec]:
     heads = {name: row for row, name in enumerate(storage.labels("gen_uid")) if is_head[row]}
     full_gwh = storage.numbers("max_volume_gwh")
     initial_gwh = storage.numbers("initial_volume_gwh", 0.0)
-    power_mw = gen.numbers("pmax_mw")
+    power_mw = gen.numbers("pmax_mw", 0.0)
     round_trip = gen.numbers("storage_roundtrip_efficiency", 100.0) / 100
     storage.finish()
     found = {}
@@ -138,20 +123,46 @@ def stores(network: str) -> dict[str, StorageSpec]:
 
 
 def reserve_products(network: str) -> list[ReserveProduct]:
+    """Those of reserves.csv and those with a series. What the table leaves open, the name tells."""
     folder = rts_folder(network)
     if folder is None or (gen := source_table(folder, "gen")) is None:
         return []
     series = {
-        pointer.name: SeriesFile(file=pointer.file, unit="mw", by="system")
-        for pointer in _pointers(folder)
+        pointer.name: _requirement(pointer)
+        for pointer in pointers(folder)
         if pointer.parameter == "requirement" and pointer.simulation == "DAY_AHEAD"
     }
-    table = source_table(folder, "reserves")
-    if table is None:
-        return [_as_published(name, need, gen) for name, need in series.items()]
-    products = list(_as_listed(table, series, gen))
-    table.finish()
-    return products
+    products = {}
+    if table := source_table(folder, "reserves"):
+        need_mw, scheduled = table.numbers("requirement_mw", 0.0), _scheduled_kinds(folder)
+        for row, name in enumerate(table.labels("reserve_product")):
+            if name in series or scheduled is None or {name, _kind_and_area(name)[0]} & scheduled:
+                named = _as_named(name, series.get(name, float(need_mw[row])), gen)
+                products[name] = _as_listed(named, table, row, gen)
+        table.finish()
+    for name, need in series.items():
+        products.setdefault(name, _as_named(name, need, gen))
+    areas = {area or "1" for area in read_source_table(folder, "bus").labels("area")}
+    for product in products.values():
+        if product.zones and areas.isdisjoint(product.zones):
+            cause = f"the reserve {product.name} is for area {product.zones[0]}, which has no bus"
+            raise InputError(Problem(cause, folder))
+    return list(products.values())
+
+
+def _requirement(pointer: Pointer) -> SeriesFile:
+    """A file with several reserves has a column for each."""
+    columns = (pointer.name,) if pointer.name in _header(pointer.file) else None
+    return SeriesFile(file=pointer.file, unit="mw", by="system", columns=columns)
+
+
+def _scheduled_kinds(folder: Path) -> set[str] | None:
+    """The constant reserves that simulation_objects.csv keeps for the day ahead; None for all."""
+    if table := source_table(folder, "simulation_objects"):
+        keys = map(key_of, table.texts("simulation_parameters"))
+        if cell := dict(zip(keys, table.texts("day_ahead"), strict=True)).get("reserve_products"):
+            return set(_items(cell))
+    return None
 
 
 def _items(cell: str) -> tuple[str, ...]:
@@ -164,29 +175,38 @@ def _of_categories(gen: Table, categories: str) -> tuple[str, ...]:
     return tuple(name for name, category in units if not wanted or key_of(category) in wanted)
 
 
-def _as_published(name: str, need: SeriesFile, gen: Table) -> ReserveProduct:
-    """From a name such as Spin_Up_R1."""
-    words = name.casefold().split("_")
-    region = re.search(r"_R(\w+)$", name)
+def _kind_and_area(name: str) -> tuple[str, str]:
+    """Spin_Up_R1 is the reserve Spin_Up of area 1."""
+    match = re.fullmatch(r"(.+_(?i:up|down))_R(.+)", name)
+    return (match[1], match[2]) if match else (name, "")
+
+
+def _as_named(name: str, need: SeriesFile | float, gen: Table) -> ReserveProduct:
+    kind, area = _kind_and_area(name)
+    words = key_of(kind).split("_")
+    units = zip(gen.labels("gen_uid"), gen.texts("unit_type"), strict=True)
+    thermal = tuple(unit for unit, unit_type in units if unit_type.upper() not in _RENEWABLE_TYPES)
     return ReserveProduct(
         name=name,
         direction="down" if "down" in words else "up",
         response_minutes=_RESPONSE_SECONDS.get(words[0], _RESPONSE_SECONDS["spin"]) / 60,
-        zones=(region[1],) if region else (),
-        generators=_of_categories(gen, _ELIGIBLE),
+        zones=(area,) if area else (),
+        generators=_of_categories(gen, _ELIGIBLE) if "category" in gen else thermal,
         need=need,
     )
 
 
-def _as_listed(table: Table, series: dict[str, SeriesFile], gen: Table) -> Iterator[ReserveProduct]:
-    seconds = table.numbers("timeframe_sec", _RESPONSE_SECONDS["spin"])
-    need_mw = table.numbers("requirement_mw", 0.0)
-    for row, name in enumerate(table.labels("reserve_product")):
-        yield ReserveProduct(
-            name=name,
-            direction="down" if table.texts("direction")[row].casefold() == "down" else "up",
-            response_minutes=float(seconds[row]) / 60,
-            zones=_items(table.labels("eligible_regions")[row]),
-            generators=_of_categories(gen, table.texts("eligible_device_subcategories")[row]),
-            need=series.get(name, float(need_mw[row])),
-        )
+def _as_listed(product: ReserveProduct, table: Table, row: int, gen: Table) -> ReserveProduct:
+    """The product with the terms that its row of reserves.csv gives."""
+    seconds = table.numbers("timeframe_sec", 60 * product.response_minutes)[row]
+    product = product._replace(response_minutes=float(seconds) / 60)
+    if (direction := table.texts("direction")[row].casefold()) in ("up", "down"):
+        product = product._replace(direction="down" if direction == "down" else "up")
+    elif direction:
+        table.refuse(row, "direction", "it must be Up or Down")
+    if "eligible_regions" in table:
+        product = product._replace(zones=_items(table.labels("eligible_regions")[row]))
+    if "eligible_device_subcategories" in table:
+        categories = table.texts("eligible_device_subcategories")[row]
+        product = product._replace(generators=_of_categories(gen, categories))
+    return product

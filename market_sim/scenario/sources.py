@@ -45,6 +45,8 @@ class Sources(NamedTuple):
     demand_forecast: list[Source]
     availability_forecast: list[Source]
     fuel_prices: list[Source]
+    reserves: list[Source]
+    """The network's own, which set the calendar if nothing else is dated."""
 
     def in_order(self) -> list[Source]:
         """The scenario's series before the network's: the first dated one sets the calendar."""
@@ -77,10 +79,24 @@ def sources_of(scenario: Scenario, found: Findings) -> Sources:
         availability_forecast=own("capacity", "forecast")
         + given("availability.forecast", availability.forecast, availability.day_first),
         fuel_prices=given("fuel_prices.profile", scenario.fuel_prices.profile),
+        reserves=_own_reserves(scenario),
     )
     for source in sources.in_order():
         found.notes.extend(note for note in source.profile.notes if note not in found.notes)
     return sources
+
+
+def _own_reserves(scenario: Scenario) -> list[Source]:
+    day_ahead = scenario.day_ahead
+    if day_ahead is None or day_ahead.reserves is not None or scenario.network_series == "none":
+        return []
+    try:
+        needs = [product.need for product in rts_gmlc.reserve_products(scenario.network)]
+        files = [need for need in needs if isinstance(need, SeriesFile)]
+        return [Source("network", read_profile(file), file, is_networks_own=True) for file in files]
+    except InputError:
+        # It is reported where the reserves are set up.
+        return []
 
 
 def _given(key: str, value: Any, day_first: bool | None, found: Findings) -> Iterator[Source]:

@@ -52,7 +52,7 @@ def test_it_agrees_with_the_matpower_form():
 
 
 def test_what_the_matpower_form_lacks():
-    with pytest.warns(market_sim.InputWarning, match="cold.*313_STORAGE_1 is no generator"):
+    with pytest.warns(market_sim.InputWarning, match="313_STORAGE_1 is no generator"):
         network = market_sim.load_network("rts-gmlc")
     units = network.generators
     assert len(units) == 157

@@ -11,6 +11,7 @@ from market_sim.network.readers import (
     matpower,
     pandapower_net,
     pglib,
+    pglib_uc,
     pypsa,
     rts_gmlc,
     table_format,
@@ -51,7 +52,9 @@ _READERS: dict[str, Callable[[Path], Network]] = {
 
 def network_path(source: str | PathLike[str], folder: Path | None) -> Path | None:
     """The user's own file or folder that `source` names; None for a bundled or PGLib name."""
-    if isinstance(source, str) and (source in BUNDLED_NETWORKS or source.startswith(pglib.PREFIX)):
+    if isinstance(source, str) and (
+        source in BUNDLED_NETWORKS or source.startswith(pglib.PREFIXES)
+    ):
         return None
     path = (folder or Path()) / Path(source).expanduser()
     return rts_gmlc.source_folder(path) or path
@@ -83,8 +86,8 @@ def load_network(source: Any, folder: Path | None = None) -> Network:
     """Read a network in any of the supported formats.
 
     Args:
-        source: A path, a bundled name, `pglib:NAME`, a PYPOWER dict, or a pandapower or PyPSA
-            network.
+        source: A path, a bundled name, `pglib:NAME`, `pglib-uc:NAME`, a PYPOWER dict, or a
+            pandapower or PyPSA network.
         folder: Where a relative path starts. By default the working folder.
 
     Examples:
@@ -108,6 +111,8 @@ def load_network(source: Any, folder: Path | None = None) -> Network:
         return rts_gmlc.read_folder(path)
     if pypsa.is_pypsa(path):
         return pypsa.read_network(path)
+    if pglib_uc.is_instance(path):
+        return pglib_uc.read_instance(path).network
     if path.is_dir():
         return table_format.read_folder(path)
     if path.suffix.lower() in _READERS:

@@ -208,11 +208,23 @@ def _changes(network: Network, is_renumbered: bool) -> list[str]:
         "controlled taps are written as fixed": branches.has_tap_control.any(),
         "UPFCs are left out": network.upfcs.in_service.any(),
         "valve-point costs are left out": generators.valve_amplitude.any(),
+        "minimum times, warm starts, one-way and start ramps, must-take shares and the state"
+        " before the first round are left out": _has_commitment_data(generators),
         "MATPOWER's AC model needs a reactive limit of 0 on each dispatchable load": (
             generators.is_load & (generators.q_min_mvar != 0) & (generators.q_max_mvar != 0)
         ).any(),
     }
     return [change for change, is_so in applies.items() if is_so]
+
+
+def _has_commitment_data(units: Generators) -> bool:
+    optional = (
+        *(units.ramp_up_mw_per_hour, units.ramp_down_mw_per_hour),
+        *(units.startup_ramp_mw, units.shutdown_ramp_mw),
+        *(units.initial_status_hours, units.initial_p_mw),
+    )
+    others = units.min_up_hours, units.min_down_hours, units.must_take_share
+    return bool(not np.isnan(optional).all() or np.any(others) or any(units.warm_start_shares))
 
 
 def _number(value: Any) -> str:

@@ -8,26 +8,22 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.errors import InputError, Problem
-from market_sim.inputs.cells import csv_rows
 from market_sim.inputs.tables import Table
 from market_sim.network.bus_ids import bus_ids, table_buses
 from market_sim.network.curves import Curve
 from market_sim.network.elements import Branches, Buses, DcLines, Generators, emergency_rating
 from market_sim.network.network import Network
 from market_sim.network.readers.faults import FaultyNetwork, listed, note
+from market_sim.network.readers.rts_commitment import LimitSeries, initial_state, start_costs
+from market_sim.network.readers.rts_layout import (
+    pointers,
+    read_source_table,
+    source_table,
+    what_is_not_read,
+)
 
 NAME = "rts-gmlc"
 
-_REQUIRED_COLUMNS = {
-    "bus": ("Bus ID", "MW Load"),
-    "branch": ("From Bus", "To Bus", "X"),
-    "gen": ("GEN UID", "Bus ID", "PMax MW"),
-    "dc_branch": ("From Bus", "To Bus", "MW Load"),
-    "storage": ("GEN UID", "Max Volume GWh"),
-    "reserves": ("Reserve Product",),
-    "timeseries_pointers": ("Simulation", "Object", "Parameter", "Data File"),
-    "simulation_objects": ("Simulation_Parameters",),
-}
 _BASE_MVA = 100.0
 # The layout has no voltage limits. These are those of the system's own MATPOWER form.
 _VM_MIN_PU = 0.95
@@ -60,19 +56,8 @@ def source_folder(path: Path) -> Path | None:
     return None
 
 
-def source_table(folder: Path, name: str) -> Table | None:
-    """A table such as `gen` or `storage`; None if the folder lacks it. `NA` reads as empty."""
-    path = folder / f"{name}.csv"
-    return _read_table(path) if path.is_file() else None
-
-
-def _read_table(path: Path) -> Table:
-    rows = [(line, ["" if c == "NA" else c for c in cells]) for line, cells in csv_rows(path)]
-    return Table.with_required(path, rows, _REQUIRED_COLUMNS[path.stem])
-
-
 def read_folder(folder: Path) -> Network:
-    bus, branch, gen = (_read_table(folder / f"{name}.csv") for name in ("bus", "branch", "gen"))
+    bus, branch, gen = (read_source_table(folder, name) for name in ("bus", "branch", "gen"))
     dc_branch = source_table(folder, "dc_branch")
     buses = _buses(bus)
     # A store is no source of energy. Scenarios add it to the day-ahead market.
@@ -89,13 +74,20 @@ def read_folder(folder: Path) -> Network:
         base_mva=_BASE_MVA,
         buses=buses,
         branches=_branches(branch, buses),
-        generators=_generators(gen, buses).take(units),
+        generators=_generators(folder, gen, buses, is_packaged).take(units),
         dc_lines=DcLines.build() if dc_branch is None else _dc_lines(dc_branch, buses),
         sources=sources,
     )
     if problems := [problem for table in given.values() for problem in table.problems]:
         raise FaultyNetwork.of(network, problems)
+    unread = list(what_is_not_read(folder))
+    has_load = buses.load_mw.any() or any(p.parameter == "mw_load" for p in pointers(folder))
+    if not (len(units) and has_load):
+        cause = f"has no {'load' if len(units) else 'generators'}"
+        raise InputError(Problem("; ".join([cause, *unread]), folder))
     _note_simplifications(NAME if is_packaged else str(folder), gen, network)
+    for text in unread:
+        note(str(folder), text)
     return network
 
 
@@ -156,21 +148,19 @@ def _dc_lines(dc_branch: Table, buses: Buses) -> DcLines:
     return lines.with_columns(in_service=dc_branch.sound_rows())
 
 
-def _generators(gen: Table, buses: Buses) -> Generators:
-    p_max_mw = gen.numbers("pmax_mw")
+def _generators(folder: Path, gen: Table, buses: Buses, is_packaged: bool) -> Generators:
+    names, limits = gen.labels("gen_uid"), LimitSeries(folder)
+    # The published series keep within PMax MW, and take seconds to read.
+    p_max_mw = gen.numbers("pmax_mw") if is_packaged else limits.capacities_mw(gen)
     fuel_price = gen.numbers("fuel_price_mmbtu", 0.0)
     variable_cost = gen.numbers("vom", 0.0)
     co2_t_per_mmbtu = gen.numbers("emissions_co2_lbs_mmbtu", 0.0) * _TONNES_PER_POUND
     ramp_mw_per_hour = 60 * gen.numbers("ramp_rate_mw_min", 0.0)
-    # The files' header says MBTU, and their description MMBTU. Both mean a million BTU.
-    start_key = (
-        "start_heat_cold_mmbtu" if "start_heat_cold_mmbtu" in gen else "start_heat_cold_mbtu"
-    )
-    startup_cost = fuel_price * gen.numbers(start_key, 0.0) + gen.numbers(
-        "non_fuel_start_cost", 0.0
-    )
+    startup_cost, warm_start_shares = start_costs(gen)
     # Without its heat store, a solar-thermal plant can only follow the sun.
     is_committed = ~_is_of_type(gen, ("CSP",))
+    p_min_mw = gen.numbers("pmin_mw", 0.0) * is_committed
+    initial_status_hours, initial_p_mw = initial_state(folder, names, p_min_mw)
 
     costs, emissions = [], []
     for row, fuel_use in enumerate(_fuel_curves(gen, p_max_mw, fuel_price)):
@@ -182,9 +172,9 @@ def _generators(gen: Table, buses: Buses) -> Generators:
     generators = Generators.build(
         len(gen),
         bus=table_buses(gen, "bus_id", buses),
-        name=gen.labels("gen_uid"),
+        name=names,
         fuel=gen.texts("fuel"),
-        p_min_mw=gen.numbers("pmin_mw", 0.0) * is_committed,
+        p_min_mw=p_min_mw,
         p_max_mw=p_max_mw,
         q_min_mvar=gen.numbers("qmin_mvar", 0.0),
         q_max_mvar=gen.numbers("qmax_mvar", 0.0),
@@ -198,6 +188,10 @@ def _generators(gen: Table, buses: Buses) -> Generators:
         min_up_hours=gen.numbers("min_up_time_hr", 0.0) * is_committed,
         min_down_hours=gen.numbers("min_down_time_hr", 0.0) * is_committed,
         ramp_mw_per_hour=np.where(ramp_mw_per_hour == 0, np.inf, ramp_mw_per_hour),
+        warm_start_shares=np.where(is_committed, np.array(warm_start_shares, object), ""),
+        initial_status_hours=initial_status_hours,
+        initial_p_mw=initial_p_mw,
+        must_take_share=limits.must_take_shares(names),
     )
     return generators.with_columns(in_service=gen.sound_rows())
 
@@ -240,7 +234,6 @@ def _fuel_curve(output_mw: Floats, heat_rates: Floats) -> Curve:
 
 def _note_simplifications(file: str, gen: Table, network: Network) -> None:
     simplified = [
-        "every start costs as much as a cold one",
         "CO₂ per MWh is that at full output",
         f"voltages are held from {_VM_MIN_PU} to {_VM_MAX_PU} per unit",
     ]
@@ -253,4 +246,8 @@ def _note_simplifications(file: str, gen: Table, network: Network) -> None:
         simplified.append(
             f"{listed(stores)} is no generator, and stores only in a day-ahead market"
         )
+    pump_mw = gen.numbers("pump_load_mw", 0.0)
+    is_store = _is_of_type(gen, ("STORAGE",))
+    if len(pumps := names[(pump_mw != 0) & (~is_store | (pump_mw != gen.numbers("pmax_mw", 0.0)))]):
+        simplified.append(f"the Pump Load MW of {listed(pumps)} has no effect")
     note(file, "; ".join(simplified))

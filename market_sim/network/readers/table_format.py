@@ -9,7 +9,7 @@ from market_sim.inputs.cells import Row, csv_rows, workbook_rows
 from market_sim.inputs.tables import Table, key_of
 from market_sim.network.columns import TABLES, read_elements
 from market_sim.network.network import Network
-from market_sim.network.readers.faults import FaultyNetwork
+from market_sim.network.readers.faults import FaultyNetwork, listed
 from market_sim.network.readers.stray_tables import stray_table_problems
 
 FORMAT_VERSION = 1
@@ -34,16 +34,21 @@ def _read(parts: dict[str, tuple[str, Path | list[Row]]], path: Path) -> Network
         if key_of(name) in (*TABLES, "network"):
             found[key_of(name)] = file, csv_rows(rows) if isinstance(rows, Path) else rows
     strays = {name: part for name, part in parts.items() if key_of(name) not in found}
+    unread = f". These are not read: {listed(strays)}" if strays else ""
     if misnamed := stray_table_problems(strays, found):
         raise InputError(*misnamed)
     if absent := [name for name in ("buses", "generators") if name not in found]:
-        raise InputError(Problem(f"is not a network: it has no table called {absent[0]}", path))
+        raise InputError(
+            Problem(f"is not a network: it has no table called {absent[0]}{unread}", path)
+        )
     name, base_mva = _settings(*found["network"]) if "network" in found else ("", 100.0)
 
     tables, sources, problems = read_elements(found)
     network = Network(name or path.stem, base_mva, **tables, sources=sources)
     if problems:
         raise FaultyNetwork.of(network, problems)
+    if strays and not len(network.generators):
+        raise InputError(Problem(f"has no generators{unread}", path))
     return network
 
 

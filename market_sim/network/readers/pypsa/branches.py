@@ -1,5 +1,6 @@
 """PyPSA's lines and transformers as branches, and its links as DC lines."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,7 @@ def _types_of(components: Components, kind: str) -> Component:
     return replace(types, static=known.reindex(pd.Index(names)))
 
 
-def _ratings(branches: Component, s_nom: Floats) -> dict[str, object]:
+def _limits(branches: Component, s_nom: Floats) -> dict[str, object]:
     """PyPSA's default size of 0 is usual in networks that were made for a power flow."""
     rating_mva = s_nom * branches.numbers("s_max_pu", 1.0)
     is_unrated = (s_nom == 0) & ~branches.flags("s_nom_extendable")
@@ -52,6 +53,8 @@ def _ratings(branches: Component, s_nom: Floats) -> dict[str, object]:
     return {
         "rating_mva": np.where(rating_mva == 0, np.inf, rating_mva),
         "in_service": branches.is_active & ~is_closed,
+        "angle_min_deg": -branches.numbers("v_ang_max", np.inf),
+        "angle_max_deg": branches.numbers("v_ang_max", np.inf),
     }
 
 
@@ -83,7 +86,7 @@ def _lines(components: Components, buses: Buses) -> Branches:
         b_pu=np.where(has_type, charging, lines.numbers("b", 0.0)) * base_ohm,
         g_pu=lines.numbers("g", 0.0) * base_ohm,
         length_km=np.where(length_km > 0, length_km, np.nan),
-        **_ratings(lines, lines.capacity("s_nom")),
+        **_limits(lines, lines.capacity("s_nom")),
     )
 
 
@@ -118,6 +121,8 @@ def _transformers(components: Components, buses: Buses) -> Branches:
     transformers.note(
         shift_deg != 0, "phase shifts count here, while PyPSA's optimisation may ignore them"
     )
+    lowest, highest = (transformers.numbers(f"phase_shift_{end}", 0.0) for end in ("min", "max"))
+    transformers.note(lowest < highest, "the shift is held at phase_shift, where PyPSA chooses it")
     first, second = (buses_of(transformers, buses, end) for end in ("bus0", "bus1"))
     is_turned = either("tap_side") == 1
     is_resized = transformers.flags("s_nom_extendable")
@@ -131,21 +136,18 @@ def _transformers(components: Components, buses: Buses) -> Branches:
         b_pu=shunt.imag,
         tap=np.where(tap == 0, 1.0, tap),
         shift_deg=np.where(is_turned, -shift_deg, shift_deg),
-        **_ratings(transformers, np.where(is_resized, transformers.capacity("s_nom"), s_nom)),
+        **_limits(transformers, np.where(is_resized, transformers.capacity("s_nom"), s_nom)),
     )
 
 
 def dc_lines_of(components: Components, buses: Buses) -> DcLines:
     links = components["links"]
-    for port in ("bus2", "bus3", "bus4"):
-        for row in np.flatnonzero((links.texts(port) != "") & links.is_active)[:1]:
+    for port in (key for key in links.static if re.fullmatch(r"bus([2-9]|\d\d+)", str(key))):
+        for row in np.flatnonzero((links.texts(str(port)) != "") & links.is_active)[:1]:
             links.refuse(int(row), "links with more than two buses are not supported")
     p_min_mw, p_max_mw = power_limits(components, "links")[:, 0]
-    costs = zip(
-        links.numbers("marginal_cost", 0.0).tolist(),
-        links.numbers("marginal_cost_quadratic", 0.0).tolist(),
-        strict=True,
-    )
+    for row in np.flatnonzero(links.is_piecewise("efficiency") & links.is_active)[:1]:
+        links.refuse(int(row), "a piecewise efficiency is not supported")
     is_committable = links.flags("committable")
     links.note(is_committable, "a committable link can carry any flow up to its limit here")
     return DcLines.build(
@@ -156,8 +158,27 @@ def dc_lines_of(components: Components, buses: Buses) -> DcLines:
         p_min_mw=np.where(is_committable, np.minimum(p_min_mw, 0), p_min_mw),
         p_max_mw=p_max_mw,
         loss_factor=1 - links.numbers("efficiency", 1.0),
-        cost=[Curve(0.0, linear, quadratic) for linear, quadratic in costs],
+        cost=costs_of(links, np.ones(len(links)), np.zeros(len(links))),
     )
+
+
+def costs_of(units: Component, sign: Floats, constant: Floats) -> list[Curve]:
+    """Of generators or links, by the MW that `sign` makes of PyPSA's own power."""
+    linear = units.numbers("marginal_cost", 0.0) / sign
+    quadratic = units.numbers("marginal_cost_quadratic", 0.0) / sign**2
+    curves = [Curve(*terms) for terms in np.column_stack([constant, linear, quadratic]).tolist()]
+    size = units.capacity("p_nom")
+    for row in np.flatnonzero(units.is_piecewise("marginal_cost")).tolist():
+        share, price = units.piecewise["marginal_cost"][units.names[row]].T
+        # A breakpoint's price holds for the segment that ends at it.
+        cost = constant[row] + np.r_[0.0, np.cumsum(np.diff(share) * size[row] * price[1:])]
+        points = list(zip((sign[row] * size[row] * share).tolist(), cost.tolist(), strict=True))
+        try:
+            curve = Curve.from_points(points if sign[row] > 0 else points[::-1])
+        except ValueError as error:
+            units.refuse(row, f"marginal_cost: {error}")
+        curves[row] = curve._replace(quadratic=curves[row].quadratic)
+    return curves
 
 
 def power_limits(components: Components, kind: str) -> Floats:

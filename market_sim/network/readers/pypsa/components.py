@@ -1,6 +1,6 @@
 """PyPSA's component tables, whichever way they were stored."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -29,6 +29,8 @@ class Component:
     series: Mapping[str, pd.DataFrame]
     """By attribute: a row for each snapshot, and a column for each component that varies."""
     snapshot_count: int
+    piecewise: Mapping[str, Mapping[str, Floats]]
+    """By attribute and component: a row for each breakpoint, of its share of the size and value."""
 
     def __len__(self) -> int:
         return len(self.static)
@@ -61,9 +63,8 @@ class Component:
         """A row for each snapshot."""
         return self._values(attribute, default, self.snapshot_count)
 
-    def is_given(self, attribute: str) -> Bools:
-        """For a limit that is infinite or NaN by default."""
-        return np.isfinite(self.numbers(attribute, np.nan))
+    def is_piecewise(self, attribute: str) -> Bools:
+        return np.array([name in self.piecewise.get(attribute, ()) for name in self.names], bool)
 
     def has_series(self, attribute: str) -> Bools:
         """Whether each component's attribute changes between snapshots."""
@@ -77,9 +78,9 @@ class Component:
         optimised = self.numbers(f"{attribute}_opt", 0.0)
         is_solved = optimised.any()
         least = np.maximum(given, self.numbers(f"{attribute}_min", 0.0))
-        return np.where(
-            self.flags(f"{attribute}_extendable"), optimised if is_solved else least, given
-        )
+        fixed = self.numbers(f"{attribute}_set", np.nan)
+        chosen = optimised if is_solved else np.where(np.isnan(fixed), least, fixed)
+        return np.where(self.flags(f"{attribute}_extendable"), chosen, given)
 
     def refuse(self, row: int, cause: str) -> NoReturn:
         raise InputError(Problem(cause, self.file, key=f"{self.kind} '{self.names[row]}'"))
@@ -124,17 +125,26 @@ class Components:
     """The weightings, indexed by the snapshots."""
     static: Mapping[str, pd.DataFrame]
     series: Mapping[str, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
+    piecewise: Mapping[str, Mapping[str, Mapping[str, Floats]]] = field(default_factory=dict)
+    unread_files: Sequence[str] = ()
 
     def __getitem__(self, kind: str) -> Component:
         static = self.static.get(kind, pd.DataFrame())
-        return Component(self.file, kind, static, self.series.get(kind, {}), len(self.snapshots))
+        series, piecewise = self.series.get(kind, {}), self.piecewise.get(kind, {})
+        return Component(self.file, kind, static, series, len(self.snapshots), piecewise)
+
+    def weights(self, name: str) -> Floats:
+        """By snapshot. Older files have one weighting for all purposes."""
+        given = [
+            key for key in (name, "stores", "weightings", "objective") if key in self.snapshots
+        ]
+        weights = self.snapshots[given[0]] if given else pd.Series(1.0, self.snapshots.index)
+        return pd.to_numeric(weights, errors="coerce").to_numpy(float)
 
     @property
     def hours(self) -> Floats:
         """How long each snapshot lasts."""
-        given = [key for key in ("stores", "weightings", "objective") if key in self.snapshots]
-        hours = self.snapshots[given[0]] if given else pd.Series(1.0, self.snapshots.index)
-        values: Floats = pd.to_numeric(hours, errors="coerce").to_numpy(float)
+        values = self.weights("stores")
         if not ((values > 0) & (values < np.inf)).all():
             raise InputError(Problem("every snapshot's weighting must be above 0", self.file))
         return values

@@ -5,20 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from market_sim.arrays import Floats
+from market_sim.errors import InputError, Problem
 from market_sim.network.bus_ids import as_bus_ids, check_size
-from market_sim.network.curves import Curve
-from market_sim.network.elements import Buses, Generators
+from market_sim.network.elements import Buses
 from market_sim.network.network import Network
-from market_sim.network.readers.faults import note
+from market_sim.network.readers.faults import listed, note
+from market_sim.network.readers.pypsa.attributes import note_unread_attributes
 from market_sim.network.readers.pypsa.branches import (
     BASE_MVA,
     branches_of,
     buses_of,
     dc_lines_of,
     fixed_power,
-    power_limits,
 )
 from market_sim.network.readers.pypsa.components import Components
+from market_sim.network.readers.pypsa.generators import generators_of, injection_limits
 
 _SIZES = {
     **dict.fromkeys(("generators", "links", "storage_units"), "p_nom"),
@@ -45,13 +46,14 @@ def network_of(components: Components) -> Network:
     processes = components["processes"]
     for row in np.flatnonzero(processes.is_active)[:1]:
         processes.refuse(int(row), "processes are not supported")
+    _refuse_if_empty(components)
     buses = _buses(components)
     network = Network(
         components.name,
         BASE_MVA,
         buses,
         branches_of(components, buses),
-        _generators(components, buses),
+        generators_of(components, buses),
         dc_lines_of(components, buses),
     )
     loaded = buses.with_columns(
@@ -69,13 +71,6 @@ def load_by_bus(components: Components, buses: Buses, attribute: str) -> Floats:
     by_bus = np.zeros((len(buses), len(drawn)))
     np.add.at(by_bus, buses_of(loads, buses), drawn.T)
     return by_bus.T
-
-
-def injection_limits(components: Components) -> Floats:
-    """Each generator's lowest and highest MW into its bus: [limit, snapshot, generator]."""
-    sign = components["generators"].numbers("sign", 1.0)
-    limits = power_limits(components, "generators") * sign + 0.0
-    return np.where(sign < 0, limits[::-1], limits)
 
 
 def _buses(components: Components) -> Buses:
@@ -110,47 +105,19 @@ def _buses(components: Components) -> Buses:
     )
 
 
-def _generators(components: Components, buses: Buses) -> Generators:
-    units, carriers = components["generators"], components["carriers"]
-    sign, efficiency = units.numbers("sign", 1.0), units.numbers("efficiency", 1.0)
-    for row in np.flatnonzero((sign == 0) | (efficiency <= 0))[:1]:
-        units.refuse(int(row), "its sign can't be 0, and its efficiency must be above 0")
-    p_min_mw, p_max_mw = injection_limits(components)[:, 0]
-    is_committable = units.flags("committable")
-    hours = components.hours[0]
-
-    def if_committable(attribute: str) -> Floats:
-        return units.numbers(attribute, 0.0) * is_committable
-
-    costs = zip(
-        if_committable("stand_by_cost").tolist(),
-        (units.numbers("marginal_cost", 0.0) / sign).tolist(),
-        (units.numbers("marginal_cost_quadratic", 0.0) / sign**2).tolist(),
-        strict=True,
-    )
-    co2_by_carrier = dict(zip(carriers.names, carriers.numbers("co2_emissions", 0.0), strict=True))
-    co2_of_fuel = np.array([co2_by_carrier.get(carrier, 0.0) for carrier in units.texts("carrier")])
-    units.note(co2_of_fuel < 0, "negative emissions count as none")
-    up, down = (units.numbers(f"ramp_limit_{way}", np.inf) for way in ("up", "down"))
-    units.note(up != down, "the slower of the two ramp limits holds both ways")
-    size_mw = units.capacity("p_nom") * abs(sign)
-    ramp = np.minimum(up, down) * np.where(size_mw > 0, size_mw, np.inf) / hours
-    return Generators.build(
-        len(units),
-        in_service=units.is_active,
-        bus=buses_of(units, buses),
-        name=units.names,
-        fuel=units.texts("carrier"),
-        p_min_mw=np.where(is_committable, np.minimum(p_min_mw, p_max_mw), p_min_mw),
-        p_max_mw=p_max_mw,
-        cost=[Curve(*terms) for terms in costs],
-        emissions_t_per_mwh=np.maximum(co2_of_fuel, 0.0) / efficiency / abs(sign),
-        startup_cost=if_committable("start_up_cost"),
-        shutdown_cost=if_committable("shut_down_cost"),
-        min_up_hours=if_committable("min_up_time") * hours,
-        min_down_hours=if_committable("min_down_time") * hours,
-        ramp_mw_per_hour=ramp,
-    )
+def _refuse_if_empty(components: Components) -> None:
+    """Other tools' folders share some of PyPSA's tables, and keep their units and loads apart."""
+    units = components["generators"]
+    has_stores = any(len(components[kind]) for kind in ("storage_units", "stores"))
+    has_takers = len(components["loads"]) or (injection_limits(components)[0] < 0).any()
+    unread = [f"these files are not read: {listed(components.unread_files)}"]
+    unread = unread if components.unread_files else []
+    lacking = [] if len(units) or has_stores else ["generators"]
+    if lacking := lacking + ([] if has_takers or has_stores else ["loads"]):
+        cause = f"read as a PyPSA network, it has no {' and no '.join(lacking)}"
+        raise InputError(Problem("; ".join([cause, *unread]), components.file))
+    for text in unread:
+        note(components.file, text)
 
 
 def _note_what_is_left_out(components: Components, buses: Buses) -> None:
@@ -165,12 +132,7 @@ def _note_what_is_left_out(components: Components, buses: Buses) -> None:
         components[kind].note(is_fixed, "p_set fixes the dispatch, as in PyPSA")
     units = components["generators"]
     units.note(units.flags("committable"), "only a day-ahead market switches committable units off")
-    has_budget = units.is_given("e_sum_min") | units.is_given("e_sum_max")
-    units.note(has_budget, "e_sum_min and e_sum_max have no effect here")
-    links = components["links"]
-    has_ramp = links.is_given("ramp_limit_up") | links.is_given("ramp_limit_down")
-    has_delay = links.numbers("delay", 0.0) != 0
-    links.note(has_ramp | has_delay, "ramp limits and delays have no effect here")
+    note_unread_attributes(components)
     constraints = components["global_constraints"]
     constraints.note(constraints.is_active, "global constraints have no effect here")
     shunts = components["shunt_impedances"]

@@ -2,13 +2,17 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from importlib import metadata
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.cells import csv_rows
 from market_sim.inputs.numbers import decimal_marks, parse_number
@@ -17,6 +21,7 @@ from market_sim.network.readers.faults import listed, note
 from market_sim.network.readers.pypsa.components import KINDS, Components
 
 _TEXT_COLUMNS = ["bus", "bus0", "bus1", "bus2", "bus3", "bus4", "carrier", "type", "country"]
+_OTHER_TABLES = ("network", "snapshots", "investment_periods", "sub_networks", "shapes")
 _ONE_SNAPSHOT = pd.DataFrame(index=["now"])
 
 
@@ -61,11 +66,16 @@ def standard_types(kind: str) -> pd.DataFrame:
 
 
 def _from_object(network: Any) -> Components:
-    static, series = {}, {}
+    static, series, piecewise = {}, {}, {}
     for kind in KINDS:
         if (component := network.components.get(kind)) is not None:
             static[kind] = component.static
             series[kind] = {key: table for key, table in component.dynamic.items() if table.size}
+            piecewise[kind] = {
+                key: _breakpoints(key, table.columns, table.to_numpy(float))
+                for key, table in getattr(component, "piecewise", {}).items()
+                if table.size
+            }
     name = network.name or "PyPSA"
     return Components(
         "the PyPSA network",
@@ -74,7 +84,27 @@ def _from_object(network: Any) -> Components:
         network.snapshot_weightings,
         static,
         series,
+        piecewise,
     )
+
+
+def _breakpoints(attribute: str, columns: Iterable[Any], values: Floats) -> dict[str, Floats]:
+    """From two columns for each component, headed by its name and the axis. Gaps are padding."""
+    axes: dict[str, dict[bool, Floats]] = {}
+    for (name, axis), column in zip(columns, values.T, strict=True):
+        axes.setdefault(str(name), {})[axis == attribute] = column
+    curves = {name: np.column_stack([pair[False], pair[True]]) for name, pair in axes.items()}
+    filled = {name: points[~np.isnan(points).any(axis=1)] for name, points in curves.items()}
+    return {name: points for name, points in filled.items() if len(points)}
+
+
+def _read_breakpoints(path: Path, attribute: str) -> dict[str, Floats]:
+    try:
+        names, axes, *body = (cells[1:] for _, cells in csv_rows(path))
+        rows = [[cell or "nan" for cell in row] + ["nan"] * (len(names) - len(row)) for row in body]
+        return _breakpoints(attribute, zip(names, axes, strict=True), np.array(rows, float))
+    except (ValueError, KeyError):
+        raise InputError(Problem("is not a table of breakpoints as PyPSA saves it", path)) from None
 
 
 def _read_csv(path: Path, is_series: bool = False) -> pd.DataFrame:
@@ -116,9 +146,16 @@ def _from_folder(folder: Path) -> Components:
     if snapshots.index.name == "period":
         snapshots = snapshots.reset_index()
     series: dict[str, dict[str, pd.DataFrame]] = {}
-    for stem, path in files.items():
+    piecewise: dict[str, dict[str, dict[str, Floats]]] = {}
+    unread = []
+    for stem, path in sorted(files.items()):
         kind, _, attribute = stem.partition("-")
-        if kind in KINDS and attribute:
+        if kind not in (*KINDS, *_OTHER_TABLES):
+            unread.append(path.name)
+        elif attribute.endswith("-pw"):
+            attribute = attribute.removesuffix("-pw")
+            piecewise.setdefault(kind, {})[attribute] = _read_breakpoints(path, attribute)
+        elif attribute:
             table = _read_csv(path, is_series=True)
             if len(table) != len(snapshots):
                 cause = f"has {len(table)} rows, but there are {len(snapshots)} snapshots"
@@ -129,7 +166,9 @@ def _from_folder(folder: Path) -> Components:
     version = str(next(iter(settings.get("pypsa_version", [])), ""))
     static = {kind: _read_csv(files[kind]) for kind in KINDS if kind in files}
     snapshots = snapshots.set_axis(_as_times(snapshots.index))
-    return Components(str(folder), folder.name, version, snapshots, static, series)
+    return Components(
+        str(folder), folder.name, version, snapshots, static, series, piecewise, unread
+    )
 
 
 def _as_times(labels: "pd.Index[Any]") -> "pd.Index[Any]":
@@ -170,7 +209,12 @@ def _from_dataset(dataset: Any, path: Path) -> Components:
             if name.startswith(prefix) and name != dimension and variable.dimensions == (dimension,)
         }
 
-    static, series = {}, {}
+    def breakpoints(name: str, attribute: str) -> dict[str, Floats]:
+        names, axes = variables[f"{name}_i"][:], variables[f"{name}_attr_i"][:]
+        values = variables[name][:].reshape(-1, len(names) * len(axes))
+        return _breakpoints(attribute, product(names, axes), values)
+
+    static, series, piecewise = {}, {}, {}
     for kind in KINDS:
         if (index := f"{kind}_i") not in variables:
             continue
@@ -182,12 +226,17 @@ def _from_dataset(dataset: Any, path: Path) -> Components:
             for name, variable in variables.items()
             if name.startswith(f"{kind}_t_") and variable.dimensions == ("snapshots", f"{name}_i")
         }
+        piecewise[kind] = {
+            name.removeprefix(f"{kind}_pw_"): breakpoints(name, name.removeprefix(f"{kind}_pw_"))
+            for name, variable in variables.items()
+            if name.startswith(f"{kind}_pw_") and variable.ndim == 3
+        }
     labels = variables.get("snapshots_snapshot", variables.get("snapshots"))
     snapshots = _ONE_SNAPSHOT
     if labels is not None:
         snapshots = pd.DataFrame(columns("snapshots_", "snapshots"), _decoded_times(labels))
     version = str(getattr(dataset, "network_pypsa_version", ""))
-    return Components(str(path), path.stem, version, snapshots, static, series)
+    return Components(str(path), path.stem, version, snapshots, static, series, piecewise)
 
 
 def _decoded_times(variable: Any) -> Any:

@@ -10,27 +10,12 @@ from market_sim.arrays import Floats
 from market_sim.network.elements import Buses
 from market_sim.network.network import Network
 from market_sim.network.readers.faults import note
+from market_sim.network.readers.pypsa.attributes import note_held_series
 from market_sim.network.readers.pypsa.branches import buses_of
 from market_sim.network.readers.pypsa.components import Component, Components
-from market_sim.network.readers.pypsa.conversion import injection_limits, load_by_bus, network_of
-
-_HELD_AT_FIRST_SNAPSHOT = {
-    "generators": (
-        *("marginal_cost", "marginal_cost_quadratic", "stand_by_cost", "efficiency"),
-        *("ramp_limit_up", "ramp_limit_down"),
-    ),
-    "lines": ("s_max_pu",),
-    "transformers": ("s_max_pu",),
-    "links": ("p_min_pu", "p_max_pu", "p_set", "efficiency", "marginal_cost"),
-    "storage_units": ("p_min_pu", "p_max_pu", "efficiency_store", "efficiency_dispatch"),
-    "stores": ("e_min_pu", "e_max_pu"),
-}
-_OF_ANY_STORE = (
-    "standing_loss",
-    "marginal_cost",
-    "marginal_cost_quadratic",
-    "marginal_cost_storage",
-)
+from market_sim.network.readers.pypsa.conversion import load_by_bus, network_of
+from market_sim.network.readers.pypsa.generators import injection_limits
+from market_sim.network.unused_columns import note_idle_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +43,10 @@ def system_of(components: Components) -> PypsaSystem:
     load_mvar = load_by_bus(components, buses, "q_set")
     lowest, highest = injection_limits(components)
     is_committable = units.flags("committable")
+    is_too_low = is_committable & (highest < lowest)
+    highest = np.where(is_too_low, 0.0, highest)
+    in_service = units.is_active & ~is_too_low.all(axis=0)
+    note_idle_units(units.file, units.names[in_service & is_too_low.any(axis=0)])
     varies = (highest != highest[0]).any(axis=0)
     # A scenario scales a generator's limit, which can't follow a load that varies.
     is_followed = varies & (highest >= 0).all(axis=0)
@@ -65,10 +54,9 @@ def system_of(components: Components) -> PypsaSystem:
     p_min_mw = np.minimum(lowest.min(axis=0), p_max_mw)
     units.note(varies & ~is_followed, "a negative highest output is held at the first snapshot's")
     units.note((lowest != lowest[0]).any(axis=0), "the lowest output is the least of any snapshot")
-    for kind, attributes in _HELD_AT_FIRST_SNAPSHOT.items():
-        for attribute in attributes:
-            table = components[kind]
-            table.note(table.has_series(attribute), f"{attribute} is held at the first snapshot's")
+    note_held_series(components)
+    if not np.array_equal(components.weights("objective"), hours):
+        note(components.file, "costs count by the snapshots' length, not their objective weighting")
     if (hours != hours[0]).any():
         note(
             components.file, f"the snapshots differ in length, and each is taken as {hours[0]:g} h"
@@ -76,12 +64,14 @@ def system_of(components: Components) -> PypsaSystem:
 
     index, is_loaded = components.snapshots.index, load_mw.any(axis=0)
     is_must_run = (p_min_mw > 0) & ~is_committable & units.is_active
-    is_followed &= units.is_active
+    is_followed &= in_service
     return PypsaSystem(
         network=replace(
             network,
             buses=buses.with_columns(load_mw=load_mw[peak], load_mvar=load_mvar[peak]),
-            generators=network.generators.with_columns(p_min_mw=p_min_mw, p_max_mw=p_max_mw),
+            generators=network.generators.with_columns(
+                p_min_mw=p_min_mw, p_max_mw=p_max_mw, in_service=in_service
+            ),
         ),
         snapshot_hours=float(hours[0]),
         load_mw=pd.DataFrame(load_mw[:, is_loaded], index, buses.id[is_loaded].tolist()),
@@ -105,7 +95,6 @@ def _storage_units(units: Component, buses: Buses) -> dict[str, dict[str, Any]]:
     units.note(
         can_charge & (charge_mw != discharge_mw), "the lower of its two powers holds both ways"
     )
-    _note_ignored(units, (*_OF_ANY_STORE, "inflow", "p_set", "state_of_charge_set"))
     return _specs(
         units,
         buses,
@@ -127,7 +116,6 @@ def _stores(
         stores.refuse(int(row), "a store without a limit is not supported")
     floor_mwh = size_mwh * stores.numbers("e_min_pu", 0.0)
     energy_mwh = size_mwh * stores.numbers("e_max_pu", 1.0) - floor_mwh
-    _note_ignored(stores, (*_OF_ANY_STORE, "p_set", "e_set"))
     specs = _specs(
         stores,
         buses,
@@ -140,12 +128,6 @@ def _stores(
     )
     taken = set(storage_units.names)
     return {f"{name} store" if name in taken else name: spec for name, spec in specs.items()}
-
-
-def _note_ignored(stores: Component, attributes: tuple[str, ...]) -> None:
-    for attribute in attributes:
-        is_given = np.count_nonzero(np.nan_to_num(stores.by_snapshot(attribute, np.nan)), 0) > 0
-        stores.note(is_given, f"{attribute} has no effect here")
 
 
 def _specs(

@@ -86,19 +86,21 @@ class Search:
 
     def _within_gap(self) -> Solved:
         """A program that lacks some limits is a relaxation, so its bound holds for the whole."""
-        program, network = self._program, self._model.network
-        relaxed = self._dispatch(program.lower, program.upper)
+        relaxed = self._dispatch(self._program.lower, self._program.upper)
         if relaxed is None:
             raise self._no_solution()
         self._bound = relaxed.cost
         self._best = self._dive(relaxed)
         if not self._is_finished():
-            network.add_limits_within(relaxed.x, _NEAR_LIMIT_SHARE)
-            self._improve(relaxed)
-        self._branch_on_all(supply_cost(self._model, relaxed.x))
+            self._close_gap(relaxed)
         if self._best is None:
             raise self._no_solution()
         return self._best._replace(bound=self._bound)
+
+    def _close_gap(self, relaxed: Solved) -> None:
+        self._model.network.add_limits_within(relaxed.x, _NEAR_LIMIT_SHARE)
+        self._improve(relaxed)
+        self._branch_on_all(supply_cost(self._model, relaxed.x))
 
     def _branch_on_all(self, gap_base: float) -> None:
         """It runs again after a broken limit, or if supply costs less than `gap_base` assumed."""
@@ -107,7 +109,10 @@ class Search:
             start = self._best and self._best.x
             if start is not None:
                 gap_base = min(gap_base, supply_cost(self._model, start))
-            found = self._solver.whole(box, self._gap, gap_base, self._seconds, start)
+            enough = self._bound + self._gap * gap_base
+            found = self._solver.whole(
+                box, self._gap, gap_base, self._seconds, start, objective_target=enough
+            )
             if found is None:
                 break
             self._bound = max(self._bound, found.bound)
@@ -137,29 +142,39 @@ class Search:
         return self._cured(self._best._replace(bound=best.bound))
 
     def _alternative_to(self, best: Solved) -> Solved:
-        """Search again with each unit's cost shaken, and judge what that finds at the true costs.
+        """Dive again with each unit's cost shaken, and judge what that finds at the true costs.
 
-        If it lies outside the gap, a gentler shake is tried, and after that `best` is kept.
+        If it is not as good as `best`, a gentler shake is tried, and then improved until it is.
         """
-        model, day = self._model, self._model.day
+        model, program, day = self._model, self._program, self._model.day
         reached = relative_gap(model, best)
-        widest = min(max(self._gap, reached), _WIDEST_ALTERNATIVE * reached)
+        self._gap = min(max(self._gap, reached), _WIDEST_ALTERNATIVE * reached)
         rng = np.random.default_rng(stream(day.settings.alternative, "commitment", day.first_round))
-        at_full_output = running_costs(
-            model, np.minimum(day.offered_mw[1], LARGEST_MW), day.is_available.astype(float)
-        )
         for strength in _SHAKES:
-            shaken = self._program.cost.copy()
             shares = rng.uniform(-1, 1, day.unit_count) * min(strength * reached, _HARDEST_SHAKE)
-            shaken[model.units.on] += shares * at_full_output
-            self._solver.set_cost(shaken)
-            x = self._within_gap().x
-            self._solver.set_cost(self._program.cost)
-            if found := self._dispatch(*self._program.bounds_with_integers_at(x)):
-                found = self._cured(found._replace(bound=best.bound))
-                if relative_gap(model, found) <= widest:
-                    return found
-        return best
+            self._best = self._shaken_dive(shares)
+            if self._is_finished():
+                break
+        if not self._is_finished() and (relaxed := self._dispatch(program.lower, program.upper)):
+            self._close_gap(relaxed)
+        if self._best is None:
+            return best
+        found = self._cured(self._best._replace(bound=self._bound))
+        return found if relative_gap(model, found) <= self._gap + _ROUNDING_GAP else best
+
+    def _shaken_dive(self, shares: Floats) -> Solved | None:
+        """Each unit seems dearer to run by its share of its cost at full output."""
+        model, program, day = self._model, self._program, self._model.day
+        highest_mw = np.minimum(day.offered_mw[1], LARGEST_MW)
+        shaken = program.cost.copy()
+        shaken[model.units.on] += shares * running_costs(
+            model, highest_mw, day.is_available.astype(float)
+        )
+        self._solver.set_cost(shaken)
+        relaxed = self._dispatch(program.lower, program.upper)
+        found = relaxed and self._dive(relaxed)
+        self._solver.set_cost(program.cost)
+        return found and self._dispatch(*program.bounds_with_integers_at(found.x))
 
     def _is_fractional(self, x: Floats) -> Bools:
         is_fractional: Bools = self._program.is_integer & (np.abs(x - x.round()) > _WHOLE)

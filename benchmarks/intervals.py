@@ -37,12 +37,34 @@ def print_coverage(name, scenario, seeds):
             )
 
 
+def unit_left_off(folder, uncertain):
+    """A forecast that is 3 MW too hopeful leaves the slow unit off, and load is then shed."""
+    network = folder / "one-bus"
+    network.mkdir(exist_ok=True)
+    (network / "buses.csv").write_text("bus,load_mw\n1,120\n")
+    (network / "generators.csv").write_text(
+        "name,bus,p_max_mw,p_min_mw,cost_linear,cost_quadratic,startup_cost,min_up_hours\n"
+        "base,1,97,0,10,0.1,0,0\nslow,1,50,1,30,0.1,50,4\nwind,1,40,0,0,0,0,0\n"
+    )
+    scenario = {
+        "network": str(network),
+        "market": {"model": "dc"},
+        "demand": {},
+        "availability": {"profile": {"wind": [0.5]}},
+        "day_ahead": {"hours": 1, "initially_off": ["slow"]},
+    }
+    scenario[uncertain]["forecast_error"] = 0.02 if uncertain == "demand" else 0.1
+    return scenario
+
+
 if __name__ == "__main__":
     outage = {"kind": "outage", "generators": [1], "probability": 0.02, "duration": 24}
     ames = {"extends": "ames", "rounds": 48, "demand": {"scale": 0.8}}
     print_coverage("day-long outages", ames | {"events": [outage]}, 300)
     print_coverage("demand noise", {"extends": "ames", "demand": {"noise": 0.03}}, 200)
     with tempfile.TemporaryDirectory() as folder:
+        print_coverage("demand forecast errors", unit_left_off(Path(folder), "demand"), 1000)
+        print_coverage("wind forecast errors", unit_left_off(Path(folder), "availability"), 1000)
         game = games.GAMES["bertrand-2"]
         duopoly = games.scenario_of(game, Path(folder), "q-learning", games.FLAT)
         duopoly |= {"rounds": 400, "metrics": {"burn_in_rounds": 200}}

@@ -1,5 +1,5 @@
 # How much does a carbon price cut emissions beside wind and solar, and who pays for it?
-# market-sim compare carbon
+# market-sim compare carbon --replicates 100
 extends: ames.yaml
 rounds: 168
 demand: {noise: 0.03}

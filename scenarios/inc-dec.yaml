@@ -1,5 +1,5 @@
 # Do GENCOs learn to game a zonal market's redispatch, and what does that cost load?
-# market-sim compare inc-dec --replicates 5
+# market-sim compare inc-dec --replicates 30
 network: networks/two-node
 rounds: 400
 market: {model: dc}

@@ -1,5 +1,5 @@
 # Does a transmission right into its own bus make a GENCO withhold more?
-# market-sim compare transmission-rights --replicates 5
+# market-sim compare transmission-rights --replicates 30
 network: networks/two-node
 rounds: 200
 market: {model: dc}

@@ -1,5 +1,6 @@
 """market-sim compare"""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -8,12 +9,14 @@ from market_sim.cli.console import print_table, progress_bar, stdout, warn
 from market_sim.cli.options import (
     OutOption,
     OverwriteOption,
+    ReplicatesOption,
     ResumeOption,
     SchedulerOption,
     SetOption,
     WorkersOption,
     default_folder,
     overrides_from,
+    replicates_from,
 )
 from market_sim.wording import interval, number
 
@@ -26,9 +29,7 @@ def command(
         ),
     ],
     out: OutOption = None,
-    replicates: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Play each scenario with N seeds.")
-    ] = None,
+    replicates: ReplicatesOption = None,
     truthful: Annotated[
         bool,
         typer.Option("--truthful", help="Set one case against its twin with true-cost offers."),
@@ -38,9 +39,14 @@ def command(
     scheduler: SchedulerOption = None,
     resume: ResumeOption = False,
     overwrite: OverwriteOption = False,
+    run_code: Annotated[
+        bool,
+        typer.Option("--run-code", help="Let a result folder's Python files run, to replay it."),
+    ] = False,
 ) -> None:
     """Show how cases differ from the first, with paired confidence intervals."""
     from market_sim.experiments.comparison import compare
+    from market_sim.results.comparison import noise_cells
     from market_sim.results.folder import REPORT
     from market_sim.results.metrics import LABELS
 
@@ -50,13 +56,14 @@ def command(
             *cases,
             out=folder,
             overrides=overrides_from(assignments),
-            replicates=replicates,
+            replicates=replicates_from(replicates),
             truthful=truthful,
             workers=workers,
             scheduler=scheduler,
             resume=resume,
             overwrite=overwrite,
             progress=progress,
+            run_code=run_code,
         )
     for note in comparison.notes:
         warn(note)
@@ -64,13 +71,16 @@ def command(
         own = comparison.differences[comparison.differences["case"] == case]
         own = own[(own["base"].abs() > 0) | (own["value"].abs() > 0)]
         headers = ["", comparison.base, case, "Difference"]
-        columns = [
+        columns: list[Iterable[str]] = [
             own["metric"].map(LABELS),
             *(own[key].map(number) for key in ("base", "value", "difference")),
         ]
         if own["ci_low"].notna().any():
             headers.append(f"{comparison.confidence:.0%} interval")
             columns.append(own["ci_low"].combine(own["ci_high"], interval))
+        if own["commitment_noise"].max() > 0:
+            headers.append("Commitment's noise")
+            columns.append(noise_cells(own))
         rows = zip(*columns, strict=True)
         print_table(f"{case} against {comparison.base}, on {basis}", headers, rows)
     stdout.print(f"\nResults: {folder}\nReport:  {folder / REPORT}")

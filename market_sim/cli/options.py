@@ -2,7 +2,7 @@
 
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -37,6 +37,21 @@ WorkersOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, as in tcp://host:8786.")
 ]
+ReplicatesOption = Annotated[
+    str | None,
+    typer.Option(metavar="N|auto", help="Play with N seeds, or as many as the intervals need."),
+]
+
+
+def replicates_from(text: str | None) -> int | Literal["auto"] | None:
+    if text is None:
+        return None
+    if text == "auto":
+        return "auto"
+    if not (text.isdecimal() and int(text)):
+        cause = f"expected a whole number from 1, or auto, got '{text}'"
+        raise InputError(Problem(cause, key="--replicates"))
+    return int(text)
 
 
 def overrides_from(assignments: list[str] | None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from market_sim.cli.console import print_table, progress_bar, stdout, warn
 from market_sim.cli.options import (
     OutOption,
     OverwriteOption,
+    ReplicatesOption,
     ResumeOption,
     ScenarioArgument,
     SchedulerOption,
@@ -14,6 +15,7 @@ from market_sim.cli.options import (
     WorkersOption,
     chosen_scenario,
     default_folder,
+    replicates_from,
 )
 from market_sim.errors import NoSolutionError
 from market_sim.wording import interval, number
@@ -28,6 +30,7 @@ _MOST_CAUSES = 3
 def command(
     scenario: ScenarioArgument,
     out: OutOption = None,
+    replicates: ReplicatesOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     assignments: SetOption = None,
@@ -38,10 +41,10 @@ def command(
     """Play a scenario many times with varied inputs, and store the results with a report."""
     from market_sim.experiments.sweeps import sweep
     from market_sim.results.folder import REPORT
-    from market_sim.results.regret import convergence_notes
-    from market_sim.results.sweep_statistics import interval_notes
 
     loaded = chosen_scenario(scenario, variant, assignments)
+    if count := replicates_from(replicates):
+        loaded = loaded.with_values({"sweep.replicates": count})
     folder = out or default_folder(loaded.name, is_new=not (resume or overwrite))
     with progress_bar("Runs") as progress:
         results = sweep(
@@ -53,7 +56,7 @@ def command(
             overwrite=overwrite,
             progress=progress,
         )
-    for note in (*interval_notes(results), *convergence_notes(results)):
+    for note in results.notes:
         warn(note)
     runs = results.table("runs", ["run", "status", "cause"])
     failed = runs[runs["status"] == "failed"]
@@ -75,6 +78,7 @@ def _print_statistics(results: "Results") -> None:
     grid, summary = results.manifest["varied"]["grid"], results.summary
     level = f"{results.manifest['scenario']['sweep']['confidence']:.0%} interval"
     shown = summary[summary["metric"].isin(HEADLINES)].groupby("metric").head(_MOST_POINTS)
+    noise = ["Commitment's noise"] * bool(shown["commitment_noise"].max() > 0)
     rows = (
         [
             f"{row['metric']}, {row['unit']}",
@@ -83,12 +87,13 @@ def _print_statistics(results: "Results") -> None:
             interval(row["ci_low"], row["ci_high"]),
             number(row["q05"]),
             number(row["q95"]),
+            *(number(row["commitment_noise"]) for _ in noise),
         ]
         for _, row in shown.iterrows()
     )
     is_cut = len(shown) < summary["metric"].isin(HEADLINES).sum()
     title = f"Metrics at the first {_MOST_POINTS} points of the grid" if is_cut else "Metrics"
-    print_table(title, ["", *grid, "Mean", level, "5%", "95%"], rows, 1 + len(grid))
+    print_table(title, ["", *grid, "Mean", level, "5%", "95%", *noise], rows, 1 + len(grid))
     drivers = results.drivers
     if len(strongest := drivers[drivers["metric"].isin(HEADLINES)].groupby("metric").head(2)):
         print_table(

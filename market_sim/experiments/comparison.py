@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from market_sim.errors import InputError, Problem
-from market_sim.experiments.sweeps.design import Design
-from market_sim.experiments.sweeps.driver import probe, sweep
+from market_sim.experiments.replays import replay
+from market_sim.experiments.stored_scenario import NotPlayableError, stored_scenario
+from market_sim.experiments.sweeps.driver import Sweep
 from market_sim.experiments.sweeps.twin import truthful_twin
 from market_sim.files import whole_files, writing_to
-from market_sim.inputs.object_store import KEPT_IN
 from market_sim.inputs.spreadsheets import write_csv
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Comparison, Results, load
@@ -18,7 +18,6 @@ from market_sim.report.case_list import write_case_list
 from market_sim.results.folder import REPORT, folder_name
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.simulation.model import MarketModel
-from market_sim.simulation.provenance import changes_between, provenance
 from market_sim.simulation.runner import Progress, run
 
 Case = TypeVar("Case")
@@ -29,30 +28,36 @@ def compare(
     *cases: Results | ScenarioSource,
     out: str | PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
-    replicates: int | None = None,
+    replicates: int | Literal["auto"] | None = None,
     truthful: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    run_code: bool = False,
 ) -> Comparison:
     """Set each case against the first.
 
     A scenario is played as a sweep if it has that section, or if `replicates` is given.
+    A case whose day-ahead commitment stopped at a gap is played again with other commitments,
+    `day_ahead.replays` times.
 
     Args:
         *cases: Scenarios, result folders or `Results`. One scenario alone is compared with
             its `variants`.
         out: The folder for the report, the tables of differences and each case's results.
         overrides: New values by dotted key, for every case.
-        replicates: The number of seeds to play each case with. Intervals need several.
+        replicates: The number of seeds to play each case with. Intervals need several, and
+            `"auto"` plays as many as they need.
         truthful: Compare one case with its twin, in which everyone offers and bids truthfully.
         workers: The number of local processes. By default one for each core.
         scheduler: A Dask scheduler's address, in place of local processes.
         resume: Go on with the unfinished comparison in `out`.
         overwrite: Replace the results in `out`.
         progress: Called with the work done and the work in all.
+        run_code: Allow the Python files that finished results name to run, where the results
+            are played again as their twin or with other commitments.
 
     Examples:
         >>> variants = {"capped": {"policy.price_cap": 25}}
@@ -62,6 +67,8 @@ def compare(
         [[30.2, 23.9]]
     """
     folder = None if out is None else Path(out)
+    if resume and folder is None:
+        raise InputError("resuming needs the result folder")
     if folder and not (resume or overwrite) and folder.exists() and any(folder.iterdir()):
         raise InputError(
             Problem("is not empty. Choose another folder, --resume or --overwrite.", folder)
@@ -82,29 +89,66 @@ def compare(
                 MarketModel(case, collect=False)
     if truthful:
         ((name, case),) = named.items()
-        named = _unique([("truthful", _twin_of(case)), (name, case)])
-    progress = progress or notebook_progress("Cases")
-    results = {}
-    for number, (stem, name) in enumerate(
-        _unique((folder_name(n).lower(), n) for n in named).items()
-    ):
-        case = named[name]
-        if isinstance(case, Scenario):
-            options: dict[str, Any] = {"resume": resume, "overwrite": overwrite}
-            options["progress"] = progress and _as_part(progress, number, len(named))
-            place = folder and folder / stem
-            if case.sweep:
-                case = sweep(case, place, workers=workers, scheduler=scheduler, **options)
-            else:
-                case = run(case, place, **options)
-        results[name] = case
-    settings = next(iter(results.values())).manifest["scenario"]["sweep"] or {}
-    comparison = Comparison(results, settings.get("confidence", 0.95))
+        named = _unique([("truthful", _twin_of(case, run_code)), (name, case)])
+    options = {"resume": resume, "overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+    comparison = _played(named, folder, progress or notebook_progress("Cases"), run_code, options)
     if folder:
         _write_tables(comparison, folder)
         write_case_list(comparison, folder)
         comparison.report(folder / REPORT)
     return comparison
+
+
+def _played(
+    named: Mapping[str, Results | Scenario],
+    folder: Path | None,
+    progress: Progress | None,
+    run_code: bool,
+    options: Mapping[str, Any],
+) -> Comparison:
+    """`options` are those of `sweep`."""
+    results: dict[str, Results] = {}
+    sweeps: dict[str, Sweep] = {}
+    replays = {}
+    stems = _unique((folder_name(name).lower(), name) for name in named)
+    for number, (stem, name) in enumerate(stems.items()):
+        case, place = named[name], folder and folder / stem
+        own_progress = progress and _as_part(progress, number, len(named))
+        if isinstance(case, Results):
+            results[name] = case
+        elif case.sweep:
+            sweeps[name] = Sweep(case, place, progress=own_progress, **options)
+            results[name] = sweeps[name].play()
+        else:
+            resume, overwrite = options["resume"], options["overwrite"]
+            results[name] = run(
+                case, place, resume=resume, overwrite=overwrite, progress=own_progress
+            )
+        scenario = case if isinstance(case, Scenario) else None
+        # A case's own folder has no dot in its name.
+        replay_place = folder and folder / f"{stem}.replays"
+        if found := replay(
+            results[name], scenario, replay_place, run_code, progress=None, **options
+        ):
+            replays[name] = found
+    settings = next(iter(results.values())).manifest["scenario"]["sweep"] or {}
+    _add_seeds(results, {name: sweep for name, sweep in sweeps.items() if sweep.design.can_grow})
+    for name in sweeps if folder else ():
+        results[name].report()
+    return Comparison(results, settings.get("confidence", 0.95), replays)
+
+
+def _add_seeds(results: dict[str, Results], growing: Mapping[str, Sweep]) -> None:
+    """Under `auto`, until all cases have the same seeds, and enough for their differences too."""
+    before = None
+    while growing and before != (counts := [case.manifest["total"] for case in results.values()]):
+        before = counts
+        sweeps = [case for case in results.values() if case.is_sweep]
+        played = {case.table("runs", ["replicate"])["replicate"].nunique() for case in sweeps}
+        wanted = max(played)
+        if len(played) == 1 and len(growing) == len(results):
+            wanted = Comparison(results).replicates_wanted()
+        results |= {name: sweep.play(wanted) for name, sweep in growing.items()}
 
 
 def _write_tables(comparison: Comparison, folder: Path) -> None:
@@ -141,28 +185,18 @@ def _name_of(case: Results | Scenario) -> str:
     return case.folder.resolve().name if case.folder else str(case.manifest["scenario"]["name"])
 
 
-def _twin_of(case: Results | Scenario) -> Scenario:
-    scenario = _scenario_of(case) if isinstance(case, Results) else case
-    scenario = scenario.with_values({"name": f"{scenario.name}-truthful"[:200], "variants": {}})
+def _twin_of(case: Results | Scenario, run_code: bool) -> Scenario:
+    if isinstance(case, Results):
+        try:
+            case = stored_scenario(case, run_code, as_twin=True)
+        except NotPlayableError as cause:
+            refusal = f"its truthful twin can't be played, because {cause}"
+            raise InputError(Problem(refusal, case.folder)) from None
+    scenario = case.with_values({"name": f"{case.name}-truthful"[:200], "variants": {}})
     # A sweep may vary strategies, so each of its runs is made truthful after its inputs are set.
     if scenario.sweep:
         return scenario.with_values({"sweep.truthful": True})
     return truthful_twin(scenario)
-
-
-def _scenario_of(results: Results) -> Scenario:
-    """What finished results were played from, provided that its files are as they were."""
-    stored = results.manifest
-    if any(name.startswith(f"{KEPT_IN}/") for name in stored["inputs"]):
-        cause = "these results were played from Python objects; give their scenario instead"
-        raise InputError(Problem(cause, results.folder, key="truthful"))
-    given = {k: v for k, v in stored["given"].items() if k != "sweep" or results.is_sweep}
-    scenario = load_scenario(given)
-    files = tuple(probe(Design(scenario))[1]) if results.is_sweep else ()
-    if changes := changes_between(stored, stored | provenance(scenario, [], files)):
-        cause = f"its truthful twin can't be played, because {'; '.join(changes)}"
-        raise InputError(Problem(cause, results.folder))
-    return scenario
 
 
 def _unique(entries: Iterable[tuple[str, Case]]) -> dict[str, Case]:
@@ -177,7 +211,7 @@ def _unique(entries: Iterable[tuple[str, Case]]) -> dict[str, Case]:
 
 
 def _prepared(
-    scenario: Scenario, overrides: Mapping[str, Any] | None, replicates: int | None
+    scenario: Scenario, overrides: Mapping[str, Any] | None, replicates: int | str | None
 ) -> Scenario:
     changes = dict(overrides or {})
     if replicates:

@@ -24,7 +24,14 @@ def write_case_list(comparison: Comparison, folder: Path) -> None:
         name: case.folder and _seen_from(folder, case.folder)
         for name, case in comparison.cases.items()
     }
-    text = json.dumps({"confidence": comparison.confidence, "cases": cases}, indent=2)
+    replays = {
+        name: {"missing": own}
+        if isinstance(own, str)
+        else {"folder": own.folder and _seen_from(folder, own.folder)}
+        for name, own in comparison.replays.items()
+    }
+    listing = {"confidence": comparison.confidence, "cases": cases, "replays": replays}
+    text = json.dumps(listing, indent=2)
     with writing_to(folder), whole_file(folder / _CASES) as draft:
         draft.write_text(text, "utf-8")
 
@@ -46,9 +53,18 @@ def load_comparison(folder: Path) -> Comparison:
         stored = json.loads(path.read_bytes())
         places = {name: place and folder / place for name, place in stored["cases"].items()}
         confidence = float(stored["confidence"])
+        # Release 0.2.0 had no replays.
+        replays = {
+            name: str(own["missing"]) if "missing" in own else folder / own["folder"]
+            for name, own in stored.get("replays", {}).items()
+        }
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(Problem("is damaged. Run `market-sim compare` again.", path)) from None
     if unstored := [name for name, place in places.items() if not place]:
         cause = f"the case '{unstored[0]}' was never stored. Give it an `out` folder when it runs."
         raise InputError(Problem(cause, path))
-    return Comparison({name: load(place) for name, place in places.items()}, confidence)
+    return Comparison(
+        {name: load(place) for name, place in places.items()},
+        confidence,
+        {name: own if isinstance(own, str) else load(own) for name, own in replays.items()},
+    )

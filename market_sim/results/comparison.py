@@ -9,10 +9,22 @@ import pandas as pd
 
 from market_sim.errors import InputError
 from market_sim.notebooks import summary_html
+from market_sim.results.commitment_noise import (
+    REMEDY,
+    is_within,
+    listing,
+    noise_between,
+    noise_of_run,
+    noise_of_sweep,
+    unmeasured_note,
+)
 from market_sim.results.intervals import (
+    Need,
     draws_needed,
     is_random,
+    largest,
     margins,
+    seeds_wanted,
     shortfall,
     varies_by_sample,
 )
@@ -25,6 +37,21 @@ from market_sim.wording import interval, number
 _FIGURES = ["base", "value", "difference", "ci_low", "ci_high"]
 _LONGEST_REPR = 100
 _MOST_HTML_ROWS = 30
+
+
+def within_commitment_noise(differences: pd.DataFrame) -> "pd.Series[bool]":
+    """By row of `differences`: whether commitments alone could have made it."""
+    size = differences[["base", "value"]].abs().max(axis=1)
+    flags: pd.Series[bool] = is_within(
+        differences["difference"], differences["commitment_noise"], size
+    )
+    return flags
+
+
+def noise_cells(differences: pd.DataFrame) -> list[str]:
+    """The commitment's noise as a table shows it."""
+    pairs = zip(differences["commitment_noise"], within_commitment_noise(differences), strict=True)
+    return ["can't tell: " * is_unclear + number(noise) for noise, is_unclear in pairs]
 
 
 class CaseDifferences:
@@ -42,7 +69,8 @@ class CaseDifferences:
     notes: list[str]
     confidence: float
     differences: pd.DataFrame
-    """By `metric`, with its `unit`."""
+    """By `metric`, with its `unit`, and `commitment_noise`: how far equally good commitments of a
+    day-ahead market can move the difference."""
     prices: pd.DataFrame
     """By `bus`: the mean marginal price, $/MWh. The same columns with `settled_` in front hold
     the price that demand pays there, after a cap or averaging."""
@@ -53,22 +81,44 @@ class CaseDifferences:
     charges: pd.DataFrame
     """By `agent`: the transmission charges that it paid, $ for a run."""
 
-    def __init__(self, cases: Mapping[str, ResultTables], confidence: float = 0.95) -> None:
+    replays: dict[str, ResultTables | str]
+    """For each single run whose commitment stopped at a gap: a sweep of it with other
+    commitments, or why there is none. A case that is a sweep has its own table `replays`."""
+
+    def __init__(
+        self,
+        cases: Mapping[str, ResultTables],
+        confidence: float = 0.95,
+        replays: Mapping[str, ResultTables | str] | None = None,
+    ) -> None:
         if len(cases) < 2:
             raise InputError("comparing needs two cases or more, or a scenario with variants")
         self.cases = dict(cases)
         self.confidence = confidence
+        self.replays = dict(replays or {})
         self.base, *others = cases
         self._pairs = {name: paired(cases[self.base], cases[name]) for name in others}
         self._needs = {
-            name: max(draws_needed(cases[self.base]), draws_needed(cases[name])) for name in others
+            name: largest(map(draws_needed, (cases[self.base], cases[name]))) for name in others
         }
         self.basis = {name: pair.basis for name, pair in self._pairs.items()}
-        self.notes = self._notes()
+        self._noise = {
+            name: noise_of_sweep(case)
+            if case.is_sweep
+            else noise_of_run(case, self.replays.get(name))
+            for name, case in cases.items()
+        }
 
         self.differences = self._table("metrics", ("metric",))
         units = {metric.name: metric.unit for metric in METRICS}
         self.differences.insert(2, "unit", self.differences["metric"].map(units))
+        self.differences["commitment_noise"] = np.concatenate(
+            [
+                noise_between(self._noise[self.base], self._noise[str(name)], own["metric"])
+                for name, own in self.differences.groupby("case", sort=False)
+            ]
+        )
+        self.notes = self._notes()
         tables = {name: self._table(name, topic.keys) for name, topic in TOPICS.items()}
         settled = tables["settled_prices"].rename(columns={c: f"settled_{c}" for c in _FIGURES})
         self.prices = tables["prices"].merge(settled, "left", ["case", "bus"])
@@ -83,14 +133,36 @@ class CaseDifferences:
             both, notes = (self.cases[self.base], self.cases[name]), list(pair.notes)
             if pair.draws < self._needs[name].draws and any(map(is_random, both)):
                 by_sample = any(map(varies_by_sample, both))
-                advice = shortfall(self._needs[name], pair.draws, by_sample, "--replicates ")
+                # The cases are played with the same seeds, so the advice must do for all.
+                need = largest(self._needs.values())
+                advice = shortfall(need, pair.draws, pair.played, by_sample, "--replicates ")
                 notes.append(f"the differences include chance: {advice}")
+            own = self.differences[self.differences["case"] == name]
+            if len(unclear := own["metric"][within_commitment_noise(own)]):
+                notes.append(
+                    f"the comparison can't tell how {listing(unclear)}"
+                    f" {'change' if len(unclear) > 1 else 'changes'}: equally good commitments,"
+                    f" within the gap, differ by as much. {REMEDY}"
+                )
             for note in notes:
                 names_by_note.setdefault(note, []).append(name)
         for name, results in self.cases.items():
+            if (noise := self._noise[name]).why_unmeasured:
+                names_by_note.setdefault(unmeasured_note(noise), []).append(name)
             for note in convergence_notes(results):
                 names_by_note.setdefault(note.removesuffix("."), []).append(name)
         return [f"{', '.join(names)}: {note}." for note, names in names_by_note.items()]
+
+    def replicates_wanted(self) -> int:
+        """For `replicates="auto"`: how many the intervals of all differences need."""
+        wanted = []
+        for name, pair in self._pairs.items():
+            base, other = pair.figures["metrics"]
+            size = np.fmax(base.abs().max().to_numpy(), other.abs().max().to_numpy())
+            is_needed = is_random(self.cases[self.base]) or is_random(self.cases[name])
+            need = self._needs[name] if is_needed else Need(1)
+            wanted.append(seeds_wanted(need, other - base, size, pair.played))
+        return max(wanted)
 
     def _table(self, topic: str, keys: tuple[str, ...]) -> pd.DataFrame:
         parts = [

@@ -4,7 +4,7 @@ Rounds of one run are no such draws: an outage or a learner's luck lasts through
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from market_sim.arrays import Floats
 from market_sim.results.burn_in import burn_in_rounds
+from market_sim.results.metrics import HEADLINES
 from market_sim.results.stored import StoredTables
 
 # Figures that differ by less than this share of their size differ by the solver's rounding.
@@ -24,11 +25,16 @@ _FEWEST_WITH_EVENTS = 10
 _FEWEST_WITH_LEARNERS = 30
 _FEWEST_WITH_HIDDEN_SPIKES = 30
 _FEWEST_WITH_STEEP_SUPPLY = 100
+_FEWEST_WITH_FORECAST_ERRORS = 100
 _FEWEST_STRUCK = 8
 _FEWEST_EXCEPTIONS = 5
 _MOST_SKEWNESS = 1.0
 
-_FIXED_STRATEGIES = {"truthful", "markup", "best-response", "shading", "load-shifting"}
+# Under `auto`, failed runs and rare exceptions raise the seeds to no more than this many needs.
+_MOST_NEEDS = 4
+_WATCHED_METRICS = (*HEADLINES, "shed_mwh")
+
+_FIXED_STRATEGIES = {"truthful", "markup", "best-response", "threshold", "shading", "load-shifting"}
 _MEMORYLESS_STRATEGIES = {"random-markup", "random-choice"}
 
 
@@ -38,6 +44,13 @@ class Need(NamedTuple):
     draws: int
     reason: str = ""
     """Follows the number in a sentence."""
+    at_most: int = 0
+    """What it may turn out to be once there are more draws to judge by."""
+
+
+def largest(needs: Iterable[Need]) -> Need:
+    given = list(needs)
+    return max(given)._replace(at_most=max(need.at_most for need in given))
 
 
 def varies_by_sample(results: StoredTables) -> bool:
@@ -69,11 +82,15 @@ def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _positive(results: StoredTables, *ends: str) -> list[float]:
-    return [
-        value
-        for key, value in _settings(results.manifest["scenario"])
-        if key.endswith(ends) and isinstance(value, int | float) and value > 0
-    ]
+    """The values above 0 of the keys with these endings. A random input counts at its mean."""
+    values = [v for key, v in _settings(results.manifest["scenario"]) if key.endswith(ends)]
+    varied = results.manifest.get("varied", {})
+    for key in varied.get("random", ()):
+        if key.endswith(ends):
+            # A sweep of an earlier release stores no means.
+            mean = varied.get("means", {}).get(key)
+            values.append(results.table("runs", [key])[key].mean() if mean is None else mean)
+    return [value for value in values if isinstance(value, int | float) and value > 0]
 
 
 def _strategies(results: StoredTables) -> set[str]:
@@ -82,14 +99,6 @@ def _strategies(results: StoredTables) -> set[str]:
         for key, value in _settings(results.manifest["scenario"])
         if key.endswith((".strategy", ".strategy.kind")) and isinstance(value, str)
     }
-
-
-def _event_probabilities(results: StoredTables) -> list[float]:
-    found = _positive(results, ".probability")
-    for key in results.manifest["varied"]["random"] if results.is_sweep else ():
-        if key.endswith(".probability"):
-            found.append(float(results.table("runs", [key])[key].mean()))
-    return [probability for probability in found if probability > 0]
 
 
 def is_random(results: StoredTables) -> bool:
@@ -107,7 +116,7 @@ def draws_needed(results: StoredTables) -> Need:
     needs = [Need(_FEWEST_SAMPLES if varies_by_sample(results) else _FEWEST_SEEDS)]
     if _strategies(results) - _FIXED_STRATEGIES - _MEMORYLESS_STRATEGIES:
         needs.append(Need(_FEWEST_WITH_LEARNERS, ", because learners can settle in several ways"))
-    if probabilities := _event_probabilities(results):
+    if probabilities := _positive(results, ".probability"):
         scenario = results.manifest["scenario"]
         starts = [event["start"] for event in scenario["events"] if event["probability"]]
         first = max([burn_in_rounds(results), *(s for s in starts if isinstance(s, int))])
@@ -120,9 +129,51 @@ def draws_needed(results: StoredTables) -> Need:
         # Other chance also moves the peak price, and so hides how steep supply is.
         if probabilities or _strategies(results) - _FIXED_STRATEGIES or varies_by_sample(results):
             needs.append(Need(_FEWEST_WITH_HIDDEN_SPIKES, reason))
-        elif results.is_sweep and _peak_price_variation(results) > max(noises):
+        elif _draws_done(results) < _FEWEST_SEEDS:
+            needs.append(Need(_FEWEST_SEEDS, reason, _FEWEST_WITH_STEEP_SUPPLY))
+        elif _peak_price_variation(results) > max(noises):
             needs.append(Need(_FEWEST_WITH_STEEP_SUPPLY, reason))
-    return max(needs)
+    if _positive(results, ".forecast_error"):
+        reason = ", because a rare forecast could leave too few units on"
+        needs.append(Need(_FEWEST_WITH_FORECAST_ERRORS, reason))
+    return largest(needs)
+
+
+def _draws_done(results: StoredTables) -> int:
+    if not results.is_sweep:
+        return 1
+    runs = results.table("runs", ["seed", "sample", "replicate", "status"])
+    return draw_of(results, runs[runs["status"] == "done"]).nunique()
+
+
+def seeds_wanted(need: Need, metrics: pd.DataFrame, size: Floats, played: int) -> int:
+    """For `replicates: auto`: how many seeds to play in all, judged by the `played` so far.
+
+    `metrics` has a row for each seed and a column for each metric. `size` is as for `margins`.
+    """
+    most, done = _MOST_NEEDS * need.draws, int(metrics.notna().any(axis=1).sum())
+    if played < need.draws:
+        return need.draws
+    if not done:
+        return played
+    if done < need.draws:
+        return max(min(math.ceil(played * need.draws / done), most), played)
+    is_watched = metrics.columns.isin(_WATCHED_METRICS) & metrics.notna().any().to_numpy()
+    count, alike = _alike(metrics.to_numpy(float)[:, is_watched], size[is_watched])
+    is_pending = (alike < count) & ~_varies(count, alike)
+    return max(min(2 * played, most), played) if is_pending.any() else played
+
+
+def _alike(values: Floats, size: Floats) -> tuple[Any, Any]:
+    """By column: how many draws there are, and how many of them equal the median."""
+    tolerance = ROUNDING * np.maximum(np.abs(size), 1.0)
+    is_alike = np.abs(values - np.nanmedian(values, axis=0)) <= tolerance
+    return np.isfinite(values).sum(axis=0), is_alike.sum(axis=0)
+
+
+def _varies(count: Any, alike: Any) -> Any:
+    """A figure that is nearly always the same has a mean that hangs on its few exceptions."""
+    return (2 * alike <= count) | (count - alike >= _FEWEST_EXCEPTIONS)
 
 
 def _peak_price_variation(results: StoredTables) -> float:
@@ -138,12 +189,23 @@ def _peak_price_variation(results: StoredTables) -> float:
     return float((by_point.std() / by_point.mean().abs()).max())
 
 
-def shortfall(need: Need, count: int, by_sample: bool, option: str) -> str:
-    """The advice to someone with too few draws. `option` is how they ask for replicates."""
-    noun, remedy = ("samples", "sweep.samples: ") if by_sample else ("seeds", option)
+def shortfall(need: Need, count: int, played: int, by_sample: bool, option: str) -> str:
+    """The advice to someone with too few draws, `count` being done of those `played`.
+
+    The number that it names is enough. `option` is how they ask for replicates.
+    """
+    enough = max(need.draws, need.at_most)
+    needs = f"up to {enough:,}" if enough > need.draws else f"{enough:,}"
+    noun = "samples" if by_sample else "seeds"
+    if count < played:
+        remedy = "Mend the runs that failed, or " + (
+            "raise sweep.samples" if by_sample else f"use {option}auto"
+        )
+    else:
+        remedy = f"Use sweep.samples: {enough}" if by_sample else f"Use {option}{enough}, or auto"
     return (
-        f"an interval needs {need.draws:,} {noun}{need.reason}, and there"
-        f" {'is' if count == 1 else 'are'} {count:,}. Use {remedy}{need.draws}"
+        f"an interval needs {needs} {noun}{need.reason}, and there"
+        f" {'is' if count == 1 else 'are'} {count:,}. {remedy}"
     )
 
 
@@ -158,11 +220,8 @@ def margins(draws: Floats, size: Floats, need: Need, confidence: float) -> tuple
     if not len(kept):
         return below, above
     values = draws[:, kept]
-    count = np.isfinite(values).sum(axis=0)
-    # A figure that is nearly always the same has a mean that hangs on its few exceptions.
-    tolerance = ROUNDING * np.maximum(np.abs(size[kept]), 1.0)
-    alike = (np.abs(values - np.nanmedian(values, axis=0)) <= tolerance).sum(axis=0)
-    varies = (2 * alike <= count) | (count - alike >= _FEWEST_EXCEPTIONS)
+    count, alike = _alike(values, size[kept])
+    varies = _varies(count, alike)
     kept, values, count = kept[varies], values[:, varies], count[varies]
 
     centred = values - np.nansum(values, axis=0) / count

@@ -42,6 +42,8 @@ class Paired(NamedTuple):
     figures: dict[str, tuple[pd.DataFrame, pd.DataFrame]]
     """For `metrics` and each topic: the two cases' figures, by draw (row) and key (column)."""
     draws: int
+    played: int
+    """The draws, with those that are not done in both."""
     basis: str
     notes: list[str]
 
@@ -99,7 +101,8 @@ def _by_runs(base: ResultTables, other: ResultTables) -> Paired:
         notes.append(f"its totals cover {hours[1]:g} hours a run, and the first's {hours[0]:g}")
     count = draw.nunique()
     noun = "draw" if varies_by_sample(sampled) else "seed"
-    return Paired(figures, count, f"{count:,} paired {noun}{'s' * (count > 1)}", notes)
+    basis = f"{count:,} paired {noun}{'s' * (count > 1)}"
+    return Paired(figures, count, draw_of(sampled, runs[0]).nunique(), basis, notes)
 
 
 def _measured_hours(results: ResultTables) -> float:
@@ -150,7 +153,7 @@ def _by_rounds(base: ResultTables, other: ResultTables) -> Paired:
     second = _run_figures(other, rounds[1].loc[kept[1]])
     figures = {name: (first[name], second[name]) for name in first}
     basis = "one run each" + (f", after {first_hour:g} hours of burn-in" if first_hour else "")
-    return Paired(figures, 1, basis, notes)
+    return Paired(figures, 1, 1, basis, notes)
 
 
 def _run_figures(results: ResultTables, rounds: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -11,9 +11,9 @@ from market_sim.errors import InputError, nearest_hint
 from market_sim.notebooks import summary_html
 from market_sim.results.burn_in import metrics_after_burn_in
 from market_sim.results.metrics import METRICS
-from market_sim.results.regret import LEVEL_GAINS, REGRET, regret_table
+from market_sim.results.regret import LEVEL_GAINS, REGRET, convergence_notes, regret_table
 from market_sim.results.stored import StoredTables
-from market_sim.results.sweep_statistics import DERIVED
+from market_sim.results.sweep_statistics import DERIVED, sweep_notes
 from market_sim.wording import number
 
 _HEADLINE_METRICS = ("mean_price", "cost", "load_mwh", "shed_mwh")
@@ -47,6 +47,11 @@ class ResultTables(StoredTables):
         if self.is_sweep:
             raise InputError("a sweep's metrics are in its tables `runs` and `summary`")
         return metrics_after_burn_in(self)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the figures can't tell, for want of seeds, exact commitments or convergence."""
+        return sweep_notes(self) if self.is_sweep else convergence_notes(self)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name == "manifest":

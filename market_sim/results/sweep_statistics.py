@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from market_sim.results.commitment_noise import SweepNoise
 from market_sim.results.intervals import (
     ROUNDING,
     Need,
@@ -12,10 +13,12 @@ from market_sim.results.intervals import (
     draws_needed,
     is_random,
     margins,
+    seeds_wanted,
     shortfall,
     varies_by_sample,
 )
 from market_sim.results.metrics import METRICS
+from market_sim.results.regret import convergence_notes
 from market_sim.results.stored import StoredTables
 from market_sim.results.sweep_drivers import drivers
 
@@ -65,13 +68,14 @@ def summary(results: StoredTables) -> pd.DataFrame:
     places = runs[grid].assign(point=0, draw=draw_of(results, runs))
     keys = [*grid, "point"]
     failed = is_failed.groupby([places[key] for key in keys], sort=False, dropna=False).sum()
-    parts = []
+    parts, noise = [], SweepNoise(results)
     for name, unit in units.items():
         long = places.assign(value=runs[name].mask(is_failed))
         part = _described(long, keys, need, _confidence(results)).drop(columns="point")
         part.insert(len(grid), "metric", name)
         part.insert(len(grid) + 1, "unit", unit)
         part.insert(len(grid) + 2, "failed", failed.to_numpy())
+        part["commitment_noise"] = noise.by_point(name, len(part))
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
@@ -100,8 +104,25 @@ def interval_notes(results: StoredTables) -> list[str]:
     need = draws_needed(results)
     if not 0 < count < need.draws or not is_random(results):
         return []
-    advice = shortfall(need, count, varies_by_sample(results), "sweep.replicates: ")
+    played = draw_of(results, runs).nunique()
+    advice = shortfall(need, count, played, varies_by_sample(results), "sweep.replicates: ")
     return [f"The means include chance: {advice}."]
+
+
+def sweep_notes(results: StoredTables) -> list[str]:
+    """All that a sweep's figures can't tell."""
+    return [*interval_notes(results), *SweepNoise(results).notes(), *convergence_notes(results)]
+
+
+def replicates_wanted(results: StoredTables) -> int:
+    """For `replicates: auto`: how many the intervals need at every point of the grid."""
+    runs = results.table("runs")
+    played = runs["replicate"].nunique()
+    if not is_random(results):
+        return played
+    need, names = draws_needed(results), [m.name for m in METRICS if m.name in runs]
+    points = runs.groupby(runs["run"] % (len(runs) // played))[names]
+    return max(seeds_wanted(need, own, own.abs().max().to_numpy(), played) for _, own in points)
 
 
 DERIVED: dict[str, Callable[[StoredTables], pd.DataFrame]] = {

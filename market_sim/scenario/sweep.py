@@ -68,6 +68,13 @@ Variation = Annotated[
 ]
 
 
+Replicates = Annotated[
+    Annotated[Literal["auto"], Tag("(word)")]
+    | Annotated[int, Field(ge=1, le=MAX_SWEEP_RUNS), Tag("(number)")],
+    Discriminator(lambda value: "(word)" if value == "auto" else "(number)"),
+]
+
+
 class SweepSettings(Settings):
     """For `sweep`. There is a run for each sample, replicate and point of the grid."""
 
@@ -78,8 +85,8 @@ class SweepSettings(Settings):
     """Draws of the random inputs. By default 100 if there are any, else 1."""
     method: Literal["random", "latin-hypercube", "sobol"] = "random"
     """How the draws are spread."""
-    replicates: int = Field(1, ge=1, le=MAX_SWEEP_RUNS)
-    """Runs with the same inputs and other seeds."""
+    replicates: Replicates = 1
+    """Runs with the same inputs and other seeds. `auto` plays as many as the intervals need."""
     correlation: Correlation | tuple[tuple[Correlation, ...], ...] = 0.0
     """Between every two random inputs, or a matrix in their order (a Gaussian copula)."""
     keep: Literal["tables", "summaries"] = "tables"

@@ -53,7 +53,7 @@ def test_single_runs_give_no_interval_and_say_how_many_seeds_would(fuel):
     assert comparison.differences["ci_low"].isna().all()
     (note,) = comparison.notes
     assert note.startswith("dearer, same: ")
-    assert note.endswith("Use --replicates 5.")
+    assert note.endswith("Use --replicates 100, or auto.")
     assert market_sim.compare(fuel | {"demand": {}, "rounds": 1}).notes == []
 
 

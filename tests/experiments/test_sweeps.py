@@ -194,7 +194,7 @@ def test_objects_in_a_grid_are_kept_and_named_as_in_the_folder(two_buses, tmp_pa
 def test_too_few_seeds_give_no_interval_and_say_how_many(cli, write, two_buses):
     scenario = on(two_buses, replicates=3) | {"demand": {"noise": 0.05}}
     _, _, notes = cli("sweep", write("s.yaml", scenario), "--out", "out", "--workers", 1)
-    assert "needs 5 seeds, and there are 3. Use sweep.replicates: 5" in notes
+    assert "and there are 3. Use sweep.replicates: 100, or auto" in notes
     assert market_sim.load("out").summary["ci_low"].isna().all()
 
 
@@ -234,6 +234,7 @@ def test_only_summaries_can_be_kept(two_buses):
         "mean_decisions",
         "total_charges",
         "regret",
+        "replays",
         "summary",
         "price_distribution",
         "drivers",

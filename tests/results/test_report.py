@@ -289,17 +289,6 @@ def test_a_comparison_shows_market_power_and_who_gains(two_buses):
     assert "Gains: GENCOs 600 $, Transco 900 $." in page_of(comparison).findings[0]
 
 
-def test_a_comparison_warns_of_a_difference_within_the_commitments_gap(two_buses):
-    market = {"network": two_buses, "market": {"model": "dc"}, "day_ahead": {}}
-    variants = {"near": {"demand.scale": 1.001}, "far": {"demand.scale": 1.1}}
-    comparison = market_sim.compare(market | {"variants": variants})
-    assert page_of(comparison).warnings == []
-    # 3 $ and 300 $ more than 1,800 $, as if the search had stopped at 1%.
-    comparison.cases["base"].day_ahead_solves["gap"] = 0.01
-    (warning,) = page_of(comparison).warnings
-    assert warning.startswith("near: the cost differs by less than the commitment's gap of 1.00%")
-
-
 def test_views_with_any_labels_get_distinct_names_that_are_safe_for_files():
     (view,) = page_of(subject("run")).charts()[0].views
     views = [view._replace(label=label) for label in ("a", "../A b", "a/B", "☃")]

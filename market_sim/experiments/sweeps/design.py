@@ -8,6 +8,7 @@ import numpy as np
 
 from market_sim.errors import InputError, Problem
 from market_sim.experiments.sweeps.draws import unit_draws
+from market_sim.experiments.sweeps.twin import truthful_twin
 from market_sim.inputs.limits import MAX_SWEEP_RUNS
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
@@ -16,6 +17,8 @@ from market_sim.scenario.sweep import Distribution, SweepSettings
 from market_sim.seeds import stream
 
 _DEFAULT_SAMPLES = 100
+_MOST_REPLAYED_RUNS = 12
+_MOST_REPLAYED_DRAWS = 3
 _FIXED_KEYS = ("sweep", "variants", "name", "format_version", "extends")
 _AGENT_SECTIONS = ("gencos", "discos")
 
@@ -43,6 +46,8 @@ class Design:
             cause = "this section is missing; it says what to vary, as in {replicates: 20}"
             raise InputError(Problem(cause, key="sweep"))
         self.settings, self._seed = scenario.sweep, scenario.seed
+        if self.settings.truthful:
+            scenario = truthful_twin(scenario)
         self.base, families = _with_agents_named(scenario, self.settings)
         """The scenario in which every agent that is varied has a section of its own."""
         variations = {key: self.settings.vary[family] for key, family in families.items()}
@@ -51,7 +56,13 @@ class Design:
         self.random_keys = list(self._random)
         samples = self.settings.samples or (_DEFAULT_SAMPLES if self._random else 1)
         self._points = math.prod(map(len, self.grid.values()))
-        self.total = samples * self.settings.replicates * self._points
+        self._samples = samples
+        self.replicates = 1 if self.settings.replicates == "auto" else self.settings.replicates
+        # With several samples those are the independent draws, and more seeds would not help.
+        self.can_grow = (
+            self.settings.replicates == "auto" and samples == 1 and "seed" not in self.grid
+        )
+        """Whether `replicates` may be raised. That leaves the earlier runs as they are."""
         if self.total > MAX_SWEEP_RUNS:
             cause = f"has {self.total:,} runs; the limit is {MAX_SWEEP_RUNS:,}"
             raise InputError(Problem(cause, key="sweep"))
@@ -64,9 +75,34 @@ class Design:
         for column, distribution in zip(self._draws.T, self._random.values(), strict=True):
             column[:] = distribution.ppf(column)
 
+    @property
+    def total(self) -> int:
+        return self._samples * self.replicates * self._points
+
+    def grow_to(self, runs: int) -> None:
+        """To the most replicates that make no more runs than that, nor than the limit."""
+        if self.can_grow:
+            self.replicates = max(self.replicates, min(runs, MAX_SWEEP_RUNS) // self._points)
+
+    def runs_for(self, replicates: int) -> int:
+        return replicates * self._points
+
+    def replayed_runs(self) -> frozenset[int]:
+        """Those that measure the commitment's noise: the first draws, or points across the grid."""
+        if self._points > _MOST_REPLAYED_RUNS:
+            return frozenset(
+                np.linspace(0, self._points - 1, _MOST_REPLAYED_RUNS, dtype=int).tolist()
+            )
+        draws = min(_MOST_REPLAYED_DRAWS, _MOST_REPLAYED_RUNS // self._points)
+        return frozenset(range(draws * self._points))
+
+    def random_means(self) -> dict[str, float]:
+        means = {key: float(distribution.mean()) for key, distribution in self._random.items()}
+        return {key: mean for key, mean in means.items() if math.isfinite(mean)}
+
     def run(self, number: int) -> Run:
         rest, point = divmod(number, self._points)
-        sample, replicate = divmod(rest, self.settings.replicates)
+        sample, replicate = divmod(rest, self.replicates)
         places = np.unravel_index(point, [len(v) for v in self.grid.values()]) if self.grid else ()
         values = {key: self.grid[key][place] for key, place in zip(self.grid, places, strict=True)}
         values |= zip(self._random, self._draws[sample].tolist(), strict=True)

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from os.path import relpath
 from pathlib import Path
@@ -17,13 +18,15 @@ from market_sim.errors import InputError, InputWarning, MarketSimError, Problem
 from market_sim.experiments.sweeps.design import Design, Run
 from market_sim.experiments.sweeps.pools import DaskPool, Pool, ProcessPool, WorkerDied
 from market_sim.experiments.sweeps.tables import input_columns, sweep_tables
+from market_sim.experiments.sweeps.twin import truthful_twin
 from market_sim.experiments.sweeps.worker import Job, Played, lost_run
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Results
 from market_sim.results.batch import concatenated, with_time
 from market_sim.results.folder import open_folder
 from market_sim.results.manifest import new_manifest
-from market_sim.scenario import ScenarioSource, load_scenario
+from market_sim.results.sweep_statistics import replicates_wanted
+from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation.model import MarketModel
@@ -54,7 +57,7 @@ def sweep(
     """Play a scenario once for each draw, replicate and grid point of its `sweep` section.
 
     A failed run raises nothing: it is recorded with its cause in the table `runs`. The tables
-    `summary` and `drivers` have the statistics.
+    `summary` and `drivers` have the statistics, and `notes` says what they can't tell.
 
     Args:
         scenario: A YAML file, a bundled name, a dict of the same keys, or a `Scenario`.
@@ -73,62 +76,114 @@ def sweep(
         >>> results.runs["load_mwh"].round().tolist()
         [450.0, 900.0]
     """
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError("workers must be 1 or more, and is not for use with a scheduler")
     if resume and out is None:
         raise InputError("resuming needs the result folder")
-    loaded = load_scenario(scenario, overrides)
-    design = Design(loaded)
-    model, files, problems = probe(design)
-    for problem in problems:
-        warnings.warn(f"Some runs will fail. {problem}", InputWarning, stacklevel=2)
-    warn_of(model.assumptions)
-    progress = progress or notebook_progress("Runs")
-    inputs = input_columns(design.grid, design.random_keys)
-    keeps_tables = design.settings.keep == "tables"
-    facts = provenance(loaded, model.assumptions, tuple(files))
-    facts["varied"] = {
-        "grid": [key for key in design.grid if key != "seed"],
-        "random": design.random_keys,
-    }
-    calendar = calendar_of(model.definition) if keeps_tables else None
-    specs = with_time(sweep_tables(inputs, keeps_tables), calendar)
-    manifest = new_manifest("sweep", specs, model.bus_ids_are_text, design.total, facts)
-
-    def play_from(done: int, store: Store) -> None:
-        job = Job(
-            token=uuid.uuid4().hex,
-            scenario=design.base,
-            folder=loaded.folder,
-            specs=specs,
-            inputs=inputs,
-            has_time=calendar is not None,
-            keeps_tables=keeps_tables,
-            bus_ids_are_text=model.bus_ids_are_text,
-            solver_start=_solver_start(model),
-            is_truthful=design.settings.truthful,
-        )
-        with closing(_pool(job, files, design.total - done, workers, scheduler)) as pool:
-            _play_into(store, pool, design, done, progress)
-
-    if out is None:
-        chunks: list[dict[str, Any]] = []
-        play_from(0, lambda tables, _: chunks.append(tables))
-        return Results(manifest | {"done": design.total}, chunks=chunks)
-    with open_folder(
-        Path(out),
-        manifest,
+    results = Sweep(
+        load_scenario(scenario, overrides),
+        None if out is None else Path(out),
+        workers=workers,
+        scheduler=scheduler,
         resume=resume,
         overwrite=overwrite,
-        changes_since=lambda stored: changes_between(stored, manifest),
-    ) as folder:
-        if (done := folder.manifest["done"]) < design.total:
-            record_start(folder, Path(out))
-            play_from(done, lambda tables, done: folder.commit(tables, done, None))
-        results = Results(folder.manifest, folder.path)
-        if report:
-            results.report()
+        progress=progress or notebook_progress("Runs"),
+    ).play()
+    if report and results.folder:
+        results.report()
     return results
+
+
+class Sweep:
+    """A sweep that has been checked. Under `replicates: auto` it can be played further."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        out: Path | None,
+        *,
+        workers: int | None,
+        scheduler: str | None,
+        resume: bool,
+        overwrite: bool,
+        progress: Progress | None,
+        starts_warm: bool = True,
+    ) -> None:
+        if workers is not None and (workers < 1 or scheduler):
+            raise InputError("workers must be 1 or more, and is not for use with a scheduler")
+        self._scenario, self._out, self._progress = scenario, out, progress
+        self._workers, self._scheduler = workers, scheduler
+        self._resume, self._overwrite, self._starts_warm = resume, overwrite, starts_warm
+        self.design = design = Design(scenario)
+        self._model, self._files, problems = probe(design)
+        for problem in problems:
+            warnings.warn(f"Some runs will fail. {problem}", InputWarning, stacklevel=3)
+        warn_of(self._model.assumptions)
+        self._inputs = input_columns(design.grid, design.random_keys)
+        self._keeps_tables = design.settings.keep == "tables"
+        self._facts = provenance(scenario, self._model.assumptions, tuple(self._files))
+        self._facts["varied"] = {
+            "grid": [key for key in design.grid if key != "seed"],
+            "random": design.random_keys,
+            "means": design.random_means(),
+        }
+        self._calendar = calendar_of(self._model.definition) if self._keeps_tables else None
+        self._specs = with_time(sweep_tables(self._inputs, self._keeps_tables), self._calendar)
+        self._chunks: list[dict[str, Any]] = []
+        self._done_in_memory = 0
+
+    def play(self, replicates: int = 1) -> Results:
+        """Every run. Under `auto`: at least that many replicates, and until the intervals hold."""
+        design = self.design
+        design.grow_to(design.runs_for(replicates))
+        while True:
+            results, played = self._play_all(), design.total
+            if design.can_grow:
+                design.grow_to(design.runs_for(replicates_wanted(results)))
+            if design.total == played:
+                return results
+
+    def _play_all(self) -> Results:
+        design, is_text = self.design, self._model.bus_ids_are_text
+        manifest = new_manifest("sweep", self._specs, is_text, design.total, self._facts)
+        if self._out is None:
+            self._play_from(self._done_in_memory, lambda tables, _: self._chunks.append(tables))
+            self._done_in_memory = design.total
+            return Results(manifest | {"done": design.total}, chunks=self._chunks[:])
+        with open_folder(
+            self._out,
+            manifest,
+            resume=self._resume,
+            overwrite=self._overwrite,
+            changes_since=lambda stored: changes_between(stored, manifest),
+        ) as folder:
+            self._resume, self._overwrite = True, False
+            design.grow_to(folder.manifest["total"])
+            if (done := folder.manifest["done"]) < design.total:
+                folder.manifest["total"] = design.total
+                record_start(folder, self._out)
+                self._play_from(done, lambda tables, done: folder.commit(tables, done, None))
+            return Results(folder.manifest, folder.path)
+
+    @cached_property
+    def _job(self) -> Job:
+        return Job(
+            token=uuid.uuid4().hex,
+            scenario=self.design.base,
+            folder=self._scenario.folder,
+            specs=self._specs,
+            inputs=self._inputs,
+            has_time=self._calendar is not None,
+            keeps_tables=self._keeps_tables,
+            bus_ids_are_text=self._model.bus_ids_are_text,
+            solver_start=_solver_start(self._model) if self._starts_warm else None,
+            is_truthful=self.design.settings.truthful,
+            replayed_runs=self.design.replayed_runs(),
+        )
+
+    def _play_from(self, done: int, store: Store) -> None:
+        if left := self.design.total - done:
+            pool = _pool(self._job, self._files, left, self._workers, self._scheduler)
+            with closing(pool):
+                _play_into(store, pool, self.design, done, self._progress)
 
 
 def probe(design: Design) -> tuple[MarketModel, list[Path], list[Problem]]:
@@ -138,7 +193,9 @@ def probe(design: Design) -> tuple[MarketModel, list[Path], list[Problem]]:
     problems: list[Problem] = []
     for values in design.probes():
         try:
-            model = MarketModel(design.base.with_values(values), collect=False)
+            scenario = design.base.with_values(values)
+            scenario = truthful_twin(scenario) if design.settings.truthful else scenario
+            model = MarketModel(scenario, collect=False)
         except InputError as error:
             problems += error.problems
             continue

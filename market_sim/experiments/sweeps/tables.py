@@ -7,6 +7,7 @@ from typing import Any
 from market_sim.inputs.object_store import with_kept_names
 from market_sim.market.records import Column, ColumnType, TableSpec
 from market_sim.results.batch import RUN, keyed
+from market_sim.results.commitment_noise import replay_table
 from market_sim.results.metrics import METRICS
 from market_sim.results.regret import REGRET
 from market_sim.settlement.transmission.tables import CHARGES
@@ -85,5 +86,5 @@ def as_cell(value: Any, column: Column) -> Any:
 def sweep_tables(inputs: Sequence[Column], keeps_tables: bool) -> tuple[TableSpec, ...]:
     meaning = "Each run, with a column for each input and each metric. A failed run has no metrics."
     runs = TableSpec("runs", meaning, (*_ABOUT_A_RUN, *inputs, *METRICS))
-    summaries = (runs, BUS_PRICES, PROFITS, MEAN_DECISIONS, TOTAL_CHARGES, REGRET)
+    summaries = (runs, BUS_PRICES, PROFITS, MEAN_DECISIONS, TOTAL_CHARGES, REGRET, replay_table())
     return keyed((*summaries, *(RUN_TABLES if keeps_tables else ())), RUN)

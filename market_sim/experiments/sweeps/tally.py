@@ -35,10 +35,14 @@ class Tally:
         self._decisions: dict[tuple[Any, ...], list[float]] = {}
         self._charges: dict[tuple[Any, ...], list[float]] = {}
         self._gains: dict[str, Any] = {}
+        self.gap = 0.0
+        """The largest that a day's commitment stopped at."""
 
     def add(self, record: RoundRecord) -> None:
         if record["rounds"]["status"] == "failed":
             self._failures.append(f"Round {self._played}: {record['rounds']['note']}")
+        if solved := record.get("day_ahead_solves"):
+            self.gap = max(self.gap, float(solved["gap"]))
         self._played += 1
         if self._failures or self._played <= self._burn_in_rounds:
             return

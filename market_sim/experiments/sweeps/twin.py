@@ -1,20 +1,52 @@
 """A scenario's truthful twin: the same market and random numbers, without market power."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from market_sim.scenario import Scenario
 
+_SECTIONS = ("defaults", "gencos", "discos", "stores")
+_BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
+
 
 def truthful_twin(scenario: Scenario) -> Scenario:
-    """Every GENCO offers its true cost, and no DISCO shades its bid. Load still shifts."""
-    given = scenario.given()
-    defaults = given.get("defaults", {})
-    for genco in (defaults.get("genco", {}), *given.get("gencos", {}).values()):
-        genco.pop("strategy", None)
-    for disco in (defaults.get("disco", {}), *given.get("discos", {}).values()):
-        if disco.get("strategy", {}).get("kind") == "shading":
-            disco["strategy"] = {"kind": "truthful"}
-    sections: dict[str, Any] = {
-        key: given[key] for key in ("defaults", "gencos", "discos") if key in given
-    }
-    return scenario.with_values(sections)
+    """Every GENCO, store and DISCO is truthful. Only `load-shifting` stays, as it bids truly."""
+    given = made_truthful(scenario.given())
+    return scenario.with_values({key: given[key] for key in _SECTIONS if key in given})
+
+
+def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The same for a scenario's plain data, which needs none of its files."""
+    twin = dict(given)
+    for section in _SECTIONS:
+        if section in given:
+            twin[section] = {
+                name: _truthful_disco(agent)
+                if section == "discos" or (section, name) == ("defaults", "disco")
+                else _without_behaviour(agent)
+                for name, agent in given[section].items()
+            }
+    return twin
+
+
+def sets_behaviour(key: str) -> bool:
+    """Whether the twin makes this dotted key needless."""
+    section, *steps = key.split(".")
+    return section in _SECTIONS and any(step in _BEHAVIOUR for step in steps)
+
+
+def _without_behaviour(agent: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in agent.items() if key not in _BEHAVIOUR}
+
+
+def _truthful_disco(disco: dict[str, Any]) -> dict[str, Any]:
+    """It is told so by name, since the default may still shift load."""
+    if "strategy" not in disco or _shifts_load(disco["strategy"]):
+        return disco
+    return _without_behaviour(disco) | {"strategy": {"kind": "truthful"}}
+
+
+def _shifts_load(strategy: Any) -> bool:
+    if isinstance(strategy, Mapping):
+        return strategy.get("kind") == "load-shifting" and not strategy.get("file")
+    return bool(strategy == "load-shifting")

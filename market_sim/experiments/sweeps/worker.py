@@ -23,6 +23,7 @@ from market_sim.experiments.sweeps.tally import Tally
 from market_sim.experiments.sweeps.twin import truthful_twin
 from market_sim.market.records import Column, RoundRecord, TableSpec
 from market_sim.results.batch import Batch
+from market_sim.results.commitment_noise import EXACT_GAP, REPLAYS
 from market_sim.results.metrics import METRICS
 from market_sim.scenario import Scenario
 from market_sim.scenario.timing import calendar_of
@@ -48,6 +49,7 @@ class Job:
     bus_ids_are_text: bool
     solver_start: State | None
     is_truthful: bool
+    replayed_runs: frozenset[int]
     files: Mapping[Path, bytes | Mapping[str, bytes]] = field(default_factory=dict)
     """For workers on other disks: each input file's content, or a folder's files."""
 
@@ -119,11 +121,8 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
     scenario = job.scenario.with_values(run.values | {"seed": run.seed}, job.folder)
     if job.is_truthful:
         scenario = truthful_twin(scenario)
-    model = MarketModel(scenario.relocated(places) if places else scenario, collect=False)
-    if model.bus_ids_are_text != job.bus_ids_are_text:
-        raise MarketSimError("one sweep can't mix networks with numbered and with named buses")
-    if job.solver_start:
-        model.start_solver_from(job.solver_start)
+    scenario = scenario.relocated(places) if places else scenario
+    model = _model(job, scenario)
     records, tally = [model.static_tables] if job.keeps_tables else [], Tally(model)
     # Its own, since the start may be one of the inputs.
     calendar = calendar_of(model.definition) if job.has_time else None
@@ -137,4 +136,37 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
             records.append({name: round | dict(rows) for name, rows in model.record.items()})
     if cause := tally.failure():
         return [*records, _run_row(job, run, cause)]
-    return [*records, _run_row(job, run, "", tally.metrics()), tally.tables()]
+    records += [_run_row(job, run, "", tally.metrics()), tally.tables()]
+    if scenario.day_ahead and run.number in job.replayed_runs:
+        records.append(_replay_row(0, tally.gap, tally.metrics()))
+        count = scenario.day_ahead.replays if tally.gap > EXACT_GAP else 0
+        records += [_replayed(job, scenario, number + 1) for number in range(count)]
+    return records
+
+
+def _model(job: Job, scenario: Scenario) -> MarketModel:
+    model = MarketModel(scenario, collect=False)
+    if model.bus_ids_are_text != job.bus_ids_are_text:
+        raise MarketSimError("one sweep can't mix networks with numbered and with named buses")
+    if job.solver_start:
+        model.start_solver_from(job.solver_start)
+    return model
+
+
+def _replayed(job: Job, scenario: Scenario, number: int) -> RoundRecord:
+    """The run with other commitments. If that fails it has no metrics, and the run still counts."""
+    assert scenario.day_ahead is not None
+    alternative = {"day_ahead.alternative": scenario.day_ahead.alternative + number}
+    tally = Tally(model := _model(job, scenario.with_values(alternative)))
+    try:
+        while model.running:
+            model.step()
+            tally.add(model.record)
+    except MarketSimError:
+        return _replay_row(number, math.nan, {})
+    return _replay_row(number, tally.gap, {} if tally.failure() else tally.metrics())
+
+
+def _replay_row(number: int, gap: float, metrics: Mapping[str, float]) -> RoundRecord:
+    figures = {metric.name: metrics.get(metric.name, math.nan) for metric in METRICS}
+    return {REPLAYS: {"alternative": number, "gap": gap} | figures}

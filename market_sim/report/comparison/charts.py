@@ -72,25 +72,6 @@ class CaseCharts:
             {case: worst_loading(run) for case, run in self._runs.items()}, dtype=float
         )
 
-    def within_commitment_gap(self) -> Iterator[str]:
-        """A search that stops at a gap can leave a case dearer than another for no other reason."""
-        gaps = pd.Series(
-            {
-                case: run.results.day_ahead_solves["gap"].max()
-                for case, run in self._runs.items()
-                if "day_ahead_solves" in run.results.tables
-            },
-            dtype=float,
-        )
-        table = self._comparison.differences
-        for row in table[table["metric"] == "true_cost"].to_dict("records"):
-            gap = gaps.reindex([self._comparison.base, row["case"]]).max()
-            if HALF_CENT <= abs(row["difference"]) < gap * abs(row["base"]):
-                yield (
-                    f"{row['case']}: the cost differs by less than the commitment's gap of"
-                    f" {gap:.2%}. Lower day_ahead.mip_gap to tell the two apart."
-                )
-
     def name_of(self, agent: str) -> str:
         return self._names.get(agent, agent)
 

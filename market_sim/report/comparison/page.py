@@ -7,7 +7,7 @@ import pandas as pd
 
 from market_sim.report.comparison.charts import HALF_CENT, SURPLUSES, CaseCharts, levels
 from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, listed
-from market_sim.results.comparison import CaseDifferences
+from market_sim.results.comparison import CaseDifferences, noise_cells, within_commitment_noise
 from market_sim.results.metrics import LABELS
 from market_sim.wording import interval, number
 
@@ -70,7 +70,7 @@ def comparison_page(comparison: CaseDifferences) -> Page:
     others = list(comparison.basis)
     named = listed(others) if len(others) <= _MOST_NAMED_CASES else f"{len(others)} cases"
     title = f"{named} against {comparison.base}"
-    warnings = [*comparison.notes, *charts.warnings(), *charts.within_commitment_gap()]
+    warnings = [*comparison.notes, *charts.warnings()]
     return Page(title, subtitle, warnings, tiles, list(_findings(comparison)), sections)
 
 
@@ -93,6 +93,8 @@ def _change(row: "pd.Series[Any]", sign: str = "+") -> str:
     difference = row["difference"] if sign else abs(row["difference"])
     decimals = _decimals(abs(difference)) if row["unit"] != "$/MWh" else 2
     text = f"{difference:{sign},.{decimals}f} {row['unit']}".strip()
+    if row["is_unclear"]:
+        return f"{text} (within the commitment's noise)"
     if row["unit"] == "$/MWh" and row["ci_low"] < row["ci_high"]:
         return f"{text} ({interval(row['ci_low'], row['ci_high'])})"
     return text + " (within the noise)" * bool(row["ci_low"] <= 0 <= row["ci_high"])
@@ -103,6 +105,7 @@ def _findings(comparison: CaseDifferences) -> Iterator[str]:
         # Between two truthful cases, a change in the Lerner index is no change in market power.
         if (table[table["metric"] == "welfare_loss"][["base", "value"]] == 0).all(axis=None):
             table = table[table["metric"] != "lerner"]
+        table = table.assign(is_unclear=within_commitment_noise(table))
         own = table[table["difference"].abs() >= HALF_CENT].set_index("metric")
         changes = [
             f"{noun} by {_change(own.T[metric])}"
@@ -141,7 +144,16 @@ def _tables(comparison: CaseDifferences) -> Iterator[Table]:
             note += " A difference that is the same in nearly all of them has no interval."
         note += " Metrics that are 0 or missing in both cases are left out."
         names = own["metric"].map(LABELS).to_frame("Metric")
-        yield _table(case, names, own, [comparison.base, case], note)
+        table = _table(case, names, own, [comparison.base, case], note)
+        if own["commitment_noise"].max() >= HALF_CENT:
+            table = table._replace(
+                headers=[*table.headers, "Commitment's noise"],
+                rows=[
+                    [*row, cell] for row, cell in zip(table.rows, noise_cells(own), strict=False)
+                ],
+                note=f"{note} The noise is how far equally good commitments move the difference.",
+            )
+        yield table
 
 
 def _table(

@@ -16,8 +16,6 @@ from market_sim.report.sweep.effects import (
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.metrics import HEADLINES, LABELS
 from market_sim.results.reading import ResultTables
-from market_sim.results.regret import convergence_notes
-from market_sim.results.sweep_statistics import interval_notes
 from market_sim.wording import interval, number
 
 _MOST_TILES = 4
@@ -34,8 +32,7 @@ def sweep_page(results: ResultTables) -> Page:
     )
     if burn_in := burn_in_rounds(results):
         subtitle += f" · figures count from round {burn_in:,}"
-    warnings = [*unfinished(results), *interval_notes(results)]
-    warnings += convergence_notes(results)
+    warnings = [*unfinished(results), *results.notes]
     sections: dict[str, list[Part]] = {}
     tiles, findings = {}, []
     if len(done):
@@ -158,6 +155,10 @@ def _summary(results: ResultTables, metrics: list[str]) -> Table:
     ]
     level = f"{results.manifest['scenario']['sweep']['confidence']:.0%} interval of the mean"
     headers = ["Metric", *grid, "Runs", "Mean", level, "5%", "Median", "95%"]
+    if summary["commitment_noise"].max() > 0:
+        headers.append("Commitment's noise")
+        for row, noise in zip(rows, summary["commitment_noise"], strict=False):
+            row.append(number(noise))
     return Table("Metrics", headers, rows, 1 + len(grid), cut_note(len(summary), "rows"), True)
 
 

@@ -1,8 +1,12 @@
 """The published studies, through the command. Each figure carries its own tolerance."""
 
+from types import SimpleNamespace
+
+import pandas as pd
 import pytest
 
 from market_sim.experiments import studies
+from market_sim.experiments.studies import rts_gmlc, searches
 from market_sim.experiments.studies.study import Claim, Figure, Study
 
 FINDINGS = {
@@ -18,7 +22,7 @@ FINDINGS = {
 
 
 # Two weeks of RTS-GMLC take minutes. tests/clearing/test_rts_gmlc.py plays their first day.
-@pytest.mark.parametrize("name", [name for name in studies.STUDIES if name != "rts-gmlc"])
+@pytest.mark.parametrize("name", FINDINGS)
 def test_no_difference_is_unexplained(name):
     findings = list(studies.STUDIES[name].findings())
     assert [finding for finding in findings if finding.verdict == "UNEXPLAINED"] == []
@@ -30,11 +34,36 @@ def test_no_difference_is_unexplained(name):
         assert figure.published is not None or figure.verdict in ("reported", "own check")
 
 
-def test_the_command_prints_both_figures_and_marks_a_misprint(cli):
+def test_the_papers_searches_over_a_few_seeds():
+    verdicts = [figure.verdict for figure in searches.ant_colony(seeds=2)]
+    assert verdicts == ["agrees", "explained", "explained"] * 2
+    assert next(searches.ga_fuzzy()).verdict == "explained"
+    *costs, claim = searches.pso_against_ga(seeds=1)
+    assert [figure.verdict for figure in costs] == ["own check"] * 2
+    assert not claim.holds
+
+
+def test_the_command_prints_a_line_for_each_table_and_details_on_request(cli):
     status, printed, _ = cli("reproduce", "five-bus")
     assert status == 0
-    assert "121.0670" in printed
-    assert "Misprint in Table III" in printed
+    assert [line.split(" (")[0] for line in printed.splitlines() if line.startswith("Table I")] == [
+        "Table II",
+        "Table III",
+        "Table II at its own points",
+        "Table III at case 3's own point",
+        "Table III at case 4's own point",
+    ]
+    assert all(text in printed for text in ("121.0670", "Tolerance", "Misprint in Table III"))
+    _, printed, _ = cli("reproduce", "five-bus", "--details")
+    assert printed.count("\nTable I") == FINDINGS["five-bus"]
+
+
+def test_a_price_nine_percent_off_is_a_known_gap(monkeypatch):
+    rounds = pd.DataFrame({"round": [0, 168], "true_cost": [13e6, 13.9e6], "price_p": [23.66, 26]})
+    played = SimpleNamespace(rounds=rounds, day_ahead_prices=rounds)
+    monkeypatch.setattr(rts_gmlc, "play", lambda *_, **__: played)
+    verdicts = [figure.verdict for figure in rts_gmlc.JULY_WEEKS.findings()]
+    assert verdicts == ["agrees", "known gap", "agrees", "UNEXPLAINED"]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,10 @@ class WheelingCost:
         branches = network.branches
         per_mw = np.nan_to_num(branches.annual_cost / branches.rating_mva, posinf=0.0)
         if weight and not per_mw.any():
-            cause = f"needs branches with an annual cost and a rating, and {network.name} has none"
+            cause = (
+                f"needs branches with an annual cost and a rating, and {network.name} has none."
+                " Give annual_cost in the network's own branch table"
+            )
             raise InputError(Problem(cause, key="market.search.wheeling_weight"))
         ends = [name for name in FLOW_LIMITS if name in program.constraints.slices]
         rate = np.zeros(len(instance.g_lower))

@@ -4,9 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_sim.experiments.studies.study import Claim, Figure, Study, each, play, stored_figures
+from market_sim.experiments.studies.study import (
+    Claim,
+    Figure,
+    Study,
+    each,
+    in_table,
+    play,
+    stored_figures,
+)
 
-_SOURCE = (
+SOURCE = (
     "Ketabi, Alibabaee and Feuillet, Application of the ant colony search algorithm to reactive "
     "power pricing in an open electricity market"
 )
@@ -52,27 +60,31 @@ def _power_factor() -> Iterator[Figure | Claim]:
         costs[method] = [results.rounds["reactive_cost"][0] for results in runs]
         for factor, price, cost in zip(_POWER_FACTORS, prices[method], costs[method], strict=True):
             prefix = f"{method.capitalize()}, power factor {factor:g}, "
-            yield Figure(f"{prefix}mean reactive price, $/MVArh", None, price)
-            yield Figure(f"{prefix}generators' reactive cost, $/h", None, cost)
+            yield Figure(f"{prefix}mean reactive price, $/MVArh", None, price, table="Figure 5")
+            yield Figure(f"{prefix}generators' reactive cost, $/h", None, cost, table="Figure 6")
         yield Claim(
             f"Under {method}, no load is shed",
             all(r.rounds["status"][0] == "optimal" for r in runs),
             is_published=False,
+            table="Figure 5",
         )
         yield Claim(
             f"Under {method}, the reactive price falls as the power factor rises",
             bool((np.diff(prices[method]) < 0).all()),
+            table="Figure 5",
         )
         yield Claim(
             f"Under {method}, the reactive cost is highest at the lowest power factor",
             max(costs[method]) == costs[method][0],
+            table="Figure 6",
         )
     opportunity, triangle = (np.ptp(prices[method]) for method in _METHODS)
     yield Claim(
         "The triangle's price is the more sensitive to the power factor",
         bool(triangle > opportunity),
+        table="Figure 5",
     )
 
 
-FOURTEEN_BUS = Study(f"{_SOURCE}, Table 2", _fourteen_bus)
-POWER_FACTOR = Study(f"{_SOURCE}, Figures 5 and 6", _power_factor)
+FOURTEEN_BUS = Study(f"{SOURCE}, Table 2", lambda: in_table("Table 2", _fourteen_bus()))
+POWER_FACTOR = Study(f"{SOURCE}, Figures 5 and 6", _power_factor)

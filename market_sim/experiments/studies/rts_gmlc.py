@@ -10,8 +10,9 @@ AS_PUBLISHED = {"start": "2020-07-05", "market.model": "dc", "network_series": "
 _HOURS_IN_A_WEEK = 168
 # By week: its cost in $, and its mean price over buses and hours in $/MWh
 _PUBLISHED = {"5 July": (13_116_614, 21.71), "12 July": (13_895_795, 21.86)}
-_COST_SHARE = 0.03
-_PRICE_SHARE = 0.15
+_TOLERANCE_SHARE = 0.03
+_LARGEST_PRICE_SHARE = 0.15
+_PRICE_GAP = "Our mean prices lie above those of PLEXOS. The cause is unknown."
 
 
 def has_data() -> bool:
@@ -28,9 +29,17 @@ def _findings() -> Iterator[Figure]:
     costs = rounds["true_cost"].groupby(rounds["round"] // _HOURS_IN_A_WEEK).sum()
     mean_prices = prices["price_p"].groupby(prices["round"] // _HOURS_IN_A_WEEK).mean()
     for week, (day, (cost, price)) in enumerate(_PUBLISHED.items()):
-        yield Figure(f"Week from {day}: cost, $", cost, costs[week], _COST_SHARE * cost)
-        label = f"Week from {day}: mean day-ahead price, $/MWh"
-        yield Figure(label, price, mean_prices[week], _PRICE_SHARE * price)
+        label, tolerance = f"Week from {day}: cost, $", _TOLERANCE_SHARE * cost
+        yield Figure(label, cost, costs[week], tolerance, table="Costs")
+        yield Figure(
+            f"Week from {day}: mean day-ahead price, $/MWh",
+            price,
+            mean_prices[week],
+            _TOLERANCE_SHARE * price,
+            reason=_PRICE_GAP,
+            largest_gap=(_LARGEST_PRICE_SHARE - _TOLERANCE_SHARE) * price,
+            table="Prices",
+        )
 
 
 JULY_WEEKS = Study(

@@ -3,10 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from market_sim.experiments.studies.study import Figure, Study, against, each, play, stored_figures
+from market_sim.experiments.studies.study import (
+    Figure,
+    Study,
+    against,
+    each,
+    in_table,
+    play,
+    stored_figures,
+)
 from market_sim.report import Results
 
-_SOURCE = (
+SOURCE = (
     "Saini and Saxena, A Nodal Transmission Pricing Model based on newly developed expressions "
     "of Real and Reactive Power Marginal Prices in Competitive Electricity Markets"
 )
@@ -29,7 +37,10 @@ _PRICES = (
 )
 
 
-def _against_optimum(prefix: str, results: Results, figures: dict[str, Any]) -> Iterator[Figure]:
+def _against_optimum(
+    prefix: str, results: Results, figures: dict[str, Any], tables: tuple[str, str, str]
+) -> Iterator[Figure]:
+    """`tables` print the cost, the network revenue and the prices."""
     published, optimum, prices = figures["published"], figures["optimum"], results.prices
     row = results.rounds.iloc[0]
     cost, printed_revenue = optimum["cost"], published.get("network_revenue")
@@ -41,6 +52,7 @@ def _against_optimum(prefix: str, results: Results, figures: dict[str, Any]) -> 
         expected=cost,
         reason=_NOT_OPTIMAL,
         largest_gap=_SEARCH_ERROR * cost,
+        table=tables[0],
     )
     is_misprinted = printed_revenue == _PRINTED_REVENUE[4]
     # The revenue is a small difference of payments that are each as large as the cost.
@@ -52,11 +64,14 @@ def _against_optimum(prefix: str, results: Results, figures: dict[str, Any]) -> 
         expected=optimum["network_revenue"],
         reason=_MISPRINT if is_misprinted else _NOT_OPTIMAL,
         largest_gap=_SEARCH_ERROR / 2 * cost + is_misprinted * _MISPRINTED_BY,
+        table=tables[1],
     )
     largest_gaps = {"price_p": _SEARCH_ERROR * max(published["price_p"]), "price_q": 0.05}
     for key, label in _PRICES:
         by_bus = each(prefix + label, prices["bus"], published[key], prices[key], within=0.005)
-        yield from against(by_bus, optimum[key], _NOT_OPTIMAL, largest_gaps[key])
+        yield from in_table(
+            tables[2], against(by_bus, optimum[key], _NOT_OPTIMAL, largest_gaps[key])
+        )
 
 
 def _five_bus() -> Iterator[Figure]:
@@ -64,14 +79,14 @@ def _five_bus() -> Iterator[Figure]:
     for case in range(1, 5):
         figures = stored[f"case{case}"]
         figures["published"]["network_revenue"] = _PRINTED_REVENUE.get(case)
-        yield from _against_optimum(f"Case {case}, ", play(f"five-bus-{case}"), figures)
+        tables = "Table II", "Table III", "Table II"
+        yield from _against_optimum(f"Case {case}, ", play(f"five-bus-{case}"), figures, tables)
     for case, printed_revenue in _PRINTED_REVENUE.items():
         results, prefix = play(f"five-bus-{case}", "printed-point"), f"Case {case} as printed, "
         prices, published = results.prices, stored[f"case{case}"]["published"]
         for key, label in _PRICES:
-            yield from each(
-                prefix + label, prices["bus"], published[key], prices[key], within=0.003
-            )
+            by_bus = each(prefix + label, prices["bus"], published[key], prices[key], within=0.003)
+            yield from in_table("Table II at its own points", by_bus)
         # Prices within 0.003 $/MWh, on at most 300 MW
         yield Figure(
             f"{prefix}network revenue, $/h",
@@ -81,12 +96,14 @@ def _five_bus() -> Iterator[Figure]:
             _CORRECTED_REVENUE.get(case),
             _MISPRINT if case in _CORRECTED_REVENUE else "",
             _MISPRINTED_BY,
+            f"Table III at case {case}'s own point",
         )
 
 
 def _thirty_bus() -> Iterator[Figure]:
-    return _against_optimum("", play("thirty-bus"), stored_figures("thirty-bus"))
+    tables = "Table IV", "Table V, revenue", "Table V, prices"
+    return _against_optimum("", play("thirty-bus"), stored_figures("thirty-bus"), tables)
 
 
-FIVE_BUS = Study(f"{_SOURCE}, Tables II and III", _five_bus)
-THIRTY_BUS = Study(f"{_SOURCE}, Tables IV and V", _thirty_bus)
+FIVE_BUS = Study(f"{SOURCE}, Tables II and III", _five_bus)
+THIRTY_BUS = Study(f"{SOURCE}, Tables IV and V", _thirty_bus)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from market_sim.experiments.studies.study import Claim, Figure, Study, play, stored_figures
 from market_sim.report import Results
 
-_SOURCE = "Saxena and Bhusan, Transmission Pricing Methodology based on Particle Swarm Optimization"
+SOURCE = "Saxena and Bhusan, Transmission Pricing Methodology based on Particle Swarm Optimization"
 _TABLE_5 = (
     "Table 5 implies 625 MW from 400 MW plants, so it is wrong. Ours is in proportion to output."
 )
@@ -43,8 +43,10 @@ def _tables(scenario: str, tables: list[_Table], unit: float, unit_name: str) ->
         for column, (share, results) in enumerate(zip(shares, runs, strict=True)):
             paid = _charges(results, table.method, unit)
             for name, row in stored["published"][f"table{table.number}"].items():
-                label = f"Table {table.number}, generators' share {share:.0%}, {name}, {unit_name}"
-                figure = Figure(label, row[column], paid[name], table.within)
+                label = f"Generators' share {share:.0%}, {name}, {unit_name}"
+                figure = Figure(
+                    label, row[column], paid[name], table.within, table=f"Table {table.number}"
+                )
                 if table.number == 5:
                     output = results.dispatch.groupby("bus")["p_mw"].sum()
                     per_mw = share * results.transco["requirement"][0] / unit / output.sum()
@@ -70,9 +72,8 @@ def _garver() -> Iterator[Figure | Claim]:
         results = play("garver", changes={"transco.counter_flow": rule, "transco.recovery": "used"})
         paid = _charges(results, "mw-mile", 1e3 / 2)
         for name, value in expected.items():
-            yield Figure(
-                f"Used capacity, {rule} counter-flow, {name}, k€", None, paid[name], 0.001, value
-            )
+            label = f"{rule.capitalize()} counter-flow, {name}, k€"
+            yield Figure(label, None, paid[name], 0.001, value, table="Used capacity")
 
 
 def _rts_24() -> Iterator[Figure]:
@@ -85,5 +86,5 @@ def _rts_24() -> Iterator[Figure]:
     return _tables("rts-24", tables, 1e3, "k€")
 
 
-GARVER = Study(f"{_SOURCE}, Tables 1 to 4", _garver)
-RTS_24 = Study(f"{_SOURCE}, Tables 5 to 8", _rts_24)
+GARVER = Study(f"{SOURCE}, Tables 1 to 4", _garver)
+RTS_24 = Study(f"{SOURCE}, Tables 5 to 8", _rts_24)

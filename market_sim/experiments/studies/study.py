@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from market_sim.report import Results
 from market_sim.scenario import load_scenario
@@ -12,7 +12,8 @@ from market_sim.scenario.bundled import bundled_scenarios
 from market_sim.scenario.findings import ScenarioNote
 from market_sim.simulation.runner import run
 
-VERDICTS = ("agrees", "explained", "known gap", "own check", "reported", "UNEXPLAINED")
+VERDICTS = ("reported", "own check", "agrees", "explained", "known gap", "UNEXPLAINED")
+"""A table has the last of these that any of its findings has."""
 
 
 class Figure(NamedTuple):
@@ -30,6 +31,14 @@ class Figure(NamedTuple):
     expected: float | None = None
     reason: str = ""
     largest_gap: float = 0.0
+    table: str = "Figures"
+    """Where the paper prints it."""
+
+    @property
+    def gap(self) -> float | None:
+        """From the published figure, or without one from the independent calculation."""
+        reference = self.expected if self.published is None else self.published
+        return None if reference is None else self.ours - reference
 
     @property
     def verdict(self) -> str:
@@ -54,6 +63,7 @@ class Claim(NamedTuple):
     """Given if the claim is known not to hold on these inputs."""
     is_published: bool = True
     """Otherwise it is a check of our own."""
+    table: str = "Statements"
 
     @property
     def verdict(self) -> str:
@@ -69,16 +79,37 @@ class Study(NamedTuple):
     findings: Callable[[], Iterable[Figure | Claim]]
 
 
+Finding = TypeVar("Finding", bound=Figure | Claim)
+
+
+def in_table(table: str, findings: Iterable[Finding]) -> Iterator[Finding]:
+    return (cast(Finding, finding._replace(table=table)) for finding in findings)
+
+
+def least_favourable(findings: Iterable[Figure | Claim]) -> Figure | Claim:
+    """Of those with the worst verdict, the one that is off by the most tolerances."""
+
+    def rank(finding: Figure | Claim) -> tuple[int, float]:
+        tolerances = 0.0
+        if isinstance(finding, Figure) and finding.gap is not None:
+            tolerances = abs(finding.gap) / (finding.tolerance or 1e-300)
+        return VERDICTS.index(finding.verdict), tolerances
+
+    return max(findings, key=rank)
+
+
 def stored_figures(name: str) -> Any:
     """`published` is what the paper prints; `optimum` is an independent solution of its inputs."""
     return json.loads((Path(__file__).parent / "figures" / f"{name}.json").read_text("utf-8"))
 
 
 def play(
-    name: str, variant: str | None = None, changes: Mapping[str, Any] | None = None
+    source: str | Mapping[str, Any],
+    variant: str | None = None,
+    changes: Mapping[str, Any] | None = None,
 ) -> Results:
-    """Run a bundled scenario, or one of its variants, as any user's run would."""
-    scenario = load_scenario(bundled_scenarios()[name])
+    """Run a scenario or a variant of it as any user's run would. A name is a bundled one's."""
+    scenario = load_scenario(bundled_scenarios()[source] if isinstance(source, str) else source)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioNote)
         return run(scenario.variant(variant) if variant else scenario, overrides=changes)

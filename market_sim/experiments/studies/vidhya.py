@@ -27,16 +27,18 @@ def _findings() -> Iterator[Figure | Claim]:
                 ("mean reactive price, $/MVArh", prices["price_q"].mean()),
                 ("real price spread, $/MWh", spread[label]),
             ):
-                yield Figure(f"{case}, {label} UPFC: {name}", None, value)
+                yield Figure(f"{case}, {label} UPFC: {name}", None, value, table="With a UPFC")
         yield Claim(
             f"{case}: the UPFC lowers the production cost",
             production["with"] < production["without"],
             is_published=False,
+            table="With a UPFC",
         )
         yield Claim(
             f"{case}: the UPFC narrows the price spread",
             spread["with"] < spread["without"],
             is_published=False,
+            table="With a UPFC",
         )
     yield Claim(
         "The opportunity model has the lowest reactive cost",
@@ -46,6 +48,7 @@ def _findings() -> Iterator[Figure | Claim]:
         ),
         "The order depends on the cost curves. These are nearly linear, and the max-real-power "
         "cost of a linear curve is zero.",
+        table="Cost models",
     )
 
 

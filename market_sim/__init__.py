@@ -7,27 +7,42 @@ __version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
+    from market_sim.agents.participant import Participant
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
     from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy
+    from market_sim.components.base import Component
+    from market_sim.components.offer_rules import OfferRule, OfferView
+    from market_sim.components.payment_rules import PaymentRule
+    from market_sim.components.views import RoundView
     from market_sim.environments import gym_env, parallel_env
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
     from market_sim.experiments.comparison import compare
     from market_sim.experiments.sweeps import sweep
+    from market_sim.market.assets import Asset
+    from market_sim.market.conditions import Conditions
     from market_sim.market.offers import Bid, Offer
+    from market_sim.market.records import ChartSpec, Column, Metric, TableSpec
     from market_sim.network.curves import Curve
     from market_sim.network.network import Network
     from market_sim.network.readers import load_network, write_network
     from market_sim.report import Comparison, Results, load
     from market_sim.scenario import Scenario, load_scenario
+    from market_sim.settlement.payments import Cost, Payment
     from market_sim.simulation.model import MarketModel
     from market_sim.simulation.runner import run
     from market_sim.simulation.single_round import Clearing, clear
 
 __all__ = [
+    "Asset",
     "Bid",
+    "ChartSpec",
     "Clearing",
+    "Column",
     "Comparison",
+    "Component",
+    "Conditions",
     "ContractView",
+    "Cost",
     "Curve",
     "DiscoPolicy",
     "DiscoStrategy",
@@ -39,13 +54,21 @@ __all__ = [
     "InputWarning",
     "MarketModel",
     "MarketSimError",
+    "Metric",
     "Network",
     "NoSolutionError",
     "Offer",
+    "OfferRule",
+    "OfferView",
+    "Participant",
+    "Payment",
+    "PaymentRule",
     "Quote",
     "Results",
+    "RoundView",
     "Scenario",
     "Statement",
+    "TableSpec",
     "clear",
     "compare",
     "gym_env",
@@ -60,6 +83,15 @@ __all__ = [
 
 # Imported on first use, so that `market-sim --help` need not wait for the solvers.
 _NAMES_BY_MODULE = {
+    "components.base": ("Component",),
+    "components.offer_rules": ("OfferRule", "OfferView"),
+    "components.payment_rules": ("PaymentRule",),
+    "components.views": ("RoundView",),
+    "agents.participant": ("Participant",),
+    "market.assets": ("Asset",),
+    "market.conditions": ("Conditions",),
+    "market.records": ("ChartSpec", "Column", "Metric", "TableSpec"),
+    "settlement.payments": ("Cost", "Payment"),
     "agents.messages": ("ContractView", "DiscoView", "GencoView", "Quote", "Statement"),
     "experiments.comparison": ("compare",),
     "experiments.sweeps": ("sweep",),

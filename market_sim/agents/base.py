@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, ClassVar
 
 import mesa
@@ -50,7 +51,7 @@ class MarketAgent(mesa.Agent, Stateful):  # type: ignore[misc]
 class Trader(MarketAgent):
     """An agent that leaves its decisions to a strategy."""
 
-    STATE = ("strategy",)
+    STATE: ClassVar[tuple[str, ...]] = ("strategy",)
     stores: tuple[int, ...] = ()
     """Those of its assets that are stores."""
 
@@ -115,13 +116,20 @@ class Trader(MarketAgent):
             answer = getattr(self.strategy, method)(*arguments)
         except (Exception, SystemExit) as error:
             context = f"{self.name}, round {round}: the strategy raised "
-            raise StrategyError(problem_from(error, self._strategy_file, context)) from error
+            raise StrategyError(problem_from(error, self._file_of(method), context)) from error
         if recorded := self.strategy.recorded:
             self.decisions.setdefault(round, []).extend(
                 [(self.name, name, value) for name, value in recorded]
             )
             recorded.clear()
         return answer
+
+    def _file_of(self, method: str) -> Path | None:
+        """The scenario's file, or else that of a participant or of an installed strategy."""
+        function = getattr(type(self.strategy), method)
+        is_built_in = function.__module__.startswith("market_sim.")
+        code = None if is_built_in else getattr(function, "__code__", None)
+        return self._strategy_file or (Path(code.co_filename) if code else None)
 
     def quote(self, round: int, view: ContractView) -> Sequence[Quote]:
         answer = self.ask(round, "quote", view)
@@ -135,6 +143,8 @@ class Trader(MarketAgent):
 
     def ask_for_each_asset(self, round: int, method: str, *arguments: Any) -> Any:
         answers = self.ask(round, method, *arguments)
+        if answers is None and method.endswith("_again"):
+            return None
         if type(answers) not in (list, tuple) or len(answers) != len(self.assets):
             got = len(answers) if type(answers) in (list, tuple) else type(answers).__name__
             raise self.refusal(

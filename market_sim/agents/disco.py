@@ -38,6 +38,7 @@ class Disco(Trader):
         self.retail_price = spec.retail_price
         self.takes_load_as_is = spec.responsive is None and type(strategy) is DiscoStrategy
         """Its bid is its load, so the round can spare itself the asking."""
+        self.offers_again = type(strategy).bid_again is not DiscoStrategy.bid_again
         self.shifts = type(strategy).shift is not DiscoStrategy.shift
 
     @property
@@ -49,12 +50,11 @@ class Disco(Trader):
         load_mw = float(self._network.buses.load_mw[list(self.assets)].sum())
         return load_mw, self.responsive.max_price if self.responsive else self.retail_price
 
-    def bid(
-        self, conditions: Conditions, shifted_mw: Floats | None, last: Bulletin | None
-    ) -> tuple[Sequence[Bid], bool]:
-        """One bid for each of its buses, checked against the market rules, and if all are true."""
-        round, view = conditions.round, self.view(conditions, last, shifted_mw)
-        bids: Sequence[Bid] = self.ask_for_each_asset(round, "bid", view)
+    def bid(self, view: DiscoView, method: str = "bid") -> Sequence[Bid]:
+        """One bid for each of its buses, checked against the market rules, or none if it passes."""
+        round = view.round
+        if (bids := self.ask_for_each_asset(round, method, view)) is None:
+            return []
         for load, bid in zip(view.loads, bids, strict=True):
             try:
                 fault = bid_fault(bid)
@@ -62,7 +62,7 @@ class Disco(Trader):
                 fault = "its quantities and prices must be numbers"
             if fault:
                 raise self.refusal(round, f"the bid at bus {load.bus} is invalid: {fault}")
-        return bids, list(bids) == [load.truthful for load in view.loads]
+        return list(bids)
 
     def view(
         self, conditions: Conditions, last: Bulletin | None, shifted_mw: Floats | None = None
@@ -71,7 +71,8 @@ class Disco(Trader):
             Load(bus_id, self.true_bid(conditions, shifted_mw, bus))
             for bus, bus_id in zip(self.assets, self._bus_ids, strict=True)
         )
-        return DiscoView(conditions.round, conditions.hour, loads, last)
+        stage, load_mw = self.strategy.market.first_stage, conditions.total_load_mw
+        return DiscoView(conditions.round, conditions.hour, loads, last, stage, load_mw)
 
     def shift(self, conditions: Conditions, last: Bulletin | None) -> list[float]:
         """MW of fixed demand that it moves into this round at each of its buses."""
@@ -92,7 +93,7 @@ class Disco(Trader):
             return Bid(mw + moved_mw, mvar + moved_mvar)
         responsive_mw, fixed = mw * responsive.share, 1 - responsive.share
         fall = (responsive.max_price - responsive.min_price) / responsive_mw
-        value = Curve(0.0, responsive.max_price, -fall / 2)
+        value = Curve(0.0, responsive.max_price - _charge_at(conditions, bus), -fall / 2)
         return Bid(
             mw * fixed + moved_mw, mvar * fixed + moved_mvar, responsive_mw, value, mvar / mw
         )
@@ -110,5 +111,9 @@ class Disco(Trader):
             served = float(outcome.load_mw[bus])
             responsive_mw = min(max(served - wanted.fixed_mw, 0.0), wanted.responsive_mw)
             fixed_mw += max(min(served, wanted.fixed_mw), 0.0)
-            value += wanted.value.cost(responsive_mw)
+            value += wanted.value.cost(responsive_mw) + responsive_mw * _charge_at(conditions, bus)
         return fixed_mw, value
+
+
+def _charge_at(conditions: Conditions, bus: int) -> float:
+    return 0.0 if conditions.load_charge is None else float(conditions.load_charge[bus])

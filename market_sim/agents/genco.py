@@ -36,6 +36,9 @@ class Genco(Trader):
         self._buses = {g: network.buses.id[network.generators.bus[g]] for g in self.assets}
         self.blocks = spec.blocks
         self._units: tuple[Unit | StoreUnit, ...] = ()
+        self.virtual: tuple[int, ...] = ()
+        """Those of its generators that trade only ahead of real time."""
+        self.offers_again = type(self.strategy).offer_again is not GencoStrategy.offer_again
         self._units_from: Sequence[Offer] | None = None
 
     @property
@@ -48,14 +51,18 @@ class Genco(Trader):
         return capacity_and_cost([offers[generator] for generator in self.assets])
 
     def view(self, conditions: Conditions, last: Bulletin | None) -> GencoView:
-        return GencoView(conditions.round, conditions.hour, self.units(conditions), last)
+        units, stage = self.units(conditions), self.strategy.market.first_stage
+        return GencoView(
+            conditions.round, conditions.hour, units, last, stage, conditions.total_load_mw
+        )
 
     def units(self, conditions: Conditions) -> tuple[Unit | StoreUnit, ...]:
         truthful, buses = conditions.truthful, self._buses
         if truthful is self._units_from and not self.stores:
             return self._units
         units: list[Unit | StoreUnit] = [
-            Unit(g + 1, buses[g], truthful[g]) for g in self.generators
+            Unit(g + 1, buses[g], StoreOffer(*truthful[g]) if g in self.virtual else truthful[g])
+            for g in self.generators
         ]
         for g in self.stores:
             units.append(
@@ -64,14 +71,15 @@ class Genco(Trader):
         self._units, self._units_from = tuple(units), truthful
         return self._units
 
-    def offer(self, conditions: Conditions, last: Bulletin | None) -> Sequence[Offer]:
-        """One offer for each of its generators, checked against the market rules."""
-        round, view = conditions.round, self.view(conditions, last)
-        offers: Sequence[Offer] = self.ask_for_each_asset(round, "offer", view)
+    def offer(self, view: GencoView, method: str = "offer") -> Sequence[Offer]:
+        """One offer for each of its units, checked against the market rules. None if it passes."""
+        round = view.round
+        if (offers := self.ask_for_each_asset(round, method, view)) is None:
+            return []
         for unit, offer in zip(view.units, offers, strict=True):
             try:
                 fault = offer_fault(offer, unit.truthful)
-                if isinstance(unit, StoreUnit):
+                if isinstance(unit.truthful, StoreOffer):
                     fault = fault or store_offer_fault(offer)
             except (TypeError, ValueError):
                 fault = "its limits and prices must be numbers"

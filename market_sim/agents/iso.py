@@ -5,24 +5,24 @@ from typing import Any
 
 from market_sim.agents.base import MarketAgent
 from market_sim.arrays import Floats
+from market_sim.components.design import MarketDesign
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
 from market_sim.market.offers import Offer, mean_price, repriced
 from market_sim.market.reactive_support import held_to_support
 from market_sim.settlement.ledger import ISO
-from market_sim.stages.base import MarketDesign
-from market_sim.stages.sequence import StageSequence
+from market_sim.stages.sequence import Market
 
 
 class Iso(MarketAgent):
     role = "iso"
-    STATE = ("stages",)
+    STATE = ("market",)
 
-    def __init__(self, model: Any, design: MarketDesign, stages: StageSequence) -> None:
+    def __init__(self, model: Any, design: MarketDesign, market: Market) -> None:
         super().__init__(model, "iso", ISO)
         self.rules = design.rules
         self.policy = design.terms.policy
-        self.stages = stages
+        self.market = market
         self._support = design.terms.support
 
     def admit(self, auction: Auction) -> Auction:

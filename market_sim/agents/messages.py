@@ -1,6 +1,8 @@
 """What a strategy is told. It sees public data and its owner's own, never a rival's cost."""
 
+import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from market_sim.arrays import Floats
@@ -21,6 +23,8 @@ class MarketInfo(NamedTuple):
     """Where each bus stands in a bulletin's arrays."""
     rounds_per_gate: int = 1
     """How many rounds are offered for at once: a day's under a day-ahead market."""
+    first_stage: str = "real_time"
+    """The stage for which the traders are asked first."""
 
 
 class Bulletin(NamedTuple):
@@ -38,10 +42,13 @@ class Bulletin(NamedTuple):
     loading: Floats
     """By branch, as a share of its rating."""
     bus_positions: Mapping[BusId, int]
+    stage_prices: Mapping[str, Floats] = MappingProxyType({})
+    """Each stage's marginal price by bus, under its name, such as `day_ahead`."""
 
-    def price_at(self, bus: BusId) -> float:
-        """The settled price per MWh at a bus."""
-        return float(self.settled_price[self.bus_positions[bus]])
+    def price_at(self, bus: BusId, stage: str | None = None) -> float:
+        """The settled price per MWh at a bus, or else one stage's marginal price there."""
+        prices = self.settled_price if stage is None else self.stage_prices[stage]
+        return float(prices[self.bus_positions[bus]])
 
 
 class Unit(NamedTuple):
@@ -81,6 +88,10 @@ class GencoView(NamedTuple):
         hour: The hour of the day at that round's start.
         units: Its generators. Each has a `number`, a `bus` and its `truthful` offer.
         last: The bulletin of the latest round that has been played, if any.
+        stage: The stage that asks, such as `day_ahead` or `real_time`.
+        load_forecast_mw: The whole system's load in that round, as far as it is known.
+        day_ahead_prices: In `offer_again`, the first stage's price at each unit.
+        positions_mw: In `offer_again`, what each unit has traded so far.
 
     Examples:
         >>> def offer(self, view):
@@ -92,6 +103,10 @@ class GencoView(NamedTuple):
     hour: float
     units: tuple[Unit | StoreUnit, ...]
     last: Bulletin | None
+    stage: str = "real_time"
+    load_forecast_mw: float = math.nan
+    day_ahead_prices: tuple[float, ...] = ()
+    positions_mw: tuple[float, ...] = ()
 
 
 class DiscoView(NamedTuple):
@@ -102,6 +117,10 @@ class DiscoView(NamedTuple):
         hour: The hour of the day at that round's start.
         loads: Its loads. Each has a `bus` and its `truthful` bid.
         last: The bulletin of the latest round that has been played, if any.
+        stage: The stage that asks, such as `day_ahead` or `real_time`.
+        load_forecast_mw: The whole system's load in that round, as far as it is known.
+        day_ahead_prices: In `bid_again`, the first stage's price at each load.
+        positions_mw: In `bid_again`, what each load has traded so far.
 
     Examples:
         >>> def bid(self, view):
@@ -112,6 +131,10 @@ class DiscoView(NamedTuple):
     hour: float
     loads: tuple[Load, ...]
     last: Bulletin | None
+    stage: str = "real_time"
+    load_forecast_mw: float = math.nan
+    day_ahead_prices: tuple[float, ...] = ()
+    positions_mw: tuple[float, ...] = ()
 
 
 class Statement(NamedTuple):

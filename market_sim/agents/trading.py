@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -16,6 +17,7 @@ from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, MarketInfo
 from market_sim.agents.negotiation import Past, TariffQuote, negotiate
 from market_sim.agents.ownership import Ownership
+from market_sim.agents.participant import Participant, ParticipantAgent
 from market_sim.agents.specs import (
     DEFAULT_BROKER,
     BrokerSpec,
@@ -26,26 +28,27 @@ from market_sim.agents.specs import (
     GencoDefaults,
     GencoSpec,
 )
-from market_sim.agents.stores import StoreSpec
 from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
 from market_sim.agents.strategies.learner import Learner
 from market_sim.agents.strategies.levers import Lever, at_level
 from market_sim.agents.submissions import Submission
 from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
+from market_sim.market.assets import Asset
 from market_sim.market.auction import Auction, CostAudit
 from market_sim.market.conditions import Conditions
 from market_sim.market.contracts import Contract
 from market_sim.market.mitigation import under_markup_cap
 from market_sim.market.offers import OFFLINE, Bid, Offer, in_blocks, mean_price, repriced
 from market_sim.market.outcome import Outcome
-from market_sim.market.records import Column, RoundRecord, TableSpec
+from market_sim.market.records import Column, RoundRecord, Rows, TableSpec
 from market_sim.market.rules import highest_bid
 from market_sim.market.store_offers import admitted
 from market_sim.network.network import Network
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.positions import NOBODY, Owners
+from market_sim.settlement.stage_result import StageResult
 from market_sim.state import Stateful
 
 TABLES = (
@@ -61,6 +64,8 @@ TABLES = (
 )
 StandIns: TypeAlias = Mapping[str, Callable[[], Any]]
 """By agent: what makes a strategy that plays in place of the scenario's."""
+Reoffers: TypeAlias = dict[str, Sequence[Any]]
+"""By agent: the offers or bids that it made again in real time, one for each of its assets."""
 Behaviour = TypeVar("Behaviour", GencoDefaults, DiscoDefaults)
 
 
@@ -73,8 +78,9 @@ class Cast(NamedTuple):
     discos: Mapping[str, DiscoSpec]
     brokers: Mapping[str, BrokerSpec]
     contracts: Sequence[ContractSpec]
-    stores: Mapping[str, StoreSpec]
-    """They are the network's last generators."""
+    assets: Mapping[int, Asset]
+    """What designs and participants added to the network, by generator."""
+    participants: Sequence[Participant]
 
 
 def _with_defaults(spec: Behaviour | None, defaults: Behaviour) -> Behaviour:
@@ -117,9 +123,10 @@ def strategy_problems(cast: Cast) -> list[Problem]:
                 choice.build(base, key)
             except InputError as error:
                 problems += error.problems
-    for name, store in cast.stores.items():
+    for asset in cast.assets.values():
         try:
-            store.strategy.build(GencoStrategy, f"stores.{name}.strategy")
+            if asset.behaviour:
+                asset.behaviour.strategy.build(GencoStrategy, f"{asset.key}.strategy")
         except InputError as error:
             problems += error.problems
     return problems
@@ -145,23 +152,27 @@ class TradingFloor(Stateful):
         self._decisions: dict[int, list[tuple[str, str, float]]] = {}
         ownership = cast.ownership
         self.gencos: list[Genco] = []
-        self._stores = range(len(network.generators) - len(cast.stores), len(network.generators))
+        generators_of: defaultdict[str, tuple[int, ...]] = defaultdict(tuple, ownership.gencos)
         stores_of: defaultdict[str, tuple[int, ...]] = defaultdict(tuple)
-        for unit, (name, store) in zip(self._stores, cast.stores.items(), strict=True):
-            stores_of[store.owner or name] += (unit,)
-        for name, assets in ownership.gencos.items():
-            spec, new_strategy = _behaviour(name, cast.gencos, cast.defaults.genco, stand_ins)
-            account, stores = accounts.number(name), stores_of[name]
-            self.gencos.append(
-                Genco(model, name, account, assets, network, spec, new_strategy, stores)
-            )
-        for name, store in cast.stores.items():
-            if not store.owner:
-                spec, new_strategy = _behaviour(name, {}, store.behaviour(), stand_ins)
-                account, stores = accounts.number(name), stores_of[name]
-                self.gencos.append(
-                    StoreTrader(model, name, account, (), network, spec, new_strategy, stores)
-                )
+        for unit, asset in cast.assets.items():
+            (stores_of if asset.kind == "store" else generators_of)[asset.account] += (unit,)
+
+        def add(kind: type[Genco], name: str, spec: GencoDefaults, strategy: Any) -> None:
+            account, units, stores = accounts.number(name), generators_of[name], stores_of[name]
+            self.gencos.append(kind(model, name, account, units, network, spec, strategy, stores))
+            self.gencos[-1].virtual = tuple(unit for unit in units if unit in virtual)
+
+        virtual = [unit for unit, asset in cast.assets.items() if asset.kind == "virtual"]
+        for name in ownership.gencos:
+            add(Genco, name, *_behaviour(name, cast.gencos, cast.defaults.genco, stand_ins))
+        for asset in cast.assets.values():
+            if asset.behaviour and not asset.owner:
+                kind = StoreTrader if asset.kind == "store" else Genco
+                add(kind, asset.name, *_behaviour(asset.name, {}, asset.behaviour, stand_ins))
+        for own in cast.participants:
+            add(ParticipantAgent, own.name, GencoDefaults(), partial(deepcopy, own))
+        self._participants = [own for own in self.gencos if isinstance(own, ParticipantAgent)]
+        self._two_sided = [*virtual, *(unit for genco in self.gencos for unit in genco.stores)]
         for name, assets in ownership.dispatchable_loads.items():
             account, plain = accounts.number(name), GencoDefaults()
             self.gencos.append(
@@ -186,8 +197,12 @@ class TradingFloor(Stateful):
             for name, terms in brokers.items()
         ]
         self.owners = Owners(
-            np.full(len(network.generators), NOBODY), np.full(len(network.buses), NOBODY)
+            np.full(len(network.generators), NOBODY),
+            np.full(len(network.buses), NOBODY),
+            pool_only=[unit for unit, asset in cast.assets.items() if asset.kind != "plant"],
         )
+        for unit, asset in cast.assets.items():
+            self.owners.of_generator[unit] = accounts.number(asset.account)
         self.traders: list[Trader] = [*self.gencos, *self.discos]
         for trader in self.traders:
             owned = self.owners.of_load if isinstance(trader, Disco) else self.owners.of_generator
@@ -198,6 +213,8 @@ class TradingFloor(Stateful):
         self.start(seed)
         self.agents: list[MarketAgent] = [*self.traders, *self.brokers]
         self.bidders = [disco for disco in self.discos if not disco.takes_load_as_is]
+        self.reofferers: list[Genco | Disco] = [g for g in self.gencos if g.offers_again]
+        self.reofferers += [disco for disco in self.discos if disco.offers_again]
         self._listeners = [trader for trader in self.traders if trader.wants_statements]
         legs = (leg for entry in cast.contracts for leg in (*entry.sellers, *entry.buyers))
         negotiations = [spec.negotiate for spec in brokers.values() if spec.negotiate]
@@ -206,7 +223,7 @@ class TradingFloor(Stateful):
         memory = max((terms.memory_rounds for terms in negotiations), default=0)
         self._history: deque[Past] = deque(maxlen=memory)
 
-        offered = {unit for genco in self.gencos for unit in genco.assets}
+        offered = {unit for genco in self.gencos for unit in genco.assets} - set(virtual)
         self._is_offered = [unit in offered for unit in range(len(network.generators))]
         self._all_are_offered = all(self._is_offered)
         self._shifters = [disco for disco in self.discos if disco.shifts]
@@ -230,7 +247,8 @@ class TradingFloor(Stateful):
         """
         offers = [OFFLINE] * len(conditions.truthful)
         for genco in self.gencos:
-            for generator, offer in zip(genco.assets, genco.offer(conditions, last), strict=True):
+            own_offers = genco.offer(genco.view(conditions, last))
+            for generator, offer in zip(genco.assets, own_offers, strict=True):
                 offers[generator] = offer
         shifted_mw = np.zeros(len(conditions.load_mw)) if self._shifters else None
         bids: dict[int, Bid] = {}
@@ -238,13 +256,81 @@ class TradingFloor(Stateful):
         for disco in self.bidders:
             if disco.shifts and shifted_mw is not None:
                 shifted_mw[list(disco.assets)] = disco.shift(conditions, last)
-            own, are_true = disco.bid(conditions, shifted_mw, last)
+            own = disco.bid(view := disco.view(conditions, last, shifted_mw))
             bids.update(zip(disco.assets, own, strict=True))
-            bids_are_true &= are_true
+            bids_are_true &= own == [load.truthful for load in view.loads]
         contracts = tuple([c for broker in self.brokers for c in broker.submit(conditions.round)])
         return self._submission(
             conditions, tuple(offers), bids, shifted_mw, contracts, bids_are_true
         )
+
+    def gather_again(
+        self,
+        conditions: Conditions,
+        shifted_mw: Floats | None,
+        last: Bulletin | None,
+        earlier: Sequence[StageResult],
+    ) -> Reoffers:
+        """New orders for real time, from those that want to change the ones they made ahead."""
+        reoffers: Reoffers = {}
+        price, held = earlier[0].outcome.price_p, earlier[-1].outcome
+        for trader in self.reofferers:
+            assets, is_load = list(trader.assets), isinstance(trader, Disco)
+            buses = assets if is_load else self._generator_buses[assets]
+            known: dict[str, Any] = {
+                "stage": "real_time",
+                "day_ahead_prices": tuple(price[buses].tolist()),
+                "positions_mw": tuple((held.load_mw if is_load else held.p_mw)[assets].tolist()),
+            }
+            orders: Sequence[Any]
+            if isinstance(trader, Disco):
+                view = trader.view(conditions, last, shifted_mw)._replace(**known)
+                orders = trader.bid(view, "bid_again")
+            else:
+                orders = trader.offer(
+                    trader.view(conditions, last)._replace(**known), "offer_again"
+                )
+            if orders:
+                reoffers[trader.name] = orders
+        return reoffers
+
+    def with_reoffers(
+        self, submission: Submission, conditions: Conditions, reoffers: Reoffers
+    ) -> Submission:
+        """With these traders' new orders, under the same rules as first ones."""
+        asked, units = list(conditions.truthful), self.reoffered_units(reoffers)
+        bids: dict[int, Bid] = {}
+        for trader in self.reofferers:
+            if isinstance(trader, Disco) and trader.name in reoffers:
+                bids.update(zip(trader.assets, reoffers[trader.name], strict=True))
+        for unit, offer in units.items():
+            asked[unit] = offer
+        new = self._submission(conditions, tuple(asked), bids, None, (), False)
+        is_new = np.isin(np.arange(len(asked)), list(units))
+        has_bid = np.isin(np.arange(len(new.fixed_mw)), list(bids))
+        carbon = submission.carbon_per_mwh
+        if carbon is not None and new.carbon_per_mwh is not None:
+            carbon = np.where(is_new, new.carbon_per_mwh, carbon)
+        standing = {bus: bid for bus, bid in submission.responsive.items() if bus not in bids}
+        pairs = zip(submission.offers, new.offers, strict=True)
+        return submission._replace(
+            offers=tuple(pair[unit in units] for unit, pair in enumerate(pairs)),
+            carbon_per_mwh=carbon,
+            self_scheduled=submission.self_scheduled | (new.self_scheduled & units.keys()),
+            fixed_mw=np.where(has_bid, new.fixed_mw, submission.fixed_mw),
+            fixed_mvar=np.where(has_bid, new.fixed_mvar, submission.fixed_mvar),
+            responsive=standing | dict(new.responsive),
+            bids_are_true=submission.bids_are_true and not bids,
+        )
+
+    def reoffered_units(self, reoffers: Reoffers) -> dict[int, Offer]:
+        """The new offers by generator."""
+        return {
+            unit: offer
+            for trader in self.reofferers
+            if isinstance(trader, Genco) and trader.name in reoffers
+            for unit, offer in zip(trader.assets, reoffers[trader.name], strict=True)
+        }
 
     def with_level(
         self, genco: Genco, lever: Lever, level: float, submission: Submission, seen: Conditions
@@ -320,7 +406,7 @@ class TradingFloor(Stateful):
         )
 
     def _true_offers(self, conditions: Conditions) -> tuple[Offer, ...]:
-        """The ISO's stores, and generators that are switched off, have nobody to offer them."""
+        """Without virtual assets, and those that have no agent to offer them."""
         if self._all_are_offered:
             return conditions.truthful
         pairs = zip(conditions.truthful, self._is_offered, strict=True)
@@ -353,7 +439,7 @@ class TradingFloor(Stateful):
     ) -> dict[str, Any]:
         """The fields of a submission that follow from the offers."""
         truthful, offers = conditions.truthful, list(asked)
-        for unit in self._stores:
+        for unit in self._two_sided:
             offers[unit] = admitted(offers[unit], self._highest_bid)
         # Before the blocks, whose mean prices lie above a rising cost at their start
         if (cap := self.market.policy.markup_cap) is not None:
@@ -425,6 +511,20 @@ class TradingFloor(Stateful):
                 broker.name, broker.spec, round, self._history, *sides, contracted_mw, quote
             )
             broker.sign(round, deals)
+
+    def output_of(
+        self, round: int, profits: Floats | None
+    ) -> tuple[list[tuple[str, Rows]], dict[str, float]]:
+        """What the participants wrote and measured for a round. `profits` is by account."""
+        written: list[tuple[str, Rows]] = []
+        measured: dict[str, float] = {}
+        for agent in self._participants:
+            rows, figures = agent.output_of(round)
+            written += rows
+            measured |= figures
+            if profits is not None:
+                measured[f"{agent.name}_profit"] = float(profits[agent.account])
+        return written, measured
 
     def close_round(self, round: int) -> RoundRecord:
         if not (decisions := self._decisions.pop(round, None)):

@@ -10,8 +10,10 @@ from market_sim.agents.strategies import LEARNERS
 from market_sim.cli.console import print_table, stdout
 from market_sim.cli.security import print_security
 from market_sim.report import Results
+from market_sim.report.run.prices import extreme_prices
 from market_sim.results.burn_in import burn_in_rounds
-from market_sim.results.digests import charges_by_rule, price_extremes, transco_income
+from market_sim.results.digests import charges_by_rule, transco_income
+from market_sim.results.metrics import metrics_in
 from market_sim.results.reading import ResultTables
 from market_sim.results.regret import convergence_notes, regret_table
 from market_sim.scenario import Scenario
@@ -19,19 +21,6 @@ from market_sim.wording import number
 
 _MOST_ROWS = 8
 _MOST_NOTES = 3
-# Metric, label, decimals and unit. Each is shown where a run has any of it.
-_OCCASIONAL = (
-    ("shed_mwh", "Load shed", 1, "MWh"),
-    ("uplift", "Uplift", 2, "$"),
-    ("reserve_payment", "Payments for reserve", 2, "$"),
-    ("zonal_price", "Zonal price, before redispatch", 3, "$/MWh"),
-    ("redispatch_cost", "Redispatch cost", 2, "$"),
-    ("ftr_payout", "Paid on transmission rights", 2, "$"),
-    ("ftr_shortfall", "Shortfall on transmission rights", 2, "$"),
-    ("make_whole", "Make-whole payments", 2, "$"),
-    ("emissions_t", "Emissions", 1, "t"),
-    ("welfare_loss", "Welfare lost to strategic offers", 1, "$"),
-)
 
 
 class _AfterBurnIn(ResultTables):
@@ -84,25 +73,19 @@ def _print_market(metrics: dict[str, float], results: ResultTables) -> None:
     if not math.isnan(metrics["day_ahead_price"]):
         rows.append(("Day-ahead price", number(metrics["day_ahead_price"], 3), "$/MWh"))
         rows.append(("Real-time price", number(metrics["real_time_price"], 3), "$/MWh"))
-    prices = price_extremes(results)
-    if len(prices):
-        for label, row in (
-            ("Lowest", prices["price_p"].argmin()),
-            ("Highest", prices["price_p"].argmax()),
-        ):
-            where = f"bus {prices['bus'].iloc[row]}, round {prices['round'].iloc[row]}"
-            rows.append(
-                (f"{label} nodal price ({where})", number(prices["price_p"].iloc[row], 3), "$/MWh")
-            )
+    for label, at in zip(("Lowest", "Highest"), extreme_prices(results), strict=False):
+        where = f"{at.stage}, " * bool(at.stage) + f"bus {at.bus}, round {at.round}"
+        rows.append((f"{label} nodal price ({where})", number(at.price, 3), "$/MWh"))
     rows += [
         ("Rounds with a congested branch", number(metrics["congested_rounds"], 0), ""),
         ("Offered cost", number(metrics["cost"]), "$"),
         ("Demand served", number(metrics["load_mwh"], 1), "MWh"),
         ("Losses", number(metrics["losses_mwh"], 1), "MWh"),
     ]
-    for name, label, decimals, unit in _OCCASIONAL:
-        if abs(metrics[name]) > 0:
-            rows.append((label, number(metrics[name], decimals), unit))
+    for metric in metrics_in(results.manifest):
+        value, decimals = metrics.get(metric.name, math.nan), metric.decimals
+        if decimals is not None and abs(value) >= 0.5 * 10**-decimals:
+            rows.append((metric.meaning, number(value, decimals), metric.unit))
     print_table("Market", ["", "", ""], rows)
 
 

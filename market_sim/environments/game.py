@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from market_sim.agents.disco import Disco
 from market_sim.agents.genco import Genco
-from market_sim.agents.strategies.choice import built
 from market_sim.agents.strategies.levers import LeverStrategy
 from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy, Policy
 from market_sim.errors import InputError, MarketSimError, nearest_hint
+from market_sim.parameters import built
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import warn_of
 from market_sim.simulation.model import MarketModel

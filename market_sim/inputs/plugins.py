@@ -1,8 +1,10 @@
-"""Loading a user's Python file. This runs the file's code."""
+"""Loading a user's Python file, or an installed package's plug-in. This runs their code."""
 
 import hashlib
 import sys
 import traceback
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,6 +29,20 @@ def load_plugin(path: Path, name: str) -> Any:
         own = [key for key in vars(module) if not key.startswith("_")]
         raise InputError(Problem(f"defines no '{name}'.{nearest_hint(name, own)}", path))
     return getattr(module, name)
+
+
+@cache
+def installed_plugins() -> dict[str, metadata.EntryPoint]:
+    """The entry points of the group `market_sim.plugins`, by name."""
+    return {point.name: point for point in metadata.entry_points(group="market_sim.plugins")}
+
+
+def load_installed(name: str, key: str) -> Any:
+    try:
+        return installed_plugins()[name].load()
+    except (Exception, SystemExit) as error:
+        cause = f"the installed plug-in '{name}' can't be loaded: {type(error).__name__}: {error}"
+        raise InputError(Problem(cause, key=key)) from error
 
 
 def load_module(path: Path) -> ModuleType:

@@ -1,7 +1,10 @@
 """The state of the world in one round, before anyone trades."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.offers import Offer
@@ -10,7 +13,15 @@ from market_sim.network.network import Network
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """Agents pass on to their strategies only the parts that are their own."""
+    """A round's network, load and true offers. Each strategy sees only the parts that are its own.
+
+    Examples:
+        A rule that pays 5 $ for each MWh of wind has truthful offers allow for that:
+
+        >>> def conditions(self, conditions):
+        ...     is_wind = conditions.network.generators.fuel == "wind"
+        ...     return conditions.with_charges(on_output=-5.0 * is_wind)
+    """
 
     round: int
     hour: float
@@ -23,4 +34,34 @@ class Conditions:
     truthful: tuple[Offer, ...]
     """By generator: what is available, at true cost including carbon."""
     stored_mwh: Mapping[int, float] = field(default_factory=dict)
-    """By generator: what each store that trades holds now."""
+    """By generator: what each store holds now."""
+    output_charge: Floats | float = 0.0
+    """By generator, $/MWh: what `with_charges` has added to `truthful`."""
+    load_charge: Floats | None = None
+    """By bus, $/MWh: what true bids allow for besides the price."""
+
+    @cached_property
+    def total_load_mw(self) -> float:
+        return float(self.load_mw.sum())
+
+    def with_charges(
+        self, on_output: Floats | float = 0.0, on_load: Floats | float = 0.0
+    ) -> "Conditions":
+        """With charges per MWh, by generator and by bus, that true offers and bids allow for.
+
+        A subsidy is negative. The payments themselves are a payment rule's.
+        """
+        by_generator = on_output + np.zeros(len(self.truthful))
+        by_bus = on_load + np.zeros(len(self.load_mw))
+        if not (np.isfinite(by_generator).all() and np.isfinite(by_bus).all()):
+            raise ValueError("a charge is NaN or infinite")
+        offers = [
+            offer.priced(offer.cost.shifted(charge)) if charge and offer.online else offer
+            for offer, charge in zip(self.truthful, by_generator.tolist(), strict=True)
+        ]
+        return replace(
+            self,
+            truthful=tuple(offers),
+            output_charge=self.output_charge + by_generator,
+            load_charge=by_bus if self.load_charge is None else self.load_charge + by_bus,
+        )

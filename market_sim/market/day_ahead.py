@@ -1,16 +1,10 @@
 """The scenario's `day_ahead` section."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from market_sim.errors import InputError, Problem
-from market_sim.network.curves import FREE
-from market_sim.network.elements import BusId, Generators
-from market_sim.network.lookup import find_bus
-from market_sim.network.network import Network
+from market_sim.network.elements import BusId
 from market_sim.settings import InputPath, Name, Settings, Share
 
 
@@ -117,22 +111,3 @@ class DayAheadSettings(Settings):
 
     def rounds_per_day(self, round_hours: float) -> int:
         return max(round(self.hours / round_hours), 1)
-
-
-def with_storage(network: Network, stores: Mapping[str, StorageSpec], section: str) -> Network:
-    """The network with a generator for each store, after its own."""
-    generators, problems = network.generators, []
-    for name, store in stores.items():
-        try:
-            bus = find_bus(network, store.bus)
-        except LookupError as unknown:
-            problems.append(Problem(unknown.args[0], key=f"{section}.{name}.bus"))
-            continue
-        limits = {"p_min_mw": -store.power_mw, "p_max_mw": store.power_mw}
-        added = Generators.build(
-            1, name=name, bus=bus, q_min_mvar=0, q_max_mvar=0, cost=[FREE], **limits
-        )
-        generators = generators.joined(added)
-    if problems:
-        raise InputError(*problems)
-    return replace(network, generators=generators) if stores else network

@@ -1,84 +1,124 @@
 """The figures of a whole run, from its rounds. Failed rounds add nothing to them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from market_sim.arrays import Floats
-from market_sim.market.records import Column
+from market_sim.market.records import Column, Metric
+from market_sim.registry import from_designs
+
+
+def _hourly(name: str, unit: str, meaning: str, column: str, decimals: int | None = None) -> Metric:
+    return Metric(name, unit, meaning, "hourly", (Column(column, "float", "", ""),), 0.0, decimals)
+
+
+def _amount(name: str, meaning: str, decimals: int | None = None) -> Metric:
+    return Metric(name, "$", meaning, decimals=decimals)
+
 
 _ROLES = ("genco", "disco", "broker", "storage", "contract")
-METRICS = (
-    Column("mean_price", "float", "$/MWh", "Mean price paid, weighted by load"),
-    Column("real_time_price", "float", "$/MWh", "Real-time price, weighted by load"),
-    Column("day_ahead_price", "float", "$/MWh", "Day-ahead price, weighted by load"),
-    Column("zonal_price", "float", "$/MWh", "Zonal price, weighted by load"),
-    Column("cost", "float", "$", "Offered cost"),
-    Column("true_cost", "float", "$", "True cost"),
-    Column("load_mwh", "float", "MWh", "Demand served"),
-    Column("losses_mwh", "float", "MWh", "Losses"),
-    Column("shed_mwh", "float", "MWh", "Load shed"),
-    Column("curtailed_mwh", "float", "MWh", "Contracts curtailed"),
-    Column("congested_rounds", "float", "", "Rounds with a congested branch"),
-    Column("network_revenue", "float", "$", "Network revenue"),
-    Column("uplift", "float", "$", "Uplift"),
-    Column("reserve_payment", "float", "$", "Payments for reserve"),
-    Column("redispatch_cost", "float", "$", "Redispatch cost"),
-    Column("ftr_payout", "float", "$", "Paid on transmission rights"),
-    Column("ftr_shortfall", "float", "$", "Shortfall on transmission rights"),
-    Column("make_whole", "float", "$", "Make-whole payments"),
-    Column("loss_charge", "float", "$", "Losses charged to pool load"),
-    Column("consumer_surplus", "float", "$", "Consumer surplus"),
-    Column("producer_surplus", "float", "$", "Producer surplus"),
-    Column("transco_surplus", "float", "$", "Transco surplus"),
-    Column("carbon_revenue", "float", "$", "Carbon revenue"),
-    Column("welfare", "float", "$", "Welfare"),
-    Column("welfare_loss", "float", "$", "Welfare lost to strategic offers"),
-    Column("regret", "float", "$", "GENCOs' regret"),
-    Column("emissions_t", "float", "t", "Emissions"),
-    Column("lerner", "float", "", "Lerner index"),
-    Column("offer_markup", "float", "", "Markup of offers over cost"),
-    Column("hhi", "float", "", "HHI, mean of the rounds"),
-    Column("residual_supply_index", "float", "", "Residual supply index, mean of the rounds"),
-    Column("genco_profit", "float", "$", "GENCOs' profit"),
-    Column("disco_profit", "float", "$", "DISCOs' profit"),
-    Column("broker_profit", "float", "$", "Brokers' profit"),
-    Column("storage_profit", "float", "$", "Storage's profit"),
-    Column("contract_profit", "float", "$", "Profit of contracts at buses"),
+_OF_EVERY_MARKET = (
+    Metric(
+        "mean_price", "$/MWh", "Mean price paid, weighted by load", "load_weighted", decimals=None
+    ),
+    Metric(
+        "real_time_price",
+        "$/MWh",
+        "Real-time price, weighted by load",
+        "load_weighted",
+        decimals=None,
+    ),
+    Metric(
+        "day_ahead_price",
+        "$/MWh",
+        "Day-ahead price, weighted by load",
+        "load_weighted",
+        decimals=None,
+    ),
+    Metric("zonal_price", "$/MWh", "Zonal price, weighted by load", "load_weighted", decimals=3),
+    _hourly("cost", "$", "Offered cost", "cost"),
+    _hourly("true_cost", "$", "True cost", "true_cost"),
+    _hourly("load_mwh", "MWh", "Demand served", "load_mw"),
+    _hourly("losses_mwh", "MWh", "Losses", "losses_mw"),
+    _hourly("shed_mwh", "MWh", "Load shed", "shed_mw", 1),
+    _hourly("curtailed_mwh", "MWh", "Contracts curtailed (not renewables)", "curtailed_mw", 1),
+    _hourly(
+        "renewable_curtailed_mwh", "MWh", "Renewable energy curtailed", "renewable_curtailed_mw", 1
+    ),
+    _hourly(
+        "negative_price_hours",
+        "h",
+        "Time with a negative price at any bus",
+        "has_negative_price",
+        2,
+    ),
+    Metric("congested_rounds", "", "Rounds with a congested branch", decimals=None),
+    _amount("network_revenue", "Network revenue"),
+    _amount("congestion_rent", "Congestion rent"),
+    _amount("loss_surplus", "Loss surplus"),
+    _amount("uplift", "Uplift", 2),
+    _amount("reserve_payment", "Payments for reserve", 2),
+    _amount("redispatch_cost", "Redispatch cost", 2),
+    _amount("ftr_payout", "Paid on transmission rights", 2),
+    _amount("ftr_shortfall", "Shortfall on transmission rights", 2),
+    _amount("make_whole", "Make-whole payments", 2),
+    _amount("loss_charge", "Losses charged to pool load"),
+    _amount("consumer_surplus", "Consumer surplus"),
+    _amount("producer_surplus", "Producer surplus"),
+    _amount("transco_surplus", "Transco surplus"),
+    _amount("carbon_revenue", "Carbon revenue"),
+    _amount("government_spending", "Government spending", 2),
+    _amount("welfare", "Welfare"),
+    _amount("welfare_loss", "Welfare lost to strategic offers", 1),
+    _amount("regret", "GENCOs' regret"),
+    Metric("emissions_t", "t", "Emissions", decimals=1),
+    Metric("lerner", "", "Lerner index", decimals=None),
+    Metric("offer_markup", "", "Markup of offers over cost", decimals=None),
+    Metric("hhi", "", "HHI, mean of the rounds", "mean", decimals=None),
+    Metric(
+        "residual_supply_index",
+        "",
+        "Residual supply index, mean of the rounds",
+        "mean",
+        decimals=None,
+    ),
+    _amount("genco_profit", "GENCOs' profit"),
+    _amount("disco_profit", "DISCOs' profit"),
+    _amount("broker_profit", "Brokers' profit"),
+    _amount("storage_profit", "Storage's profit"),
+    _amount("contract_profit", "Profit of contracts at buses"),
 )
-LABELS = {m.name: ", ".join(filter(None, [m.meaning, m.unit])) for m in METRICS}
-_PRICES = ("mean_price", "real_time_price", "day_ahead_price", "zonal_price")
-_MEANS = ("hhi", "residual_supply_index")
+DESIGNS_METRICS: list[Metric] = [m for own in from_designs("tables", "METRICS") for m in own]
+METRICS = tuple(metric.as_column for metric in (*_OF_EVERY_MARKET, *DESIGNS_METRICS))
+"""Those that every run has. `metrics_in` adds a run's own."""
 HEADLINES = ("mean_price", "cost", "network_revenue", "genco_profit", "disco_profit", "welfare")
-_RATES = {
-    "cost": "cost",
-    "true_cost": "true_cost",
-    "load_mwh": "load_mw",
-    "losses_mwh": "losses_mw",
-    "shed_mwh": "shed_mw",
-    "curtailed_mwh": "curtailed_mw",
-}
-_AMOUNTS = (
-    "network_revenue",
-    "uplift",
-    "reserve_payment",
-    "redispatch_cost",
-    "ftr_payout",
-    "ftr_shortfall",
-    "make_whole",
-    "loss_charge",
-    "consumer_surplus",
-    "producer_surplus",
-    "transco_surplus",
-    "carbon_revenue",
-    "welfare",
-    "welfare_loss",
-    "emissions_t",
-)
 # A price under a cent, or under this share of marginal cost, is too near zero to divide by.
 _LEAST_PRICE, _LEAST_PRICE_SHARE = 0.01, 0.1
+
+
+def own_metrics(manifest: Mapping[str, Any]) -> list[Metric]:
+    """Those of a run's plug-ins and fuels."""
+    return [
+        Metric(**keys | {"columns": tuple(Column(**column) for column in keys["columns"])})
+        for keys in manifest.get("own_metrics", ())
+    ]
+
+
+def metrics_in(*manifests: Mapping[str, Any]) -> list[Metric]:
+    """Every metric of these runs or sweeps."""
+    own = {metric.name: metric for manifest in manifests for metric in own_metrics(manifest)}
+    return [*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own.values()]
+
+
+def labels_in(*manifests: Mapping[str, Any]) -> dict[str, str]:
+    """Each metric's meaning and unit, by name."""
+    return {m.name: ", ".join(filter(None, [m.meaning, m.unit])) for m in metrics_in(*manifests)}
+
+
+LABELS = labels_in()
 
 
 def lerner_index(output_at_price: float, output_at_cost: float, output_mw: float) -> float:
@@ -95,15 +135,20 @@ def _mean(values: Floats, weights: Floats) -> float:
 
 
 def run_metrics(
-    rounds: Any, profit_by_role: Mapping[Any, float], hours: float, regret: float = math.nan
+    rounds: Any,
+    profit_by_role: Mapping[Any, float],
+    hours: float,
+    regret: float = math.nan,
+    own: Sequence[Metric] = (),
 ) -> dict[str, float]:
-    """`rounds` gives the columns of the rounds table by name."""
+    """`rounds` gives the columns of the rounds table by name. `own` are the run's own metrics."""
+    metrics = (*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own)
     cleared = np.asarray(rounds["status"]) != "failed"
     if not cleared.any():
-        return {metric.name: math.nan for metric in METRICS}
+        return {metric.name: math.nan for metric in metrics}
 
     def column(name: str) -> Floats:
-        """Results of format 1 lack the newer columns."""
+        """Results of earlier releases lack the newer columns."""
         if name not in rounds:
             return np.full(cleared.sum(), np.nan)
         values: Floats = np.asarray(rounds[name], float)[cleared]
@@ -114,15 +159,23 @@ def run_metrics(
     lerner = lerner_index(column("output_at_price").sum(), at_cost.sum(), load_mw.sum())
     if "output_at_cost" not in rounds:
         lerner = _mean(column("lerner"), np.ones(len(load_mw)))
-    figures = {
-        **{name: _mean(column(name), load_mw) for name in _PRICES},
+    special = {
         "lerner": float(lerner),
         "regret": regret,
         "offer_markup": _mean(markups, np.maximum(at_cost, 0.0)) if markups.any() else 0.0,
         "congested_rounds": float(np.count_nonzero(column("congested_branches"))),
-        **{name: hours * float(column(source).sum()) for name, source in _RATES.items()},
-        **{name: float(column(name).sum()) for name in _AMOUNTS},
-        **{name: _mean(column(name), np.ones(len(load_mw))) for name in _MEANS},
         **{f"{role}_profit": float(profit_by_role.get(role, 0.0)) for role in _ROLES},
     }
-    return {metric.name: figures[metric.name] for metric in METRICS}
+
+    def over_rounds(metric: Metric) -> float:
+        values, *per = (column(own.name) for own in metric.round_columns)
+        match metric.over_rounds:
+            case "mean":
+                return _mean(values, np.ones(len(values)))
+            case "load_weighted":
+                return _mean(values, load_mw)
+            case "ratio":
+                return float(values.sum() / per[0].sum()) if per[0].sum() > 0 else math.nan
+        return float(values.sum()) * (hours if metric.over_rounds == "hourly" else 1.0)
+
+    return {m.name: special[m.name] if m.name in special else over_rounds(m) for m in metrics}

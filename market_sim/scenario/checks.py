@@ -50,12 +50,12 @@ def rule_problems(
 
 
 def _account_holders(scenario: Scenario, cast: Cast) -> list[str]:
-    ownership, stores = cast.ownership, cast.stores.items()
+    ownership = cast.ownership
     return [
         *(*ownership.gencos, *ownership.dispatchable_loads, *ownership.discos),
         *(cast.brokers or [DEFAULT_BROKER]),
-        *(name for name, store in stores if store.owner is None),
-        *(scenario.day_ahead.storage if scenario.day_ahead else ()),
+        *(asset.account for asset in cast.assets.values()),
+        *(own.name for own in cast.participants),
         *(c.name for c in cast.contracts if any(not leg.agent for leg in (*c.sellers, *c.buyers))),
     ]
 
@@ -176,9 +176,6 @@ def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
     pypsa = own_data.read_pypsa(scenario.network)
     if pypsa and pypsa.system.stores and scenario.day_ahead is None:
         yield "The network's stores have no effect without a day-ahead market."
-    for name, store in scenario.stores.items():
-        if store.expected_prices and scenario.day_ahead:
-            yield f"stores.{name}.expected_prices has no effect with a day-ahead market."
     has_forecasts = scenario.demand.forecast or scenario.availability.forecast
     if has_forecasts and scenario.day_ahead is None:
         yield "Forecast series have no effect without a day-ahead market."

@@ -1,6 +1,5 @@
 """Turning the Python objects in a scenario's data into plain values and files."""
 
-import dataclasses
 from collections.abc import Mapping
 from functools import partial
 from os import PathLike, fspath
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from market_sim.agents.strategies.base import Strategy
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.cells import cell_text
 from market_sim.inputs.code_objects import as_python_file
@@ -18,6 +16,7 @@ from market_sim.inputs.object_store import stored
 from market_sim.inputs.spreadsheets import write_csv
 from market_sim.network.readers import load_network, write_network
 from market_sim.network.readers.pypsa import is_pypsa
+from market_sim.parameters import WithParameters, parameters_of
 
 _SECTIONS_WITH_SERIES = ("demand", "availability", "fuel_prices")
 _PLAIN = frozenset((type(None), bool, int, float, str))
@@ -57,14 +56,12 @@ def as_plain_data(value: Any, steps: tuple[str | int, ...] = ()) -> Any:
         return as_plain_data(list(value) if is_times else value.tolist(), steps)
     if isinstance(value, list | tuple | range):
         return [as_plain_data(item, (*steps, number)) for number, item in enumerate(value)]
-    if isinstance(value, Strategy):
-        kind: Any = type(value)
-        parameters = {own.name: getattr(value, own.name) for own in dataclasses.fields(kind)}
-        return as_plain_data({"kind": kind, **parameters}, steps)
+    if isinstance(value, WithParameters):
+        return as_plain_data({"kind": type(value), **parameters_of(value)}, steps)
     if callable(value) and key == "constraints":
         file = as_python_file(value)
         return {"file": str(file), "function": file.stem}
-    if isinstance(value, type) and key in ("strategy", "kind"):
+    if isinstance(value, type) and key in ("strategy", "kind", "rules"):
         return str(as_python_file(value))
     return value
 

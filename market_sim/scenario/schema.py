@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
 from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
-from market_sim.agents.stores import StoreSpec
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_ROUNDS
 from market_sim.market.day_ahead import DayAheadSettings
@@ -18,6 +17,7 @@ from market_sim.market.rules import MarketRules
 from market_sim.market.zonal import ZonalSettings
 from market_sim.network.readers import network_path
 from market_sim.notebooks import summary_html
+from market_sim.registry import from_designs
 from market_sim.scenario import own_data
 from market_sim.scenario.contract_tables import Transactions
 from market_sim.scenario.editing import set_values
@@ -26,13 +26,24 @@ from market_sim.scenario.metrics import Metrics
 from market_sim.scenario.objects import as_plain_data
 from market_sim.scenario.origin import Origin, problems_of
 from market_sim.scenario.profiles.settings import TimeZone
+from market_sim.scenario.rules import RuleChoice
 from market_sim.scenario.sweep import SweepSettings
 from market_sim.scenario.world import Availability, Demand, Event, FuelPrices, Moment, file_or
 from market_sim.settings import Name
 from market_sim.settlement.transmission import Tariff
 
+if TYPE_CHECKING:
 
-class Scenario(Equipment):
+    class _Sections(Equipment):
+        def __getattr__(self, section: str) -> Any: ...
+
+else:
+    # Each design brings its own keys.
+    _bases = (*from_designs("settings", "Sections"), Equipment)
+    _Sections = type("_Sections", _bases, {"__module__": __name__})
+
+
+class Scenario(_Sections):
     """A run's whole definition. Paths in it are relative to its file.
 
     `load_scenario` makes one. Its attributes are the keys of the scenario reference.
@@ -78,8 +89,6 @@ class Scenario(Equipment):
     """By name."""
     brokers: dict[Name, BrokerSpec] = Field(default_factory=dict)
     """By name."""
-    stores: dict[Name, StoreSpec] = Field(default_factory=dict)
-    """By name."""
     contracts: file_or(tuple[ContractSpec, ...]) = ()  # type: ignore[valid-type]
     """A list, or a table with one row for each leg."""
     transactions: Transactions | None = None
@@ -89,6 +98,8 @@ class Scenario(Equipment):
     day_ahead: DayAheadSettings | None = None
     zonal: ZonalSettings | None = None
     ftr: RightsSettings | None = None
+    rules: tuple[RuleChoice, ...] = ()
+    """Your own payment rules, offer rules, stages and participants."""
     metrics: Metrics = Metrics()
     sweep: SweepSettings | None = None
     variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)

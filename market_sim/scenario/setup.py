@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,19 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.agents.ownership import assign_owners
-from market_sim.agents.stores import owner_problems
+from market_sim.agents.participant import Participant
 from market_sim.agents.trading import Cast, strategy_problems
-from market_sim.errors import InputError, InputWarning, Problem
+from market_sim.components.base import Component
+from market_sim.errors import InputWarning, Problem, nearest_hint
+from market_sim.market.assets import with_assets
 from market_sim.market.calendar import Calendar
-from market_sim.market.day_ahead import with_storage
 from market_sim.market.reserves import ReserveNeed
 from market_sim.network.checks import network_problems, network_warnings
 from market_sim.network.lookup import find_branch, find_generator, find_numbered
 from market_sim.network.network import Network
 from market_sim.network.readers import load_network
 from market_sim.network.readers.faults import FaultyNetwork
+from market_sim.registry import from_designs
 from market_sim.scenario import own_data
 from market_sim.scenario.checks import rule_notes, rule_problems
+from market_sim.scenario.components import assets_of, components_of
 from market_sim.scenario.contract_book import contract_book
 from market_sim.scenario.equipment import Equipment, equipped
 from market_sim.scenario.findings import Findings
@@ -50,10 +53,10 @@ class Setup:
     scenario: Scenario
     """Its day-ahead market, if any, has the stores that trade after its own."""
     network: Network
-    """With the scenario's equipment, and a generator row for each storage unit."""
+    """With the scenario's equipment, and a generator row for each added asset."""
     cast: Cast
-    storage: dict[str, int]
-    """Each storage unit's generator position."""
+    components: list[Component]
+    """Not started: each market takes its own copies."""
     loads: Loads
     availability: Shares
     fuel_factors: dict[int, RoundSeries]
@@ -86,6 +89,8 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
     is_in_mw = any(source.profile.is_mw for source in sources.demand)
     most_mw = np.maximum(loads.mw, loads.peak_mw()) if is_in_mw else loads.mw
     contracts = contract_book(scenario, network, ownership.parties(), most_mw, found.problems)
+    parts = components_of(scenario, found.problems)
+    with_added, assets = with_assets(network, assets_of(parts, found.problems), found.problems)
     cast = Cast(
         ownership,
         scenario.defaults,
@@ -93,31 +98,25 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
         scenario.discos,
         scenario.brokers,
         contracts,
-        scenario.stores,
+        assets,
+        [part for part in parts if isinstance(part, Participant)],
     )
     found.problems.extend(strategy_problems(cast))
     found.problems.extend(rule_problems(scenario, network, cast, loads.mw))
     found.notes.extend(rule_notes(scenario, network))
     events = [_place(event, n, network, timeline, found) for n, event in enumerate(scenario.events)]
 
-    first = len(network.generators)
-    scheduled = scenario.day_ahead.storage if scenario.day_ahead else {}
-    for section, stores in (("day_ahead.storage", scheduled), ("stores", scenario.stores)):
-        try:
-            network = with_storage(network, stores, section)
-        except InputError as error:
-            found.problems.extend(error.problems)
-    storage = {name: first + row for row, name in enumerate(network.generators.name[first:])}
-    found.problems.extend(owner_problems(scenario.stores, ownership))
-    found.problems.extend(_name_clashes(cast, list(scheduled)))
-    if scenario.day_ahead and scenario.stores:
-        day_ahead = scenario.day_ahead.model_copy(update={"storage": scheduled | scenario.stores})
+    network = with_added
+    found.problems.extend([*_unknown_owners(cast), *_name_clashes(cast)])
+    if scenario.day_ahead:
+        stores = {asset.name: asset.spec for asset in assets.values() if asset.kind == "store"}
+        day_ahead = scenario.day_ahead.model_copy(update={"storage": stores})
         scenario = scenario.model_copy(update={"day_ahead": day_ahead})
-    return Setup(
+    setup = Setup(
         scenario=scenario,
         network=network,
         cast=cast,
-        storage=storage,
+        components=[part for part in parts if isinstance(part, Component)],
         loads=loads,
         availability=availability,
         fuel_factors=fuel_factors,
@@ -125,8 +124,11 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
         events=events,
         calendar=timeline.calendar,
         start_hour=timeline.start_hour,
-        notes=list(dict.fromkeys(found.notes)),
+        notes=[],
     )
+    for check in from_designs("design", "check"):
+        check(setup, found)
+    return replace(setup, notes=list(dict.fromkeys(found.notes)))
 
 
 @lru_cache(maxsize=4)
@@ -202,22 +204,33 @@ def _first_round(event: Event, key: str, timeline: Timeline, found: Findings) ->
     return start
 
 
-def _name_clashes(cast: Cast, scheduled_stores: list[str]) -> list[Problem]:
+def _unknown_owners(cast: Cast) -> list[Problem]:
+    owners = [*cast.ownership.gencos, *(own.name for own in cast.participants)]
+    return [
+        Problem(
+            f"there is no GENCO '{asset.owner}'.{nearest_hint(asset.owner, owners)}",
+            key=f"{asset.key}.owner",
+        )
+        for asset in cast.assets.values()
+        if asset.owner and asset.owner not in owners
+    ]
+
+
+def _name_clashes(cast: Cast) -> list[Problem]:
     """Agents and contracts share the ledger's accounts."""
-    sections = {
-        "gencos": list(cast.ownership.gencos),
-        "discos": [*cast.ownership.discos, *cast.ownership.dispatchable_loads],
-        "brokers": list(cast.brokers or ["broker"]),
-        "day_ahead.storage": scheduled_stores,
-        "stores": list(cast.stores),
-        "contracts": [contract.name for contract in cast.contracts],
-    }
+    ownership = cast.ownership
+    keys = [
+        *((name, f"gencos.{name}") for name in ownership.gencos),
+        *((name, f"discos.{name}") for name in (*ownership.discos, *ownership.dispatchable_loads)),
+        *((name, f"brokers.{name}") for name in cast.brokers or ["broker"]),
+        *((own.name, own.key) for own in cast.participants),
+        *((a.name, a.key) for a in cast.assets.values() if a.kind == "store" or not a.owner),
+        *((own.name, f"contracts.{number}") for number, own in enumerate(cast.contracts)),
+    ]
     seen, problems = Counter(RESERVED_NAMES), []
-    for section, names in sections.items():
-        for number, name in enumerate(names):
-            if seen[name]:
-                why = "is reserved" if name in RESERVED_NAMES else "is used twice"
-                key = f"{section}.{number if section == 'contracts' else name}"
-                problems.append(Problem(f"the name '{name}' {why}", key=key))
-            seen[name] += 1
+    for name, key in keys:
+        if seen[name]:
+            why = "is reserved" if name in RESERVED_NAMES else "is used twice"
+            problems.append(Problem(f"the name '{name}' {why}", key=key))
+        seen[name] += 1
     return problems

@@ -3,7 +3,7 @@
 import numpy as np
 
 from market_sim.arrays import Floats
-from market_sim.settlement.ledger import ISO, Ledger
+from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.positions import POOL
 from market_sim.settlement.trades import SettlementTerms, Trade
 
@@ -26,7 +26,7 @@ class CostSharing:
         units, loads = terms.units, terms.loads
         unit_rows = slice(0, len(units))
         load_mw = np.where(positions.is_seller, 0.0, positions.p_mw)
-        is_load = ~terms.is_plant[units] & ~terms.is_store[units]
+        is_load = terms.kinds[units] == "load"
         load_mw[unit_rows] = -positions.p_mw[unit_rows] * is_load
         self._load_mw = np.where(load_mw > _NEGLIGIBLE_MW, load_mw, 0.0)
 
@@ -58,9 +58,13 @@ class CostSharing:
         if weights_mw.any():
             self.rate_per_mw += amount / weights_mw.sum()
             charges = self._within_bids(amount * weights_mw / weights_mw.sum())
+        elif self._load_rows.start == self._load_rows.stop:
+            # Without any load, the network's owner is the only one left to pay.
+            ledger.pay(TRANSCO, ISO, item, amount)
+            return
         else:
             charges = np.zeros(len(weights_mw))
-            charges[self._load_rows] = amount / max(len(charges[self._load_rows]), 1)
+            charges[self._load_rows] = amount / len(charges[self._load_rows])
         self.charged += charges
         ledger.pay(self._positions.account[self._in_pool], ISO, item, charges[self._in_pool])
 

@@ -38,6 +38,9 @@ class Accounts(Stateful):
     def __len__(self) -> int:
         return len(self._numbers)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._numbers
+
     def number(self, name: str) -> int:
         """The account's number; an unknown name opens an account."""
         return self._numbers.setdefault(name, len(self._numbers))
@@ -61,24 +64,15 @@ class Ledger:
         self._batches.append((payer, payee, item, amounts))
         self._flat = None
 
-    def totals(self, *items: str) -> dict[str, float]:
-        """The sum of all amounts booked under each of these items."""
-        sums = dict.fromkeys(items, 0.0)
+    def totals(self) -> dict[str, float]:
+        """The sum of the amounts booked under each item."""
+        sums: dict[str, float] = {}
         for _, _, item, amount in self._batches:
-            if item in sums:
-                sums[item] += float(amount.sum())
+            sums[item] = sums.get(item, 0.0) + float(amount.sum())
         return sums
 
-    def balance(self, account: int) -> float:
-        """One account's receipts less payments so far."""
-        net = 0.0
-        for payer, payee, _, amount in self._batches:
-            for sign, side in ((1.0, payee), (-1.0, payer)):
-                if isinstance(side, np.ndarray):
-                    net += sign * float(amount @ (side == account))
-                elif side == account:
-                    net += sign * float(amount.sum())
-        return net
+    def turnover(self) -> float:
+        return float(np.abs(self._flatten()[3]).sum())
 
     def balances(self) -> Floats:
         """Receipts less payments, by account number."""

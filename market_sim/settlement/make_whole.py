@@ -86,7 +86,8 @@ def generator_claims(trades: Sequence[Trade], terms: SettlementTerms) -> Claims:
         # What a store expects of later prices is no cost that it incurred.
         due = np.where(terms.is_store, due, uncapped)
     # A scheduled store has no offer here. Its day as a whole is made good by uplift.
-    owed = np.where((due - receipts > _LEAST_OWED) & ~terms.is_scheduled_store, due - receipts, 0.0)
+    has_claim = (due - receipts > _LEAST_OWED) & ~terms.is_scheduled_store & ~terms.is_virtual
+    owed = np.where(has_claim, due - receipts, 0.0)
     return Claims(owed, np.maximum(receipts + owed - offered, 0.0))
 
 

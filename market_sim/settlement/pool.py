@@ -44,13 +44,14 @@ def settle_real_power(
 
 def settle_reactive_power(
     ledger: Ledger, trade: Trade, price_q: Floats, terms: SettlementTerms
-) -> None:
-    """Only the last stage has reactive power."""
+) -> float:
+    """Only the last stage has reactive power. Returns what support costs above the nodal price."""
     positions, hours = trade.positions, terms.round_hours
     unit_rows = slice(0, len(terms.units))
     sellers, pool_mvar = positions.account[unit_rows], positions.q_mvar[: terms.load_rows.stop]
     if terms.support:
         pool_mvar = pool_mvar.copy()
+    premium = 0.0
     for contract in terms.support:
         # An offline generator has no output, and so delivers nothing.
         unit, sign = contract.generator - 1, np.sign(contract.mvar)
@@ -59,16 +60,12 @@ def settle_reactive_power(
         pool_mvar[row] -= sign * delivered
         amount = hours * contract.price_per_mvarh * delivered
         ledger.pay(ISO, sellers[row], "reactive_support", np.full(len(row), amount))
+        at_price = worth(price_q[positions.bus[row]], np.full(len(row), sign * delivered))
+        premium += float((amount - hours * at_price).sum())
     amounts = hours * worth(price_q[positions.bus[: len(pool_mvar)]], pool_mvar)
     ledger.pay(ISO, sellers, "reactive_sold", amounts[unit_rows])
     ledger.pay(positions.account[terms.load_rows], ISO, "reactive_bought", amounts[terms.load_rows])
-
-
-def close_iso_account(ledger: Ledger) -> float:
-    """Pass what the ISO has left to the Transco, and return it: the network revenue."""
-    revenue = ledger.balance(ISO)
-    ledger.pay(ISO, TRANSCO, "network_revenue", revenue)
-    return revenue
+    return premium
 
 
 def pay_for_devices(ledger: Ledger, outcome: Outcome, hours: float) -> None:

@@ -1,5 +1,6 @@
 """Who put what into the network, and who took what out, in a cleared round."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,8 +34,8 @@ class Owners:
     of_generator: Ints
     of_load: Ints
     """By bus."""
-    first_store: float = np.inf
-    """The generators from this position on are stores, which trade only in the pool."""
+    pool_only: Sequence[int] = ()
+    """The generators that no contract draws on, such as stores."""
     _pool_rows: _PoolRows | None = None
 
     def pool_rows(self, network: Network) -> _PoolRows:
@@ -96,6 +97,7 @@ def positions_of(
     if not auction.contracts:
         return Positions(*pool)
 
+    can_contract = ~np.isin(generator, owners.pool_only) if owners.pool_only else True
     traded_mw = np.maximum(p_mw, 0.0)
     legs: list[tuple[int, int, bool, float, float, int, int]] = []
 
@@ -114,9 +116,7 @@ def positions_of(
             legs.append((owner, network.bus_position(leg.bus), sells, mw, mvar, index, NOBODY))
             return
         owner = accounts.number(leg.agent)
-        rows = np.flatnonzero(
-            (account == owner) & (is_seller == sells) & (generator < owners.first_store)
-        )
+        rows = np.flatnonzero((account == owner) & (is_seller == sells) & can_contract)
         if outcome.areas is None:
             weights = spread(rows)
         else:

@@ -26,6 +26,8 @@ class Redispatch(NamedTuple):
     """The same, less the change's worth at the market's price."""
     bid_premiums: Floats
     """By bus."""
+    countertrade: float
+    """What power that the market sent across a border, and the ISO sends back, loses in worth."""
     cost: float
     """All that the stage leaves the ISO short of, but for losses at the market's price."""
 
@@ -42,10 +44,9 @@ def redispatch_between(
     unit_premiums = payments - worth(price[at_bus], after.p_mw - before.p_mw)
     given_up_mw = before.responsive_mw - after.responsive_mw
     bid_premiums = _bid_payments(market, final, terms) - worth(price, given_up_mw)
-    # Power that the market sent across a border, and the ISO sends back, changes in worth.
     countertrade = worth(price, net_withdrawal_mw(market) - net_withdrawal_mw(final))
     cost = float(unit_premiums.sum() + bid_premiums.sum() + countertrade.sum())
-    return Redispatch(payments, unit_premiums, bid_premiums, cost)
+    return Redispatch(payments, unit_premiums, bid_premiums, float(countertrade.sum()), cost)
 
 
 def _unit_payments(market: Trade, final: Trade, terms: SettlementTerms) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.market.policy import Policy
 from market_sim.market.rights import Rights
-from market_sim.settlement.ledger import ISO, Ledger
 from market_sim.settlement.losses import net_withdrawal_mw
 from market_sim.settlement.prices import under_rule, worth
 from market_sim.settlement.trades import SettlementTerms, Trade
@@ -35,9 +34,7 @@ def prices_without_losses(trade: Trade, policy: Policy) -> Floats:
     return under_rule(outcome.price_p - outcome.loss, trade.result, policy)
 
 
-def settle_rights(
-    ledger: Ledger, rights: Rights, first: Trade, terms: SettlementTerms
-) -> RightsPayout:
+def settle_rights(rights: Rights, first: Trade, terms: SettlementTerms) -> RightsPayout:
     """Rights that run against the congestion pay in full, and add to what the others share."""
     price, hours = prices_without_losses(first, terms.policy), terms.round_hours
     rent = hours * float(worth(price, net_withdrawal_mw(first)).sum())
@@ -47,8 +44,6 @@ def settle_rights(
     funds = max(rent - target[target < 0].sum(), 0.0)
     if owed - funds > max(_LEAST_SHORTFALL_SHARE * owed, _LEAST_SHORTFALL):
         payout = np.where(target > 0, target * funds / owed, target)
-    ledger.pay(ISO, rights.account, "ftr_payout", payout)
-    ledger.pay(rights.account, ISO, "ftr_bought", purchase_cost(rights, hours))
     return RightsPayout(difference, target, payout, rent)
 
 

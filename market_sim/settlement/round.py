@@ -1,6 +1,6 @@
 """Settling one round, over all its stages. docs/model.md lists the ledger's items."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ from market_sim.arrays import Floats
 from market_sim.market.records import Rows
 from market_sim.settlement.contracts import settle_contracts
 from market_sim.settlement.cost_sharing import LEAST_POOL_SHARE, CostSharing
-from market_sim.settlement.ledger import ISO, Ledger
-from market_sim.settlement.losses import has_loss_charge, loss_cost
+from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
+from market_sim.settlement.losses import has_loss_charge, loss_account, total_paid, withdrawn_mw
 from market_sim.settlement.make_whole import Claims, bid_claims, generator_claims, running_shortfall
+from market_sim.settlement.payments import LOAD, NETWORK_REVENUE, POOL_LOAD, Entry
 from market_sim.settlement.pool import PoolBills, settle_reactive_power, settle_real_power
 from market_sim.settlement.prices import reactive_prices, worth
 from market_sim.settlement.redispatch import Redispatch, redispatch_between
@@ -35,6 +36,11 @@ class Settled(NamedTuple):
     """By a contract's account: power wheeled out less power wheeled in, at the contract's price."""
     redispatch_cost: float
     """Charged to all load. Contracts pay their part within their wheeling charge."""
+    congestion_rent: float
+    loss_surplus: float
+    reactive_surplus: float
+    network_revenue: float
+    """Those three, less what rules pay out of them. The ISO passes it to the Transco."""
 
 
 class Shortfall(NamedTuple):
@@ -89,27 +95,73 @@ class RoundSettlement:
         if self._reserve_payments is not None:
             amount -= self._reserve_payments
         amount[list(final.result.auction.self_scheduled)] = 0.0
+        amount[self._terms.is_virtual] = 0.0
         whole_mw = np.abs(final.result.outcome.p_mw)
         return Shortfall(amount, hours * np.abs(final.sold_mw), hours * whole_mw)
 
-    def book(self, ledger: Ledger, uplift: Floats | None = None) -> Settled:
-        """`uplift` is by generator."""
+    def book(
+        self, ledger: Ledger, entries: Sequence[Entry] = (), uplift: Floats | None = None
+    ) -> Settled:
+        """Book the round's energy, the rules' `entries`, and the network's revenue.
+
+        That revenue is worked out from prices and flows, so the ISO ends with nothing only if
+        every payment has its payer. `uplift` is by generator.
+        """
         terms, trades, final = self._terms, self.trades, self.trades[-1]
+        hours = terms.round_hours
         bills = settle_real_power(ledger, trades, terms, self.redispatch)
+        outflows_mw = [withdrawn_mw(trade) for trade in trades]
+        losses = loss_account(trades, outflows_mw, terms)
+        merchandising = total_paid(outflows_mw, [trade.prices.by_bus for trade in trades])
+        rent = merchandising + losses.charge - losses.surplus
+        rent += self.redispatch.countertrade if self.redispatch else 0.0
+
         price_q = reactive_prices(final.result.outcome, terms.policy)
+        loss_charge, reactive_surplus = losses.charge, 0.0
         if not np.isnan(price_q).all():
-            settle_reactive_power(ledger, final, price_q, terms)
+            support_cost = settle_reactive_power(ledger, final, price_q, terms)
+            brought_in = self._reactive_income(price_q)
+            deficit = max(-brought_in, 0.0) if has_loss_charge(trades, terms.policy) else 0.0
+            loss_charge += deficit
+            reactive_surplus = hours * (brought_in + deficit) - support_cost
+
         price_p, paid_without_load, shared = final.prices.by_bus, 0.0, None
-        if has_loss_charge(trades, terms.policy) or terms.policy.offer_cap is not None:
-            sharing, by_bus = self._share_costs(ledger, bills, price_q, uplift)
+        if (
+            has_loss_charge(trades, terms.policy)
+            or terms.policy.offer_cap is not None
+            or loss_charge
+            or any(entry.group in (LOAD, POOL_LOAD) for entry in entries)
+        ):
+            sharing, by_bus = self._share_costs(ledger, bills, loss_charge, entries, uplift)
             price_p, paid_without_load = self._all_in_prices(by_bus, sharing.rate_per_mw)
             shared = sharing.charged
-        rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, terms.round_hours)
-        redispatch_cost = terms.round_hours * self.redispatch.cost if self.redispatch else 0.0
-        return Settled(price_p, price_q, paid_without_load, rows, wheeled_worth, redispatch_cost)
+        rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
+        revenue = hours * (rent + losses.surplus) + reactive_surplus
+        for entry in entries:
+            if entry.group not in (LOAD, POOL_LOAD):
+                ledger.pay(entry.payer, entry.payee, entry.item, entry.amount)
+                revenue -= entry.owed_by_group if entry.group == NETWORK_REVENUE else 0.0
+        ledger.pay(ISO, TRANSCO, "network_revenue", revenue)
+        return Settled(
+            price_p=price_p,
+            price_q=price_q,
+            paid_without_load=paid_without_load,
+            contract_rows=rows,
+            wheeled_worth=wheeled_worth,
+            redispatch_cost=hours * self.redispatch.cost if self.redispatch else 0.0,
+            congestion_rent=hours * rent,
+            loss_surplus=hours * losses.surplus,
+            reactive_surplus=reactive_surplus,
+            network_revenue=revenue,
+        )
 
     def _share_costs(
-        self, ledger: Ledger, bills: PoolBills, price_q: Floats, uplift: Floats | None
+        self,
+        ledger: Ledger,
+        bills: PoolBills,
+        loss_charge: float,
+        entries: Sequence[Entry],
+        uplift: Floats | None,
     ) -> tuple[CostSharing, Floats]:
         """Pay what is owed beyond the prices, and charge load for it. Also gives the bills."""
         terms, trades, market = self._terms, self.trades, self._market_trades[-1]
@@ -124,28 +176,35 @@ class RoundSettlement:
         ledger.pay(ISO, buyers, "make_whole", to_bids[loads])
 
         sharing = CostSharing(trades[-1], terms, hours * of_units.margin, hours * of_bids.margin)
-        if has_loss_charge(trades, terms.policy):
-            cost = loss_cost(trades, terms.policy) + self._reactive_deficit(price_q)
-            sharing.charge_all_load(ledger, "loss_charge", hours * cost)
+
+        def pass_on(group: str, charge: Callable[[Ledger, str, float], None]) -> None:
+            for entry in entries:
+                if entry.group == group:
+                    ledger.pay(entry.payer, entry.payee, entry.item, entry.amount)
+                    charge(ledger, entry.charge_item, entry.owed_by_group)
+
+        sharing.charge_all_load(ledger, "loss_charge", hours * loss_charge)
         if self.redispatch:
             sharing.charge_all_load(ledger, "redispatch_charge", hours * self.redispatch.cost)
         if self._reserve_payments is not None:
             ledger.pay(ISO, sellers, "reserve_sold", self._reserve_payments[units])
             sharing.charge_all_load(ledger, "reserve_charge", self._reserve_payments.sum())
+        pass_on(LOAD, sharing.charge_all_load)
         sharing.charge_pool_load(ledger, "make_whole_charge", to_units.sum() + to_bids.sum())
         sharing.charge_pool_load(ledger, "balancing_charge", bills.balancing_cost)
         if uplift is not None:
             ledger.pay(ISO, sellers, "uplift", uplift[units])
             sharing.charge_pool_load(ledger, "uplift_charge", uplift.sum())
+        pass_on(POOL_LOAD, sharing.charge_pool_load)
         by_bus = bills.by_bus - to_bids
         by_bus[loads] += sharing.charged[terms.load_rows]
         return sharing, by_bus
 
-    def _reactive_deficit(self, price_q: Floats) -> float:
-        """Per hour: what reactive losses cost beyond what reactive prices bring in."""
+    def _reactive_income(self, price_q: Floats) -> float:
+        """Per hour: reactive prices times the MVAr that leave the network."""
         positions = self.trades[-1].positions
-        injected_mvar = np.where(positions.is_seller, positions.q_mvar, -positions.q_mvar)
-        return max(float(worth(price_q[positions.bus], injected_mvar).sum()), 0.0)
+        withdrawn_mvar = np.where(positions.is_seller, -positions.q_mvar, positions.q_mvar)
+        return float(worth(price_q[positions.bus], withdrawn_mvar).sum())
 
     def _all_in_prices(self, bills: Floats, rate_per_mw: float) -> tuple[Floats, float]:
         final, hours = self.trades[-1], self._terms.round_hours

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Bools, Floats, Ints
+from market_sim.arrays import Bools, Floats, Ints, Objects
 from market_sim.market.policy import Policy
 from market_sim.market.reactive_support import ReactiveSupport
 from market_sim.settlement.ledger import Accounts
@@ -24,12 +24,30 @@ class SettlementTerms:
     round_hours: float
     accounts: Accounts
     owners: Owners
-    is_store: Bools
-    is_scheduled_store: Bools
-    """A day-ahead market plans it, so it has no offer in later stages."""
-    is_plant: Bools
-    """By generator: neither a store nor a dispatchable load."""
+    kinds: Objects
+    """By generator: `plant`, `load`, `store` or `virtual`."""
+    schedules_stores: bool = False
+    """Whether a stage plans the stores ahead, so that they have no offers in later ones."""
+    has_fixed_losses: bool = False
+    """In shunts or DC lines, whatever the flows."""
+    is_lossless: bool = False
     support: Sequence[ReactiveSupport] = ()
+
+    @cached_property
+    def is_plant(self) -> Bools:
+        return np.asarray(self.kinds == "plant")
+
+    @cached_property
+    def is_store(self) -> Bools:
+        return np.asarray(self.kinds == "store")
+
+    @cached_property
+    def is_virtual(self) -> Bools:
+        return np.asarray(self.kinds == "virtual")
+
+    @cached_property
+    def is_scheduled_store(self) -> Bools:
+        return self.is_store & self.schedules_stores
 
     @cached_property
     def units(self) -> Ints:

@@ -1,18 +1,23 @@
 """Every money figure of a round, from the ledger and the true costs. docs/model.md defines them."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.agents.trading import TradingFloor
 from market_sim.arrays import Floats
+from market_sim.components.admission import Auctions
+from market_sim.components.payment_rules import ROUNDING_MONEY
+from market_sim.errors import MarketSimError
 from market_sim.market.conditions import Conditions
 from market_sim.market.production_cost import OfferTable
 from market_sim.scenario.setup import Setup
-from market_sim.settlement.ledger import TRANSCO, Ledger
+from market_sim.settlement.ledger import ISO, TRANSCO
 from market_sim.settlement.positions import NOBODY
-from market_sim.stages.sequence import PlayedRound
+from market_sim.settlement.trades import SettlementTerms
+from market_sim.stages.sequence import Market, PlayedRound
 
 _NO_LOAD_MW = 1e-3
 
@@ -35,16 +40,30 @@ class Valuation(NamedTuple):
     """With emissions costed at the carbon price."""
 
 
+class ClosedRound(NamedTuple):
+    """A round that failed has only `played`."""
+
+    played: PlayedRound
+    valuation: Valuation | None = None
+    receipts: Floats | None = None
+    """By account."""
+    profits: Floats | None = None
+
+    def profit_of(self, account: int) -> float:
+        return math.nan if self.profits is None else float(self.profits[account])
+
+
 class Books:
-    def __init__(self, setup: Setup, floor: TradingFloor, account_count: int) -> None:
+    def __init__(self, setup: Setup, floor: TradingFloor, terms: SettlementTerms) -> None:
+        account_count = len(terms.accounts)
         scenario, self._generators = setup.scenario, setup.network.generators
-        self._floor = floor
+        self._floor, self._government = floor, terms.accounts.number("government")
         self._hours = scenario.round_hours
         self._carbon_price = scenario.policy.carbon_price
         self._value_of_lost_load = scenario.market.value_of_lost_load
         self._count = account_count
         # A store's prices stand for energy whose cost counts in the round in which it is made.
-        self._first_store = len(self._generators) - len(setup.storage)
+        self._has_cost = ~terms.is_store & ~terms.is_virtual
         # Unowned rows go to the ISO's account; they have no cost and no load.
         self._owner = np.where(floor.owners.of_generator == NOBODY, 0, floor.owners.of_generator)
         self._load_owner = np.where(floor.owners.of_load == NOBODY, 0, floor.owners.of_load)
@@ -56,19 +75,43 @@ class Books:
             if agent.role == "disco":
                 self._is_consumer[agent.account], self._is_producer[agent.account] = 1.0, 0.0
 
-    def value(
+    def play(
+        self,
+        market: Market,
+        auctions: Auctions,
+        conditions: Conditions,
+        shifted_mw: Floats | None,
+        costs: OfferTable,
+    ) -> ClosedRound:
+        """Play a round in the real market or in a counterfactual one, and close its books."""
+        played = market.play(conditions.round, conditions.hour, auctions)
+        if played.view.settled is None:
+            return ClosedRound(played)
+        ledger, valuation = played.view.ledger, self._value(played, conditions, shifted_mw, costs)
+        if self._carbon_price:
+            amounts = self._carbon_price * valuation.emissions_t
+            ledger.pay(self._owner, ledger.accounts.number("government"), "carbon", amounts)
+        receipts = ledger.balances()
+        left = abs(receipts[ISO])
+        # The sides of a contract may differ by a millionth of a MW.
+        if left > ROUNDING_MONEY and left > 1e-7 * ledger.turnover():
+            raise MarketSimError(
+                f"round {conditions.round}: the settlement leaves {receipts[ISO]:,.6g} $ with the"
+                f" ISO, after paying {', '.join(ledger.totals())}"
+            )
+        profits = receipts.copy()
+        profits[: self._count] += self._retail_price * valuation.fixed_mwh + valuation.net_worth
+        return ClosedRound(played, valuation, receipts, profits)
+
+    def _value(
         self,
         played: PlayedRound,
         conditions: Conditions,
         shifted_mw: Floats | None,
         costs: OfferTable,
     ) -> Valuation:
-        assert played.payments is not None
-        outcome, hours, switching = (
-            played.final.outcome,
-            self._hours,
-            played.payments.switching_cost,
-        )
+        outcome, hours, switching = played.view.outcome, self._hours, played.switching_cost
+        assert played.view.settled is not None
         real, reactive = costs.costs(outcome.p_mw, outcome.q_mvar)
         running_cost = (real + reactive) * outcome.offers.online
         spent = hours * running_cost if switching is None else hours * running_cost + switching
@@ -79,9 +122,11 @@ class Books:
             served_mw, value = disco.consumption(conditions, shifted_mw, outcome)
             fixed_mwh[disco.account] = hours * served_mw
             net_worth[disco.account] += hours * value
-        wheeled = played.payments.settled.wheeled_worth
+        wheeled = played.view.settled.wheeled_worth
         for account, amount in wheeled.items():
             net_worth[account] += amount
+        if played.other_costs is not None:
+            net_worth -= played.other_costs[: self._count]
         emissions_t = hours * self._generators.emissions_t_per_mwh * np.maximum(outcome.p_mw, 0.0)
         welfare = float(self._value_of_lost_load * fixed_mwh.sum() + net_worth.sum())
         welfare -= hours * (outcome.capacitor_cost + outcome.device_cost)
@@ -96,32 +141,18 @@ class Books:
             welfare_net_of_carbon=welfare - self._carbon_price * float(emissions_t.sum()),
         )
 
-    def charge_carbon(self, ledger: Ledger, valuation: Valuation) -> None:
-        if self._carbon_price:
-            amounts = self._carbon_price * valuation.emissions_t
-            ledger.pay(self._owner, ledger.accounts.number("government"), "carbon", amounts)
-
-    def profits(self, receipts: Floats, valuation: Valuation) -> Floats:
-        """By account, for the round. Accounts opened during the run have only their receipts."""
-        profits = receipts.copy()
-        profits[: self._count] += self._retail_price * valuation.fixed_mwh + valuation.net_worth
-        return profits
-
-    def figures(
-        self, played: PlayedRound, valuation: Valuation, profits: Floats
-    ) -> dict[str, float]:
-        """The money columns of `rounds`, once everything is booked."""
-        assert played.payments is not None
-        outcome, ledger, settled = (
-            played.final.outcome,
-            played.payments.ledger,
-            played.payments.settled,
-        )
+    def figures(self, closed: ClosedRound, paid: Mapping[str, float]) -> dict[str, float]:
+        """The money columns of `rounds`. `paid` has the ledger's totals by item."""
+        played, valuation, _, profits = closed
+        outcome, settled = played.view.outcome, played.view.settled
+        assert settled is not None
+        assert valuation is not None
+        assert profits is not None
         start_stop_cost = valuation.switching_cost / self._hours
         of_devices = outcome.capacitor_cost + outcome.device_cost
         real_cost, reactive_cost = (
-            float(outcome.real_cost[: self._first_store].sum()),
-            float(outcome.reactive_cost[: self._first_store].sum()),
+            float(outcome.real_cost[self._has_cost].sum()),
+            float(outcome.reactive_cost[self._has_cost].sum()),
         )
         own = profits[: self._count]
         above_retail = (self._value_of_lost_load - self._retail_price) @ valuation.fixed_mwh
@@ -133,17 +164,8 @@ class Books:
             f"{result.stage}_price": mean_price
             if result.outcome.price_p is settled.price_p
             else _mean_price(result.outcome.price_p, load_mw)
-            for result in played.results
+            for result in played.view.results
         }
-        totals = ledger.totals(
-            "network_revenue",
-            "carbon",
-            "uplift",
-            "reserve_sold",
-            "make_whole",
-            "loss_charge",
-            "ftr_payout",
-        )
         return by_stage | {
             "cost": real_cost + reactive_cost + of_devices + start_stop_cost,
             "real_cost": real_cost,
@@ -153,15 +175,21 @@ class Books:
             "start_stop_cost": start_stop_cost,
             "true_cost": float(valuation.running_cost.sum()) + of_devices + start_stop_cost,
             "mean_price": mean_price,
-            "network_revenue": totals["network_revenue"],
-            "uplift": totals["uplift"],
-            "reserve_payment": totals["reserve_sold"],
+            "network_revenue": settled.network_revenue,
+            "congestion_rent": settled.congestion_rent,
+            "loss_surplus": settled.loss_surplus,
+            "reactive_surplus": settled.reactive_surplus,
+            "uplift": paid.get("uplift", 0.0),
+            "reserve_payment": paid.get("reserve_sold", 0.0),
             "redispatch_cost": settled.redispatch_cost,
-            "ftr_payout": totals["ftr_payout"],
-            "ftr_shortfall": played.payments.figures.get("ftr_shortfall", 0.0),
-            "make_whole": totals["make_whole"],
-            "loss_charge": totals["loss_charge"],
-            "carbon_revenue": totals["carbon"],
+            "ftr_payout": paid.get("ftr_payout", 0.0),
+            "ftr_shortfall": 0.0,
+            "make_whole": paid.get("make_whole", 0.0),
+            "loss_charge": paid.get("loss_charge", 0.0),
+            "carbon_revenue": paid.get("carbon", 0.0),
+            "government_spending": round(
+                paid.get("carbon", 0.0) - float(profits[self._government]), 6
+            ),
             "consumer_surplus": float(own @ self._is_consumer + above_retail),
             "producer_surplus": float(own @ self._is_producer),
             "transco_surplus": float(profits[TRANSCO]),

@@ -3,6 +3,7 @@
 import io
 import json
 from collections import Counter, defaultdict, deque
+from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, BinaryIO
@@ -10,39 +11,13 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from market_sim.agents.messages import Bulletin, Load, Statement, StoreUnit, Unit
-from market_sim.agents.negotiation import Past
-from market_sim.agents.submissions import Submission
 from market_sim.arrays import State
-from market_sim.clearing.day_ahead.day import Schedule, UnitStatus
-from market_sim.clearing.preparation.reserve_limits import ReserveLayout, UnitRows
-from market_sim.clearing.solvers.last_solution import LastSolution, Layout
 from market_sim.errors import InputError, Problem
-from market_sim.market.auction import Party
-from market_sim.market.contracts import Contract, Leg
-from market_sim.market.offers import Bid, Offer, TwoStageOffer
-from market_sim.market.opportunity_costs import OpportunityCost
-from market_sim.market.outcome import TradingAreas
-from market_sim.market.reserves import ReserveAwards, ShortageCurves
-from market_sim.market.rights import Rights
-from market_sim.market.store_offers import StoreOffer
-from market_sim.network.curves import FREE, Curve
-from market_sim.simulation.order_book import Order
-from market_sim.stages.day_ahead.operating_plan import OperatingPlan
-from market_sim.stages.rights.bidding import Exposure, PastRound
+from market_sim.network.curves import FREE
 
 # Folders with an earlier version's checkpoint are played again, so only this one is ever read.
 FORMAT_VERSION = 3
-_MESSAGES: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(Bid, Bulletin, Contract, Curve, Leg, Load, Offer, Party, Statement, Unit),
-        *(Exposure, PastRound, Rights, StoreOffer, StoreUnit, TwoStageOffer),
-        *(LastSolution, Layout, OpportunityCost, ReserveAwards, ShortageCurves),
-        *(ReserveLayout, UnitRows),
-        *(OperatingPlan, Order, Past, Schedule, Submission, TradingAreas, UnitStatus),
-    )
-}
+_OWN = "market_sim."
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _FACTORIES: dict[str, Any] = {kind.__name__: kind for kind in (int, float, list, dict, set)}
 
@@ -69,8 +44,8 @@ def _plain(value: Any, arrays: list[Any]) -> Any:
         return ["array", len(arrays) - 1]
     if kind is list or kind in _COLLECTIONS.values():
         return [kind.__name__, *each(value)]
-    if kind in _MESSAGES.values():
-        return [kind.__name__, _plain(value._asdict(), arrays)]
+    if isinstance(value, tuple) and hasattr(value, "_asdict") and kind.__module__.startswith(_OWN):
+        return [f"{kind.__module__}:{kind.__name__}", _plain(value._asdict(), arrays)]
     if kind in (dict, MappingProxyType, Counter):
         return ["Counter" if kind is Counter else "dict", each(value), each(value.values())]
     if kind is defaultdict and value.default_factory in _FACTORIES.values():
@@ -90,9 +65,9 @@ def _typed(value: Any, arrays: Any) -> Any:
     def each(items: Any) -> list[Any]:
         return [_typed(item, arrays) for item in items]
 
-    if tag in _MESSAGES:
-        message = _MESSAGES[tag](**_typed(rest[0], arrays))
-        return FREE if tag == "Curve" and message == FREE else message
+    if tag.startswith(_OWN):
+        message = _message_type(tag)(**_typed(rest[0], arrays))
+        return FREE if type(message) is type(FREE) and message == FREE else message
     if tag in ("dict", "Counter", "defaultdict"):
         pairs = dict(zip(each(rest[0]), each(rest[1]), strict=True))
         if tag == "defaultdict":
@@ -108,6 +83,19 @@ def _typed(value: Any, arrays: Any) -> Any:
         case "path":
             return Path(rest[0])
     return each(rest) if tag == "list" else _COLLECTIONS[tag](each(rest))
+
+
+def _message_type(tag: str) -> Any:
+    """Only this package's named tuples are built, so a checkpoint can run no other code."""
+    module, _, name = tag.partition(":")
+    is_module = all(part.isidentifier() and part[0] != "_" for part in module.split("."))
+    try:
+        kind = getattr(import_module(module), name) if is_module else None
+    except (ImportError, AttributeError):
+        kind = None
+    if not (isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_asdict")):
+        raise ValueError(f"it holds an unknown {tag}")
+    return kind
 
 
 def to_bytes(state: State) -> bytes:

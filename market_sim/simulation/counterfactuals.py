@@ -1,4 +1,4 @@
-"""What would have happened on other offers. Each plays the stages as the market itself does."""
+"""What would have happened on other offers. Each plays and closes a round as the market does."""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +9,14 @@ from market_sim.agents.genco import Genco
 from market_sim.agents.strategies.best_response import BestResponse
 from market_sim.agents.strategies.levers import Lever
 from market_sim.agents.trading import TradingFloor
-from market_sim.agents.transco import Transco
-from market_sim.arrays import Floats, State
+from market_sim.arrays import State
 from market_sim.market.auction import Auction
-from market_sim.market.conditions import Conditions
 from market_sim.market.production_cost import OfferTable
-from market_sim.settlement.transmission import Charger
+from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.books import Books
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.order_book import OrderBook, RevisedOrders
-from market_sim.stages.base import Auctions
-from market_sim.stages.sequence import StageSequence
+from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 
@@ -30,82 +27,45 @@ class TruthfulTwin(Stateful):
     stands where the market stands.
     """
 
-    STATE = ("_stages", "_has_parted")
+    STATE = ("market", "_has_parted")
 
-    def __init__(self, stages: StageSequence | None, floor: TradingFloor, books: Books) -> None:
-        """Without `stages` it is not played, and only knows when there is nothing to lose."""
-        self._stages, self._floor, self._books = stages, floor, books
+    def __init__(self, market: Market | None, floor: TradingFloor, books: Books) -> None:
+        """Without a `market` it is not played, and only knows when there is nothing to lose."""
+        self.market, self._floor, self._books = market, floor, books
         self._has_parted = False
 
-    def welfare(self, market: StageSequence, orders: OrderBook, costs: OfferTable) -> float | None:
-        """Of the open round, before the market plays it. None if it equals the market's."""
+    def follow(self, real: Market, orders: OrderBook) -> None:
+        """Before the real market plays a round in which the two may part."""
+        may_part = real.links_rounds and (self._floor.reofferers or not orders.is_truthful)
+        if self.market and may_part and not self._has_parted:
+            self.market.restore(real.state())
+
+    def welfare(self, real: Market, orders: OrderBook, costs: OfferTable) -> float | None:
+        """Of the open round. None if it equals the market's."""
         if not self._has_parted and orders.is_truthful:
             return None
-        if (market.links_rounds or market.stores.links_rounds) and not self._has_parted:
-            self._has_parted = True
-            if self._stages:
-                self._stages.restore(market.state())
-        if self._stages is None:
+        self._has_parted = real.links_rounds
+        if self.market is None:
             return math.nan
-        truthful = RevisedOrders(orders, self._stages.stores.showing(self._floor.truthful))
-        played = self._stages.play(orders.conditions.round, truthful)
-        if played.payments is None:
-            return math.nan
-        valuation = self._books.value(played, orders.conditions, orders.shifted_mw, costs)
-        return valuation.welfare_net_of_carbon
+        truthful = RevisedOrders(orders, self.market, self._floor.truthful, orders.reoffers or ())
+        closed = self._books.play(
+            self.market, truthful, orders.conditions, orders.shifted_mw, costs
+        )
+        return closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
 
 
-class Replay(Stateful):
+class Replay(NamedTuple):
     """A second market, which tells what one GENCO would earn at another level."""
 
-    STATE = ("stages", "charger")
-
-    def __init__(
-        self,
-        stages: StageSequence,
-        charger: Charger,
-        real_stages: StageSequence,
-        transco: Transco,
-        floor: TradingFloor,
-        books: Books,
-    ) -> None:
-        self.stages, self.charger = stages, charger
-        self.real_stages = real_stages
-        self._transco, self._floor, self._books = transco, floor, books
-
-    def real_market(self) -> State:
-        """Where the real market stands, for `restore`."""
-        return {"stages": self.real_stages.state(), "charger": self._transco.charger.state()}
-
-    def with_solver_of(self, real: State, own: State) -> State:
-        """A stage that links no rounds stands as in the real market, with its solver's memory."""
-        return own | {"stages": self.stages.with_links_of(real["stages"], own["stages"])}
+    market: Market
+    floor: TradingFloor
+    books: Books
 
     def at_level(
         self, orders: OrderBook, genco: Genco, lever: Lever, level: float
     ) -> RevisedOrders:
-        revise = partial(self._floor.with_level, genco, lever, level)
-        return RevisedOrders(orders, self.stages.stores.showing(revise))
-
-    def profit(
-        self,
-        genco: Genco,
-        auctions: Auctions,
-        conditions: Conditions,
-        shifted_mw: Floats | None,
-        costs: OfferTable,
-    ) -> float:
-        """Play one round, with every stage and charge. NaN if it fails."""
-        round, books = conditions.round, self._books
-        played = self.stages.play(round, auctions)
-        if played.payments is None:
-            return math.nan
-        final, ledger = played.final, played.payments.ledger
-        positions = played.payments.trades[-1].positions
-        self._transco.collect(round, final.auction, final.outcome, positions, ledger, self.charger)
-        valuation = books.value(played, conditions, shifted_mw, costs)
-        books.charge_carbon(ledger, valuation)
-        return float(books.profits(ledger.balances(), valuation)[genco.account])
+        revise = partial(self.floor.with_level, genco, lever, level)
+        return RevisedOrders(orders, self.market, revise, [genco.name])
 
 
 class _AsForecast(NamedTuple):
@@ -119,6 +79,9 @@ class _AsForecast(NamedTuple):
     def actual(self, round: int) -> Auction:
         return self.orders.forecast(round)
 
+    def reopen(self, earlier: Sequence[StageResult]) -> None:
+        pass
+
 
 def best_responders(floor: TradingFloor) -> list[Genco]:
     return [genco for genco in floor.gencos if isinstance(genco.strategy, BestResponse)]
@@ -127,33 +90,34 @@ def best_responders(floor: TradingFloor) -> list[Genco]:
 def respond(
     genco: Genco,
     replay: Replay,
+    real: State,
     orders: OrderBook,
     horizon: Sequence[int],
     environment: Environment,
 ) -> None:
     """Replace a best responder's new orders by those at its best level.
 
-    At a gate, that is one level for the whole `horizon`, going by the forecast.
+    At a gate, that is one level for the whole `horizon`, going by the forecast. `real` is where
+    the real market stands.
     """
     now, strategy = orders.conditions.round, genco.strategy
-    if replay.real_stages.links_rounds and not horizon:
-        return
     rounds = horizon or [now]
     costs = {round: environment.fleet(round, now if horizon else None).costs for round in rounds}
-    real = replay.real_market()
 
     def profit_at(level: float) -> float:
-        replay.restore(real)
+        replay.market.restore(real)
         auctions = _AsForecast(replay.at_level(orders, genco, strategy.lever, level))
         total = 0.0
         for round in rounds:
             submission, seen = orders.as_submitted(round)
-            total += replay.profit(genco, auctions, seen, submission.shifted_mw, costs[round])
-            total -= replay.stages.stores.opportunity_cost[list(genco.stores)].sum()
+            closed = replay.books.play(
+                replay.market, auctions, seen, submission.shifted_mw, costs[round]
+            )
+            total += closed.profit_of(genco.account)
+            total -= closed.played.view.opportunity_cost[list(genco.stores)].sum()
         return -math.inf if math.isnan(total) else total
 
     level = strategy.respond(profit_at)
-    replay.restore(real)
     orders.revise(rounds, replay.at_level(orders, genco, strategy.lever, level).revise)
     for round in rounds:
         genco.decisions.setdefault(round, []).append((genco.name, strategy.lever, level))

@@ -35,6 +35,7 @@ class Environment:
         self._scenario = scenario = setup.scenario
         self._episodes = Episodes(setup.events, scenario.rounds, scenario.seed)
         self._fleet: Fleet | None = None
+        self._virtual = {g for g, asset in setup.cast.assets.items() if asset.kind == "virtual"}
 
     def fleet(self, round: int, known_at: int | None = None) -> Fleet:
         episodes = self._episodes.holding(round, known_at)
@@ -45,16 +46,17 @@ class Environment:
         return fleet
 
     def actual(self, round: int) -> Conditions:
-        return self._conditions(round, None)
+        return self.conditions(round, None)
 
     def forecast(self, round: int, known_at: int) -> Conditions:
-        """As seen before round `known_at`: with errors, and without later random events.
+        return self.conditions(round, known_at)
 
-        It reaches past the run's end. Where a dated series ends there, its last day repeats.
+    def conditions(self, round: int, known_at: int | None = None) -> Conditions:
+        """As they turn out, or as forecast before round `known_at`.
+
+        A forecast has errors, and no later random events. It reaches past the run's end. Where a
+        dated series ends there, its last day repeats.
         """
-        return self._conditions(round, known_at)
-
-    def _conditions(self, round: int, known_at: int | None) -> Conditions:
         setup, scenario = self._setup, self._scenario
         demand, fleet = scenario.demand, self.fleet(round, known_at)
         factor = setup.loads.factors_in(round, is_forecast=known_at is not None)
@@ -73,6 +75,8 @@ class Environment:
                 share = min(max(series.at(round) + float(misses[generator]), 0.0), 1.0)
                 offers[generator] = _derated(offers[generator], share)
             truthful = tuple(offers)
+        if self._virtual and known_at is None:
+            truthful = tuple(OFFLINE if g in self._virtual else o for g, o in enumerate(truthful))
         hour = setup.start_hour + round * scenario.round_hours
         if setup.calendar:
             hour = setup.calendar.hour(round)

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from market_sim.agents.submissions import Submission
 from market_sim.arrays import Floats
-from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
 from market_sim.results.metrics import lerner_index
 from market_sim.settlement.trades import SettlementTerms
 from market_sim.simulation.books import ratio
+from market_sim.simulation.order_book import OrderBook
 
 _IDLE_MW = 1e-4
 
 
 def market_power(
     outcome: Outcome,
-    submitted: tuple[Submission, Conditions],
+    orders: OrderBook,
     marginal_cost: Floats,
     available_mw: Floats,
     terms: SettlementTerms,
 ) -> dict[str, float]:
     """Stores and dispatchable loads are left out."""
-    submission, seen = submitted
+    submission, seen = orders.as_submitted(orders.conditions.round)
+    again = orders.reoffered_units
     owners = np.maximum(terms.owners.of_generator, 0)
     units = (terms.is_plant & (outcome.p_mw > _IDLE_MW)).nonzero()[0]
     output_mw = outcome.p_mw[units]
@@ -37,6 +37,8 @@ def market_power(
     marked_up = 0.0
     for unit, mw in zip(units.tolist(), output_mw.tolist(), strict=True):
         asked, true = submission.asked[unit].cost, seen.truthful[unit].cost
+        if unit in again:
+            asked, true = again[unit].cost, orders.conditions.truthful[unit].cost
         if asked is not true:
             marked_up += mw * (asked.marginal(mw) - true.marginal(mw))
     return {

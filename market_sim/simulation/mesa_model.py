@@ -37,6 +37,7 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=rng)
         self._last_id = 0
         self._market_agents: list[MarketAgent] = []
+        self._added_agents: list[Any] = []
         self._collector: Any = None
         if collect:
             self.datacollector = self._collector = _new_collector()
@@ -46,13 +47,20 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         # Mesa 3.3 numbers agents in a registry that would keep a sweep's every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         agent.unique_id = self._last_id = self._last_id + 1
-        if isinstance(agent, MarketAgent):
-            self._market_agents.append(agent)
+        is_market_agent = isinstance(agent, MarketAgent)
+        (self._market_agents if is_market_agent else self._added_agents).append(agent)
 
     def deregister_agent(self, agent: Any) -> None:
         if isinstance(agent, MarketAgent):
             raise _removal_refused(agent)
         super().deregister_agent(agent)
+        self._added_agents.remove(agent)
+
+    def _step_added_agents(self) -> None:
+        """A user's own Mesa agents, in the order in which they were added."""
+        for agent in list(self._added_agents):
+            if agent in self.agents:
+                agent.step()
 
     def _check_agents(self) -> None:
         """An `AgentSet` can also drop an agent without telling the model."""

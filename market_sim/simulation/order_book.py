@@ -1,6 +1,6 @@
 """What the traders have submitted for the rounds that are still to be played."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,11 +8,14 @@ import numpy as np
 from market_sim.agents.iso import Iso
 from market_sim.agents.messages import Bulletin
 from market_sim.agents.submissions import Submission, as_it_turns_out
-from market_sim.agents.trading import TradingFloor
+from market_sim.agents.trading import Reoffers, TradingFloor
 from market_sim.arrays import Floats
 from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
+from market_sim.market.offers import Offer
+from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.environment import Environment
+from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 Revision: TypeAlias = Callable[[Submission, Conditions], Submission]
@@ -26,7 +29,11 @@ class Order(NamedTuple):
 
 
 class OrderBook(Stateful):
-    """It is the stages' source of auctions. Traders are asked once for each round."""
+    """It is the stages' source of auctions.
+
+    Traders are asked once for each round. Those that offer again are asked a second time, in real
+    time, if that was on a forecast.
+    """
 
     STATE = ("_orders", "_unshifted_mw")
 
@@ -35,23 +42,22 @@ class OrderBook(Stateful):
         self._orders: dict[int, Order] = {}
         self._unshifted_mw: Floats | None = None
         """By bus: load that was to be moved away but was not there, and so is not added later."""
-        self._forecasts: dict[int, Conditions] = {}
-        self._horizon: Sequence[int] = ()
         self.conditions: Conditions
-        """Of the round being played."""
+        """Of the round being played, as the real market shows them."""
         self.shifted_mw: Floats | None = None
         """By bus, in the round being played."""
+        self.reoffers: Reoffers | None = None
+        """In the round being played, once the traders have been asked."""
 
     def open_round(self, round: int, horizon: Sequence[int], last: Bulletin | None) -> None:
-        self._forecasts, self._horizon = {}, horizon
-        stores = self._iso.stages.stores
+        self._horizon, self._last, self.reoffers = horizon, last, None
+        self._drawn: dict[tuple[int, int | None], Conditions] = {}
+        self._shown: dict[tuple[int, int | None], Conditions] = {}
         for ahead in horizon:
             if ahead not in self._orders:
-                forecast = self._forecasts[ahead] = stores.shown(
-                    self._environment.forecast(ahead, round)
-                )
+                forecast = self._seen(ahead, round)
                 self._orders[ahead] = Order(self._floor.gather(forecast, last), round)
-        self.conditions = stores.shown(self._environment.actual(round))
+        self.conditions = self._seen(round, None)
         if round not in self._orders:
             self._orders[round] = Order(self._floor.gather(self.conditions, last), None)
         submission, known_at = self._orders[round]
@@ -61,6 +67,12 @@ class OrderBook(Stateful):
             wanted_mw = self.shifted_mw - owed_mw
             self.shifted_mw = np.maximum(wanted_mw, -self._floor.movable_mw(self.conditions))
             self._unshifted_mw = self.shifted_mw - wanted_mw
+
+    def reopen(self, earlier: Sequence[StageResult]) -> None:
+        if self.reoffers is None and self._orders[self.conditions.round].known_at is not None:
+            self.reoffers = self._floor.gather_again(
+                self.conditions, self.shifted_mw, self._last, earlier
+            )
 
     def close_round(self, round: int) -> None:
         del self._orders[round]
@@ -73,37 +85,55 @@ class OrderBook(Stateful):
 
     @property
     def is_truthful(self) -> bool:
-        return all(order.submission.is_truthful for order in self._orders.values())
+        orders = self._orders.values()
+        return not self.reoffers and all(order.submission.is_truthful for order in orders)
 
-    def as_submitted(self, round: int) -> tuple[Submission, Conditions]:
+    @property
+    def reoffered_units(self) -> dict[int, Offer]:
+        return self._floor.reoffered_units(self.reoffers) if self.reoffers else {}
+
+    def _seen(self, round: int, known_at: int | None, market: Market | None = None) -> Conditions:
+        """As a counterfactual `market` shows them, or else the real one."""
+        if (key := (round, known_at)) not in self._drawn:
+            self._drawn[key] = self._environment.conditions(round, known_at)
+        if market is not None:
+            return market.shown(self._drawn[key])
+        if key not in self._shown:
+            self._shown[key] = self._iso.market.shown(self._drawn[key])
+        return self._shown[key]
+
+    def as_submitted(
+        self, round: int, revised: "RevisedOrders | None" = None
+    ) -> tuple[Submission, Conditions]:
         """With the conditions that the traders saw."""
         submission, known_at = self._orders[round]
-        if known_at is None:
-            return submission, self.conditions
-        if round not in self._forecasts:
-            self._forecasts[round] = self._environment.forecast(round, known_at)
-        return submission, self._forecasts[round]
+        seen = self._seen(round, known_at, revised.market if revised else None)
+        return revised.revise(submission, seen) if revised else submission, seen
 
-    def forecast(self, round: int, revise: Revision | None = None) -> Auction:
+    def forecast(self, round: int, revised: "RevisedOrders | None" = None) -> Auction:
         """Past the horizon nobody is asked yet. They are expected to repeat themselves."""
         horizon = self._horizon
         like = round if round in self._orders else horizon[(round - horizon[0]) % len(horizon)]
-        submission, seen = self.as_submitted(like)
-        if revise:
-            submission = revise(submission, seen)
+        submission, seen = self.as_submitted(like, revised)
         if like != round:
-            ahead = self._environment.forecast(round, horizon[0])
+            ahead = self._seen(round, horizon[0], revised.market if revised else None)
             submission, seen = _repeated(submission, seen, ahead), ahead
         return self._iso.admit(self._floor.auction(submission, seen))
 
-    def actual(self, round: int, revise: Revision | None = None) -> Auction:
-        submission, seen = self.as_submitted(round)
-        if revise:
-            submission = revise(submission, seen)
-        if seen is not self.conditions:
-            submission = as_it_turns_out(submission, seen, self.conditions, self.shifted_mw)
-        submission = self._floor.with_real_load(submission, self.conditions)
-        return self._iso.admit(self._floor.auction(submission, self.conditions))
+    def actual(self, round: int, revised: "RevisedOrders | None" = None) -> Auction:
+        submission, conditions = self.as_submitted(round, revised)
+        if self._orders[round].known_at is not None:
+            seen, conditions = (
+                conditions,
+                self._seen(round, None, revised.market if revised else None),
+            )
+            submission = as_it_turns_out(submission, seen, conditions, self.shifted_mw)
+        if self.reoffers:
+            dropped = revised.agents if revised else ()
+            kept = {name: own for name, own in self.reoffers.items() if name not in dropped}
+            submission = self._floor.with_reoffers(submission, conditions, kept)
+        submission = self._floor.with_real_load(submission, conditions)
+        return self._iso.admit(self._floor.auction(submission, conditions))
 
 
 def _repeated(submission: Submission, seen: Conditions, ahead: Conditions) -> Submission:
@@ -117,13 +147,19 @@ def _repeated(submission: Submission, seen: Conditions, ahead: Conditions) -> Su
 
 
 class RevisedOrders(NamedTuple):
-    """The order book as a counterfactual sees it."""
+    """The order book as a counterfactual market sees it."""
 
     book: OrderBook
+    market: Market
     revise: Revision
+    agents: Collection[str]
+    """Those whose orders are revised. They do not offer again."""
 
     def forecast(self, round: int) -> Auction:
-        return self.book.forecast(round, self.revise)
+        return self.book.forecast(round, self)
 
     def actual(self, round: int) -> Auction:
-        return self.book.actual(round, self.revise)
+        return self.book.actual(round, self)
+
+    def reopen(self, earlier: Sequence[StageResult]) -> None:
+        """The others offer again as they did in the real market."""

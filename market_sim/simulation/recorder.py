@@ -10,19 +10,17 @@ from market_sim.arrays import Floats, Objects
 from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
-from market_sim.market.records import RoundRecord, Rows
+from market_sim.market.records import RoundRecord, Rows, TableSpec
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.positions import NOBODY, Owners
 from market_sim.simulation.events import Episode
-from market_sim.simulation.tables import ROUNDS
-
-_NO_FIGURES = {
-    column.name: math.nan if column.type == "float" else None for column in ROUNDS.columns
-}
 
 
 class Recorder:
-    def __init__(self, setup: Setup, owners: Owners, account_names: Objects) -> None:
+    def __init__(
+        self, setup: Setup, owners: Owners, account_names: Objects, rounds: TableSpec
+    ) -> None:
+        self._no_figures = {c.name: math.nan if c.type == "float" else None for c in rounds.columns}
         self._setup = setup
         self._network = network = setup.network
         self._units = np.flatnonzero(owners.of_generator != NOBODY)
@@ -88,7 +86,7 @@ class Recorder:
     def round_row(
         self, conditions: Conditions, auction: Auction, outcome: Outcome, figures: dict[str, float]
     ) -> Rows:
-        row: dict[str, Any] = _NO_FIGURES | {
+        row: dict[str, Any] = self._no_figures | {
             "hour": conditions.hour,
             "status": outcome.status,
             "solved_by": outcome.solved_by,

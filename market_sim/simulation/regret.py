@@ -1,6 +1,7 @@
 """What each GENCO would have earned at each fixed level, on the same rounds."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from market_sim.market.production_cost import OfferTable
 from market_sim.market.records import Rows
 from market_sim.simulation.counterfactuals import Replay
 from market_sim.simulation.order_book import OrderBook
+from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 
@@ -49,22 +51,27 @@ class RegretMeter(Stateful):
                 self._deviations += [_Deviation(genco, lever, level) for level in levels]
         self._markets: list[State] = []
 
-    def profits(self, orders: OrderBook, horizon: list[int], costs: OfferTable) -> Floats | None:
-        """By deviation, in the open round, before the market plays it. None in the burn-in."""
-        replay, round = self._replay, orders.conditions.round
-        if not self._markets and max([round, *horizon]) < self._burn_in_rounds:
+    def follow(self, real: Market, round: int, horizon: Sequence[int]) -> None:
+        """Before the real market plays a round."""
+        is_due = self._markets or max([round, *horizon]) >= self._burn_in_rounds
+        self._real = real.state() if is_due else None
+
+    def profits(self, orders: OrderBook, costs: OfferTable) -> Floats | None:
+        """By deviation, in the open round. None in the burn-in."""
+        if (real := self._real) is None:
             return None
-        real = replay.real_market()
+        replay, market, round = self._replay, self._replay.market, orders.conditions.round
         self._markets = self._markets or [real] * len(self._deviations)
         profits = np.full(len(self._deviations), math.nan)
         for number, (genco, lever, level) in enumerate(self._deviations):
             # The solver's own memory is the real market's, so that ties are broken alike.
-            replay.restore(replay.with_solver_of(real, self._markets[number]))
+            market.restore(market.with_links_of(real, self._markets[number]))
             auctions = replay.at_level(orders, genco, lever, level)
-            profits[number] = replay.profit(
-                genco, auctions, orders.conditions, orders.shifted_mw, costs
+            closed = replay.books.play(
+                market, auctions, orders.conditions, orders.shifted_mw, costs
             )
-            self._markets[number] = replay.state()
+            profits[number] = closed.profit_of(genco.account)
+            self._markets[number] = market.state()
         return profits if round >= self._burn_in_rounds else None
 
     def rows(self, at_levels: Floats, real_profits: Floats) -> Rows:

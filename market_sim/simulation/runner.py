@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from market_sim.agents.learned import LEARNED
 from market_sim.errors import InputError, InputWarning, exit_as_error
 from market_sim.market.calendar import Calendar
+from market_sim.market.records import TableSpec
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Results
 from market_sim.results.batch import ROUND, Batch, calendar_in, keyed, with_time
@@ -26,7 +27,13 @@ from market_sim.simulation.provenance import changes_between, provenance, record
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-RUN_TABLES = (*keyed(MarketModel.table_specs, ROUND), *MarketModel.static_specs)
+
+def tables_of(model: MarketModel | type[MarketModel]) -> tuple[TableSpec, ...]:
+    """A model's result tables, with its plug-ins'. The class gives those that every run has."""
+    return (*keyed(model.table_specs, ROUND), *model.static_specs)
+
+
+RUN_TABLES = tables_of(MarketModel)
 
 
 def run(
@@ -66,12 +73,12 @@ def run(
         model = MarketModel(load_scenario(scenario, overrides), collect=False)
     warn_of(model.assumptions)
     progress = progress or notebook_progress("Rounds")
-    facts = provenance(model.definition, model.assumptions)
+    facts = provenance(model.definition, model.assumptions) | model.declared.as_data()
     total = model.definition.rounds
     if calendar := calendar_of(model.definition):
         facts["calendar"] = calendar.as_data()
     manifest = new_manifest(
-        "run", with_time(RUN_TABLES, calendar), model.bus_ids_are_text, total, facts
+        "run", with_time(tables_of(model), calendar), model.bus_ids_are_text, total, facts
     )
     if out is None:
         if resume:
@@ -102,7 +109,7 @@ def run(
 
 
 def _batch_for(model: MarketModel, calendar: Calendar | None) -> Batch:
-    batch = Batch(with_time(RUN_TABLES, calendar), model.bus_ids_are_text, calendar)
+    batch = Batch(with_time(tables_of(model), calendar), model.bus_ids_are_text, calendar)
     if not model.round:
         batch.add(None, model.static_tables)
     return batch

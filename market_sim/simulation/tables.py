@@ -33,15 +33,13 @@ ROUNDS = TableSpec(
         Column("surplus_mw", "float", "MW", "Minimum output that had to be cut."),
         Column("congested_branches", "int", "", "Branches with a rating that binds."),
         Column("mean_price", "float", "$/MWh", "`settled_price`, weighted by load."),
-        Column(
-            "network_revenue", "float", "$", "What the ISO has left: the rent, after any rights."
-        ),
+        Column("network_revenue", "float", "$", "Its three parts below, after any rights."),
         Column(
             "consumer_surplus", "float", "$", "Worth of the demand served, less DISCOs' payments."
         ),
-        Column("producer_surplus", "float", "$", "Profit of GENCOs and storage."),
+        Column("producer_surplus", "float", "$", "Profit of GENCOs, storage and participants."),
         Column("transco_surplus", "float", "$", "The Transco's receipts less its payments."),
-        Column("carbon_revenue", "float", "$", "The government's receipts."),
+        Column("carbon_revenue", "float", "$", "The government's receipts for carbon."),
         Column(
             "welfare", "float", "$", "Worth of demand served and power wheeled, less true cost."
         ),
@@ -73,6 +71,12 @@ ROUNDS = TableSpec(
         Column("offer_markup", "float", "", "Offered price over true marginal cost, less 1."),
         Column("output_at_price", "float", "$/h", "GENCOs' output times its nodal price."),
         Column("output_at_cost", "float", "$/h", "GENCOs' output times its true marginal cost."),
+        Column("congestion_rent", "float", "$", "The flows times the prices' congestion parts."),
+        Column("loss_surplus", "float", "$", "What prices and charges for losses leave over."),
+        Column("reactive_surplus", "float", "$", "What reactive prices leave, less support."),
+        Column("government_spending", "float", "$", "What rules have it pay, less their taxes."),
+        Column("renewable_curtailed_mw", "float", "MW", "Renewable power that was left unused."),
+        Column("has_negative_price", "bool", "", "Whether any bus had one, in any stage."),
         Column("zonal_price", "float", "$/MWh", "A zonal market's price, weighted by load."),
         Column("redispatch_cost", "float", "$", "What redispatch costs the ISO, and so load."),
         Column("ftr_payout", "float", "$", "Paid on transmission rights, less what they paid."),
@@ -177,7 +181,7 @@ AGENTS = TableSpec(
             "role",
             "text",
             "",
-            "`genco`, `disco`, `broker`, `transco`, `iso`, `storage` or `contract`.",
+            "`genco`, `disco`, `broker`, `transco`, `iso`, `storage`, `contract`, or your own.",
         ),
         Column("net_receipts", "float", "$", "Its receipts less its payments in the ledger."),
         Column("profit", "float", "$", "That, less true costs, plus what a DISCO's load is worth."),
@@ -222,7 +226,7 @@ BRANCHES = TableSpec(
 )
 GENERATORS = TableSpec(
     "generators",
-    "The network's generators, then its storage units.",
+    "The network's generators, then participants' assets and stores.",
     (
         _GENERATOR,
         Column("name", "text", "", "Its label."),
@@ -234,5 +238,6 @@ GENERATORS = TableSpec(
     ),
 )
 
-BY_ROUND = (ROUNDS, PRICES, DISPATCH, DEMAND, FLOWS, LIMITS, DEVICES, AGENTS, EVENTS)
+BY_ROUND = (PRICES, DISPATCH, DEMAND, FLOWS, LIMITS, DEVICES, AGENTS, EVENTS)
+"""Besides `rounds`, to which designs and plug-ins add columns."""
 STATIC = (BUSES, BRANCHES, GENERATORS)

@@ -1,60 +1,21 @@
 """What a stage of the market is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 from market_sim.arrays import Floats
+from market_sim.components.admission import Auctions
+from market_sim.components.design import MarketDesign
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord, TableSpec
-from market_sim.market.reserves import ByRound, ReserveNeed
-from market_sim.market.rights import RiskAttitude
-from market_sim.market.rules import MarketRules
-from market_sim.network.network import Network
-from market_sim.settlement.ledger import Ledger
+from market_sim.settlement.payments import Entry
 from market_sim.settlement.round import RoundSettlement
 from market_sim.settlement.stage_result import StageResult
-from market_sim.settlement.trades import SettlementTerms
 from market_sim.state import Stateful
 
-
-class Auctions(Protocol):
-    """Where a stage gets offers, bids and contracts, as the market's rules admit them."""
-
-    def forecast(self, round: int) -> Auction:
-        """As submitted at the gate whose horizon held this round.
-
-        At a gate, a round beyond the horizon gets what is to be expected from those within it.
-        """
-
-    def actual(self, round: int) -> Auction:
-        """For the round being played, as it turns out."""
-
-
-@dataclass(frozen=True, eq=False)
-class MarketDesign:
-    """What every stage is built from."""
-
-    network: Network
-    rules: MarketRules
-    terms: SettlementTerms
-    rounds: int
-    seed: np.random.SeedSequence
-    reserves: Sequence[ReserveNeed] = ()
-    risk_attitudes: Mapping[int, RiskAttitude] = field(default_factory=dict)
-    """By a trader's account."""
-    fuel_factors: Mapping[int, ByRound] = field(default_factory=dict)
-    """By generator, for those whose fuel price follows a series."""
-
-    def startup_cost(self, round: int) -> Floats:
-        """By generator."""
-        cost = self.network.generators.startup_cost.copy()
-        cost[list(self.fuel_factors)] *= [factor.at(round) for factor in self.fuel_factors.values()]
-        return cost
+__all__ = ["Auctions", "MarketDesign", "Stage"]
 
 
 class Stage(Stateful, ABC):
@@ -99,9 +60,9 @@ class Stage(Stateful, ABC):
         """By generator: what it owes in this round beyond its prices. Called once a round."""
         return None
 
-    def settle(self, settlement: RoundSettlement, ledger: Ledger) -> dict[str, float]:
-        """Book what it trades besides power. Returns its figures for the table `rounds`."""
-        return {}
+    def settle(self, settlement: RoundSettlement) -> tuple[list[Entry], dict[str, float]]:
+        """Its payments for what it trades besides power, and its figures for `rounds`."""
+        return [], {}
 
     def close_round(
         self, round: int, final: Outcome, settlement: RoundSettlement | None

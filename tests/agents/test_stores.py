@@ -160,7 +160,8 @@ def test_an_averaged_price_takes_no_more_than_it_bid(two_buses):
     keys = {"market": {"model": "dc"}, "policy": {"settlement": "uniform"}}
     results = market_sim.run({"network": two_buses, "stores": {"battery": store}, **keys})
     assert paid(results, "make_whole", payee="battery") > 0
-    assert profits(results)["battery"] == approx(-10 * 12)
+    receipts = results.agents.set_index("agent")["net_receipts"]
+    assert receipts["battery"] == approx(-10 * 12)
 
 
 def test_a_checkpoint_holds_its_level_and_what_it_has_seen(scenario):

@@ -51,7 +51,17 @@ def a_burn_in_changes_the_metrics_and_no_round(drawn, t):
     scenario, first = copy.deepcopy(drawn.scenario), drawn.scenario["rounds"] // 2
     scenario["metrics"] |= {"burn_in_rounds": first, "regret": False}
     results = market_sim.run(scenario)
-    assert results.rounds.equals(t.rounds)
+    if t.stores.empty:
+        assert results.rounds.equals(t.rounds)
+    else:
+        # Stores' levels are valued when the burn-in ends, too.
+        valued = ["producer_surplus", "welfare"]
+        same = t.rounds.columns.difference([*valued, "stored_energy_value", "welfare_loss"])
+        assert results.rounds[same].equals(t.rounds[same])
+        ours, theirs = (
+            r[valued].sub(r["stored_energy_value"], axis=0) for r in (results.rounds, t.rounds)
+        )
+        assert_allclose(ours, theirs, rtol=1e-12, atol=1e-6)
     late = t.agents[(t.agents["round"] >= first) & (t.agents["role"] == "genco")]
     assert_allclose(results.metrics["genco_profit"], late["profit"].sum(), atol=MONEY)
     return True

@@ -263,7 +263,11 @@ def the_books_agree(drawn, t):
     if drawn.get("defaults.disco.responsive") is None:
         worth = drawn.ceiling * drawn.hours * t.demand["p_mw"].clip(lower=0).sum()
         worth += t.rounds["wheeled_worth"].sum()
-        assert_allclose(figures["welfare"], worth - figures["true_cost"], atol=MONEY)
+        assert_allclose(
+            figures["welfare"],
+            worth - figures["true_cost"] + figures["stored_energy_value"],
+            atol=MONEY,
+        )
 
 
 @rule

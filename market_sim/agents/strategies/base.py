@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar
 
 import numpy as np
-import pydantic
 
 from market_sim.agents.messages import (
     ContractView,
@@ -18,26 +17,23 @@ from market_sim.agents.messages import (
 )
 from market_sim.arrays import State
 from market_sim.market.offers import Bid, Offer
+from market_sim.parameters import WithParameters
 from market_sim.state import Stateful
 
 _QUOTE_STEPS = 10
-_ATTACHED = {"market", "rng", "_seed", "recorded", "keeps_learning", "_observation_scale"}
-_CONFIG = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-@dataclass_transform(kw_only_default=True, field_specifiers=(pydantic.Field,))
-class _WithParameters:
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        pydantic.dataclasses.dataclass(cls, config=_CONFIG, kw_only=True, eq=False)
-
-
-class Strategy(_WithParameters, Stateful):
+class Strategy(WithParameters, Stateful):
     """Annotated class attributes are the strategy's parameters, set from the scenario.
 
     Whatever else it keeps on `self` goes into checkpoints, so it must be numbers, text,
     arrays, or lists, tuples and dicts of them.
     """
+
+    ATTACHED: ClassVar[frozenset[str]] = frozenset(
+        ("market", "rng", "_seed", "recorded", "keeps_learning", "_observation_scale")
+    )
+    """What the market puts on `self`, and no checkpoint holds."""
 
     def start(self) -> None:
         """Called once before the first round, when `self.market` and `self.rng` are ready."""
@@ -77,7 +73,7 @@ class Strategy(_WithParameters, Stateful):
 
     def what_it_learned(self) -> State:
         """What another run can start from: all that it keeps on `self` but its parameters."""
-        left_out = _ATTACHED | {parameter.name for parameter in fields(self)}
+        left_out = self.ATTACHED | {parameter.name for parameter in fields(self)}
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def start_from_learned(self, learned: State) -> None:
@@ -96,11 +92,11 @@ class Strategy(_WithParameters, Stateful):
 
     def state(self) -> State:
         """All that it keeps on `self`, so that a strategy need not declare its state."""
-        kept = {name: value for name, value in vars(self).items() if name not in _ATTACHED}
+        kept = {name: value for name, value in vars(self).items() if name not in self.ATTACHED}
         return {"kept": kept, "rng": self.rng.bit_generator.state if "rng" in vars(self) else None}
 
     def restore(self, state: State) -> None:
-        for name in vars(self).keys() - _ATTACHED:
+        for name in vars(self).keys() - self.ATTACHED:
             del vars(self)[name]
         vars(self).update(state["kept"])
         if state["rng"] is None:
@@ -133,6 +129,10 @@ class GencoStrategy(Strategy):
         """One offer for each of `view.units`, in their order."""
         return [unit.truthful for unit in view.units]
 
+    def offer_again(self, view: GencoView) -> Sequence[Offer] | None:
+        """New offers for real time, after a stage ahead has cleared. `None` keeps the first."""
+        return None
+
 
 class DiscoStrategy(Strategy):
     """Bids what its customers want, at what it is worth to them.
@@ -159,3 +159,7 @@ class DiscoStrategy(Strategy):
     def bid(self, view: DiscoView) -> Sequence[Bid]:
         """One bid for each of `view.loads`, in their order."""
         return [load.truthful for load in view.loads]
+
+    def bid_again(self, view: DiscoView) -> Sequence[Bid] | None:
+        """New bids for real time, after a stage ahead has cleared. `None` keeps the first."""
+        return None

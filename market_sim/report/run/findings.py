@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from market_sim.report.parts import listed
 from market_sim.report.run.facts import Run
 from market_sim.report.run.learning import producers_regret
+from market_sim.report.run.prices import extreme_prices
 from market_sim.report.run.rights import rights_findings
 from market_sim.report.run.security import security_findings
 from market_sim.report.run.supply import fuel_of_units
 from market_sim.report.run.zonal import zonal_findings
-from market_sim.results.digests import price_extremes
 from market_sim.wording import number
 
 _MOST_NAMED = 4
@@ -34,19 +34,18 @@ def findings(run: Run) -> Iterator[str]:
     yield from rights_findings(run)
     yield from _supply(run)
     yield from _market_power(run)
+    if (unused_mwh := run.results.metrics["renewable_curtailed_mwh"]) >= 0.5:
+        yield f"{number(unused_mwh, 0)} MWh of renewable energy were curtailed."
     if (curtailed_mwh := run.results.metrics["curtailed_mwh"]) >= 0.005:
         yield f"The ISO curtailed {number(curtailed_mwh)} MWh of contracts."
 
 
 def _prices(run: Run) -> Iterator[str]:
-    if len(prices := price_extremes(run.counted)):
+    if extremes := extreme_prices(run.counted):
         low, high = (
-            "{} $/MWh (bus {}, {})".format(
-                number(prices["price_p"].iloc[row]),
-                prices["bus"].iloc[row],
-                run.timeline.when(prices["round"].iloc[row]),
-            )
-            for row in (prices["price_p"].argmin(), prices["price_p"].argmax())
+            f"{number(at.price)} $/MWh ({f'{at.stage}, ' * bool(at.stage)}bus {at.bus},"
+            f" {run.timeline.when(at.round)})"
+            for at in extremes
         )
         whose = "In redispatch, nodal" if run.is_zonal else "Nodal"
         yield f"{whose} prices ran from {low} to {high}."

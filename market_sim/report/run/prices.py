@@ -1,7 +1,7 @@
 """A run's prices, by time and by bus."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from market_sim.report.plots import Bars, Heatmap, Lines
 from market_sim.report.run.facts import Run
 from market_sim.report.run.timeline import Timeline
 from market_sim.report.spikes import cut_scale_note, spike_views, usual_range
+from market_sim.results.reading import ResultTables
 from market_sim.wording import number
 
 _MOST_CELLS = 40_000
@@ -142,3 +143,28 @@ def _by_bus_and_time(run: Run) -> Iterator[Chart]:
             plot = Heatmap(table, timeline.title, "Bus", unit, shown)
             views.append(View(label, plot, cut_scale_note(table, shown, unit)))
     yield Chart("price_map", "Prices by bus and time", views, is_wide=True)
+
+
+class PriceAt(NamedTuple):
+    price: float
+    stage: str
+    """Empty for real time."""
+    bus: Any
+    round: int
+
+
+def extreme_prices(results: ResultTables) -> list[PriceAt]:
+    """The lowest and the highest nodal price, in real time or a day ahead. None without prices."""
+    tables = {"prices": ""}
+    if results.manifest["scenario"].get("zonal") is None:
+        tables["day_ahead_prices"] = "day-ahead"
+    found = [
+        PriceAt(part["price_p"].iloc[row], stage, part["bus"].iloc[row], part["round"].iloc[row])
+        for table, stage in tables.items()
+        if table in results.tables
+        for part in results.chunks(table, ["round", "bus", "price_p"])
+        if part["price_p"].notna().any()
+        for row in (part["price_p"].argmin(), part["price_p"].argmax())
+    ]
+    # Rounded, so that real time is named where the two agree.
+    return [pick(found, key=lambda at: round(at.price, 4)) for pick in (min, max) if found]

@@ -10,7 +10,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord, Rows
 from market_sim.market.rights import Rights, RightsAuction, RightSpec, RightsSettings
 from market_sim.market.zonal import ZonalSettings, Zones, zonal_rules
-from market_sim.settlement.ledger import Ledger
+from market_sim.settlement.payments import NETWORK_REVENUE, Entry, Payment, as_entry
 from market_sim.settlement.rights import prices_without_losses, purchase_cost, settle_rights
 from market_sim.settlement.round import RoundSettlement
 from market_sim.stages.base import Auctions, MarketDesign, Stage
@@ -80,9 +80,9 @@ class RightsStage(Stage):
             "price": price,
         }
 
-    def settle(self, settlement: RoundSettlement, ledger: Ledger) -> dict[str, float]:
+    def settle(self, settlement: RoundSettlement) -> tuple[list[Entry], dict[str, float]]:
         terms, held, first = self.design.terms, self._held, settlement.trades[0]
-        paid = settle_rights(ledger, held, first, terms)
+        paid = settle_rights(held, first, terms)
         if self._auction:
             price = prices_without_losses(first, terms.policy)
             self._history.append(PastRound(price, exposures_mw(first, self._hub)))
@@ -100,7 +100,13 @@ class RightsStage(Stage):
                 "target": paid.target,
                 "payout": paid.payout,
             }
-        return {"ftr_shortfall": paid.shortfall}
+        cost = purchase_cost(held, terms.round_hours)
+        payments = [
+            Payment("ftr_payout", NETWORK_REVENUE, held.account, paid.payout),
+            Payment("ftr_bought", held.account, NETWORK_REVENUE, cost),
+        ]
+        entries = [as_entry(payment, terms.accounts, True) for payment in payments]
+        return entries, {"ftr_shortfall": paid.shortfall}
 
     def _path_columns(self, rights: Rights) -> Rows:
         bus_ids = self.design.network.buses.id

@@ -4,8 +4,9 @@ import math
 from collections import deque
 from statistics import fmean
 
-from market_sim.market.stores import Slice, TradingStore, final_worth, worth_before
-from market_sim.stages.base import MarketDesign
+from market_sim.components.design import MarketDesign
+from market_sim.designs.storage.settings import StoreSpec
+from market_sim.designs.storage.worth import Slice, final_worth, worth_before
 from market_sim.state import Stateful
 
 _REMEMBERED_DAYS = 7
@@ -17,7 +18,7 @@ _PLANNED_ROUNDS = 50_000
 class Outlook(Stateful):
     STATE = ("_paid",)
 
-    def __init__(self, store: TradingStore, design: MarketDesign) -> None:
+    def __init__(self, store: StoreSpec, design: MarketDesign) -> None:
         self._store, self._rounds, self._hours = store, design.rounds, design.terms.round_hours
         # It sells before load is shed, however dear it expects later rounds to be.
         self._most_worth = 0.999 * design.rules.highest_bid * store.discharge_efficiency

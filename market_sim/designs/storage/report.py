@@ -9,7 +9,11 @@ from market_sim.report.parts import MOST_SERIES, Chart, View
 from market_sim.report.run.facts import Run
 
 
-def store_charts(run: Run) -> Iterator[Chart]:
+def sections(run: Run) -> dict[str, list[Chart]]:
+    return {"Supply": [*_charts(run)]}
+
+
+def _charts(run: Run) -> Iterator[Chart]:
     units = run.units.loc[run.stores].nlargest(MOST_SERIES, "p_max_mw")
     if units.empty:
         return
@@ -31,7 +35,7 @@ def store_charts(run: Run) -> Iterator[Chart]:
 
 
 def _levels(run: Run, units: pd.DataFrame, names: "pd.Series[str]") -> pd.DataFrame:
-    """A store that trades has its level in `stores`, and one that the ISO runs in `commitment`."""
+    """A store that no agent offers has its level in `commitment` in every release."""
     trades = units["name"].isin(run.results.manifest["scenario"].get("stores") or ())
     tables = []
     if trades.any():

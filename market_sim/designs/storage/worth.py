@@ -1,4 +1,4 @@
-"""A store that trades, and what its energy is worth if it takes prices as given.
+"""What a store's energy is worth if it takes prices as given.
 
 The worth of what it holds is concave in its level: a list of slices, each with its MWh and its
 worth per MWh, the dearest at the bottom. One round earlier, at price p, it has two more ways to
@@ -9,23 +9,13 @@ This is the store's own linear program, solved backwards.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, ClassVar, NamedTuple
-
-from pydantic import Field
+from typing import NamedTuple
 
 from market_sim.market.day_ahead import StorageSpec
 from market_sim.market.store_offers import Block, StoreOffer
 
 # Per MWh. Where trading gains it nothing, it then stays idle, and no solver picks for it.
 _LEAST_GAIN = 0.005
-
-
-class TradingStore(StorageSpec):
-    has_offers: ClassVar[bool] = True
-
-    expected_prices: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
-    """Without a day-ahead market: the price that it expects in each round, repeated, $/MWh. By
-    default the mean at its bus at the same time of the last seven days."""
 
 
 class Slice(NamedTuple):

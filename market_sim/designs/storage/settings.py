@@ -1,24 +1,26 @@
 """The scenario's `stores` section."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Annotated, ClassVar, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from market_sim.agents.ownership import Ownership
 from market_sim.agents.specs import GencoDefaults
 from market_sim.agents.strategies.choice import TRUTHFUL, StrategyChoice
-from market_sim.errors import Problem, nearest_hint
-from market_sim.market.stores import TradingStore
-from market_sim.settings import InputPath, Name
+from market_sim.market.day_ahead import StorageSpec
+from market_sim.settings import InputPath, Name, Settings
 
 _BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
-class StoreSpec(TradingStore):
+class StoreSpec(StorageSpec):
     """A store that makes its own offers, or whose owner does."""
 
+    has_offers: ClassVar[bool] = True
+
+    expected_prices: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
+    """Without a day-ahead market: the price that it expects in each round, repeated, $/MWh. By
+    default the mean at its bus at the same time of the last seven days."""
     owner: Name | None = None
     """A GENCO, whose strategy then offers the store with its generators, and who gets its income.
     By default the store has an account under its own name."""
@@ -45,12 +47,6 @@ class StoreSpec(TradingStore):
         return GencoDefaults().model_copy(update={key: getattr(self, key) for key in _BEHAVIOUR})
 
 
-def owner_problems(stores: Mapping[str, StoreSpec], ownership: Ownership) -> list[Problem]:
-    return [
-        Problem(
-            f"there is no GENCO '{store.owner}'.{nearest_hint(store.owner, ownership.gencos)}",
-            key=f"stores.{name}.owner",
-        )
-        for name, store in stores.items()
-        if store.owner and store.owner not in ownership.gencos
-    ]
+class Sections(Settings):
+    stores: dict[Name, StoreSpec] = Field(default_factory=dict)
+    """By name."""

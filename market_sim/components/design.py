@@ -1,0 +1,48 @@
+"""What every component of a market is told before the first round."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.market.assets import Asset
+from market_sim.market.policy import Policy
+from market_sim.market.reserves import ByRound, ReserveNeed
+from market_sim.market.rights import RiskAttitude
+from market_sim.market.rules import MarketRules
+from market_sim.network.network import Network
+from market_sim.settlement.trades import SettlementTerms
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDesign:
+    """The network, rules and accounts of a run. A component has it as `self.market`."""
+
+    network: Network
+    rules: MarketRules
+    terms: SettlementTerms
+    rounds: int
+    seed: np.random.SeedSequence
+    """For the ISO's solver."""
+    reserves: Sequence[ReserveNeed] = ()
+    risk_attitudes: Mapping[int, RiskAttitude] = field(default_factory=dict)
+    """By a trader's account."""
+    fuel_factors: Mapping[int, ByRound] = field(default_factory=dict)
+    """By generator, for those whose fuel price follows a series."""
+    assets: Mapping[int, Asset] = field(default_factory=dict)
+    """What designs and participants added to the network, by generator."""
+
+    @property
+    def round_hours(self) -> float:
+        return self.terms.round_hours
+
+    @property
+    def policy(self) -> Policy:
+        return self.terms.policy
+
+    def startup_cost(self, round: int) -> Floats:
+        """By generator."""
+        cost = self.network.generators.startup_cost.copy()
+        cost[list(self.fuel_factors)] *= [factor.at(round) for factor in self.fuel_factors.values()]
+        return cost

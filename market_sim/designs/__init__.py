@@ -1,0 +1,1 @@
+"""The built-in market designs, one in each folder. `market_sim.registry` finds them."""

@@ -1,0 +1,1 @@
+"""Stores: their levels, their true offers, and the worth of what they hold."""

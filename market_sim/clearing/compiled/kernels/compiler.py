@@ -17,6 +17,12 @@ from llvmlite.binding import get_host_cpu_name
 from numpy.typing import NDArray
 
 from market_sim.arrays import Bools, Floats
+from market_sim.clearing.compiled.kernels.cache_digests import (
+    condition_of,
+    discard_compiled_files,
+    record_digests,
+)
+from market_sim.errors import MarketSimError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Indices: TypeAlias = NDArray[np.uint32]
@@ -61,7 +67,7 @@ def entry_point(function: Function) -> Function:
     hints = get_type_hints(function)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     if _cache_folder:
-        # A full disk or a damaged file only costs the time of compiling.
+        # A full disk, or a file that another process is replacing, only costs compiling.
         with suppress(OSError, EOFError, pickle.UnpicklingError), _caching_in(_cache_folder):
             compiled = numba.njit(cache=True, **_OPTIONS)(function)
             compiled.compile(signature)
@@ -92,21 +98,29 @@ def _caching_in(folder: Path) -> Iterator[None]:
 def compiling() -> Iterator[None]:
     """Around the kernels' import. Of processes that start together, one compiles for all."""
     global _cache_folder
+    if getattr(numba.config, "DISABLE_JIT", False):
+        raise MarketSimError("the solver's loops must be compiled: unset NUMBA_DISABLE_JIT")
     _cache_folder = folder = _writable_folder()
     if folder is None:
         _announce("No folder can keep the result; set NUMBA_CACHE_DIR to one that is writable.")
         yield
         return
-    finished = folder / "finished"
     with ExitStack() as stack:
-        if not finished.exists():
+        if (condition := condition_of(folder)) != "sound":
             with suppress(OSError, NotImplementedError):
                 stack.enter_context(FileLock(folder / "lock"))
-        if not finished.exists():
+            # Another process may have compiled while this one waited.
+            condition = condition_of(folder)
+        if condition != "sound" and not discard_compiled_files(folder):
+            _cache_folder = None
+            _announce(f"The copy in {folder} can't be used or replaced; remove that folder.")
+        elif condition == "damaged":
+            _announce(f"The copy in {folder} was damaged, and is replaced.")
+        elif condition == "unfinished":
             _announce("This happens once for an installation.")
         yield
-        with suppress(OSError):
-            finished.touch()
+        if _cache_folder:
+            record_digests(folder)
 
 
 def _announce(remark: str) -> None:

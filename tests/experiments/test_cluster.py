@@ -1,5 +1,6 @@
 """A sweep on a real Dask scheduler with two worker processes, all on loopback."""
 
+import asyncio
 import json
 import shutil
 import subprocess
@@ -109,3 +110,22 @@ def test_inputs_travel_and_a_killed_worker_changes_nothing(cluster, write, two_b
     assert (workers[0].wait(), workers[1].poll()) == (-9, None)
     assert set(results.runs["status"]) == {"done"}
     assert_same_tables(results, expected)
+
+
+# Dask's own notices, as of sockets that a closed cluster leaves to the garbage collector
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_sweep_finishes_when_each_result_takes_long_to_fetch(monkeypatch):
+    from distributed import LocalCluster, Scheduler
+
+    gather = Scheduler.gather
+
+    async def slowly(self, keys, serializers=None):
+        await asyncio.sleep(0.5)
+        return await gather(self, keys, serializers)
+
+    monkeypatch.setattr(Scheduler, "gather", slowly)
+    scenario = {"extends": "ames", "rounds": 1, "sweep": {"vary": {"demand.scale": [0.5, 1.0]}}}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        runs = market_sim.sweep(scenario, scheduler=cluster.scheduler_address).runs
+    assert runs["load_mwh"].tolist() == pytest.approx([450, 900])

@@ -1,5 +1,6 @@
 """Where a sweep's runs are played: in this process, in local ones, or on a Dask cluster."""
 
+import asyncio
 import os
 import pickle
 import signal
@@ -7,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any
 
 from market_sim.errors import InputError, Problem
@@ -175,20 +176,26 @@ class DaskPool(Pool):
         return max(self._workers, 1)
 
     def submit(self, runs: Sequence[Run]) -> Any:
+        """Each result is fetched once it is ready, however long that takes and whoever waits."""
+
+        async def fetch(task: Any) -> Any:
+            return await self._client.gather(task, asynchronous=True)
+
         try:
-            return self._client.submit(
+            task = self._client.submit(
                 _guarded_task(runs), self._job, pure=False, priority=-runs[0].number
             )
+            return asyncio.run_coroutine_threadsafe(fetch(task), self._client.loop.asyncio_loop)
         except Exception as error:
             raise self._refusal(f"the cluster failed: {error!r}. --resume goes on.") from None
 
     def result(self, task: Any, seconds: float) -> Played | None:
         from distributed import KilledWorker
 
-        try:
-            played: Played | tuple[str, str] = task.result(seconds)
-        except TimeoutError:
+        if not wait([task], seconds).done:
             return None
+        try:
+            played: Played | tuple[str, str] = task.result()
         except KilledWorker:
             raise WorkerDied from None
         except Exception as error:

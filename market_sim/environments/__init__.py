@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from market_sim.environments.game import Game, Levers
 from market_sim.errors import InputError, MarketSimError
-from market_sim.scenario import ScenarioSource, load_scenario
+from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 
 if TYPE_CHECKING:
     from market_sim.environments.parallel import ParallelMarketEnv
@@ -41,7 +41,8 @@ def gym_env(
         from market_sim.environments.single import MarketEnv
 
     given = {} if levers is None else {agent: levers}
-    return MarketEnv(Game(load_scenario(scenario, overrides), [agent], given))
+    loaded = load_scenario(scenario, overrides)
+    return MarketEnv(Game(loaded, [agent], given), _first_seed(loaded, overrides))
 
 
 def parallel_env(
@@ -70,7 +71,13 @@ def parallel_env(
 
     if isinstance(agents, str):
         raise InputError(f"agents must be a list of names, such as ['{agents}']")
-    return ParallelMarketEnv(Game(load_scenario(scenario, overrides), agents, levers or {}))
+    loaded = load_scenario(scenario, overrides)
+    return ParallelMarketEnv(Game(loaded, agents, levers or {}), _first_seed(loaded, overrides))
+
+
+def _first_seed(scenario: Scenario, overrides: Mapping[str, Any] | None) -> int | None:
+    """A scenario's own seed would make all copies in a vector of environments play alike."""
+    return scenario.seed if "seed" in (overrides or {}) else None
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """A market in which some agents' actions come from outside. Both environments wrap it."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,7 @@ from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy, Policy
 from market_sim.errors import InputError, MarketSimError, nearest_hint
 from market_sim.parameters import built
 from market_sim.scenario import Scenario
-from market_sim.scenario.findings import warn_of
+from market_sim.scenario.findings import ScenarioNote, warn_of
 from market_sim.simulation.model import MarketModel
 
 Levers: TypeAlias = Mapping[str, float]
@@ -44,6 +46,7 @@ class Game:
     def __init__(
         self, scenario: Scenario, agents: Sequence[str] | None, levers: Mapping[str, Levers]
     ) -> None:
+        self._scenario = scenario
         as_given = MarketModel(scenario, collect=False)
         warn_of(as_given.assumptions)
         traders = _chosen(as_given, agents)
@@ -60,7 +63,6 @@ class Game:
             )
             for name, trader in traders.items()
         }
-        self.first_seed = scenario.seed
         self._use(MarketModel(scenario, collect=False, stand_ins=self._stand_ins))
         if scenario.market.solver == "ipopt":
             # Every episode starts from the same solution, which spares it a cold solve.
@@ -68,6 +70,23 @@ class Game:
             self.model.start_solver_from(as_given.solver_start())
         self._start = self.model.state()
         self._has_begun = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Solvers can't be pickled, so a copy sets the market up anew and takes over its state."""
+        episode = None
+        if self._has_begun:
+            # Packed apart, as it may hold classes of a user's file, which only setting up loads.
+            episode = self.model.definition.seed, cloudpickle.dumps(self.model.state())
+        return {"arguments": (self._scenario, self.agents, self.levers), "episode": episode}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScenarioNote)
+            Game.__init__(self, *stored["arguments"])
+        if stored["episode"]:
+            seed, state = stored["episode"]
+            self.reset(seed)
+            self.model.restore(cloudpickle.loads(state))
 
     def _use(self, model: MarketModel) -> None:
         self.model = model

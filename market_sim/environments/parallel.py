@@ -18,8 +18,8 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
     metadata: ClassVar[dict[str, Any]] = {"name": "market_sim_v0", "render_modes": []}
     render_mode = None
 
-    def __init__(self, game: Game) -> None:
-        self._game = game
+    def __init__(self, game: Game, first_seed: int | None = None) -> None:
+        self._game, self._first_seed = game, first_seed
         self._rng: np.random.Generator | None = None
         self.possible_agents = list(game.agents)
         self.agents: list[str] = []
@@ -42,7 +42,7 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, dict[str, Any]]]:
         if seed is not None or self._rng is None:
-            seed = self._game.first_seed if seed is None else seed
+            seed = self._first_seed if seed is None else seed
             self._rng = np.random.default_rng(seed)
         seed = spaces.episode_seed(seed, self._rng)
         self.agents = list(self.possible_agents)

@@ -16,8 +16,8 @@ _Vector = NDArray[np.float32]
 class MarketEnv(gymnasium.Env[_Vector, _Vector]):
     """`market_sim.gym_env` makes it. The end of the rounds truncates an episode."""
 
-    def __init__(self, game: Game) -> None:
-        self._game = game
+    def __init__(self, game: Game, first_seed: int | None = None) -> None:
+        self._game, self._first_seed = game, first_seed
         (self.agent,) = game.agents
         self.levers = game.levers[self.agent]
         self.observation_space = spaces.observation_space()
@@ -32,7 +32,7 @@ class MarketEnv(gymnasium.Env[_Vector, _Vector]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Vector, dict[str, Any]]:
         if seed is None and self._np_random is None:
-            seed = self._game.first_seed
+            seed = self._first_seed
         super().reset(seed=seed)
         seed = spaces.episode_seed(seed, self.np_random)
         return self._game.reset(seed)[self.agent], {"seed": seed}

@@ -1,5 +1,7 @@
 """The environments for reinforcement learning, and a policy as a strategy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -115,9 +117,40 @@ def test_episodes_differ_unless_they_are_seeded_alike():
         env.reset(**seed)
         return env.step([0.0])[1]
 
-    first, second = reward(), reward()
+    first, second = reward(seed=0), reward()
     assert first != second
     assert [reward(seed=0), reward()] == [first, second]
+
+
+def test_unseeded_copies_play_different_episodes():
+    def first_seeds(**keys):
+        single = market_sim.gym_env(LIVELY | {"seed": 3}, "genco-5", **keys)
+        parallel = market_sim.parallel_env(LIVELY | {"seed": 3}, ["genco-5"], **keys)
+        return [single.reset()[1]["seed"], parallel.reset()[1]["genco-5"]["seed"]]
+
+    assert len({*first_seeds(), *first_seeds()}) == 4
+    assert first_seeds(overrides={"seed": 7}) == [7, 7]
+
+
+@pytest.mark.parametrize("keys", [{}, {"rounds": 6, "day_ahead": {"hours": 2}}])
+def test_a_pickled_environment_goes_on_as_the_original_does(keys):
+    def rest_and_next_episode(env):
+        steps = [env.step([0.4]), env.step([-0.2])]
+        env.reset()
+        return [(step[0].tolist(), step[1]) for step in (*steps, env.step([0.0]))]
+
+    env = pickle.loads(pickle.dumps(market_sim.gym_env(LIVELY | keys, "genco-5")))
+    env.reset(seed=4)
+    env.step([0.1])
+    copy = pickle.loads(pickle.dumps(env))
+    assert rest_and_next_episode(copy) == rest_and_next_episode(env)
+
+
+def test_a_parallel_environment_can_be_pickled():
+    env = market_sim.parallel_env(LIVELY, ["genco-3", "disco-2"])
+    env.reset(seed=2)
+    actions = {"genco-3": [0.5], "disco-2": [0.0]}
+    assert pickle.loads(pickle.dumps(env)).step(actions)[1] == env.step(actions)[1]
 
 
 @pytest.mark.parametrize(

@@ -9,16 +9,28 @@ from typing import Any
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from market_sim.long_solves import reporting_to
 
-# Markup is off, so that a name such as [bold] stays text.
-stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-
 _WIDTH_WHEN_PIPED = 200
 _SECONDS_BETWEEN_LINES = 10
-_CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+# All but the line feed, and with those that reverse the direction of text.
+_CONTROL_CODES = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class _PlainConsole(Console):
+    """Prints users' text as text: `[bold]` is no markup, and control codes become spaces."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(_CONTROL_CODES.sub(" ", text), **options)
+
+
+stdout = _PlainConsole(soft_wrap=True)
+stderr = _PlainConsole(stderr=True, soft_wrap=True)
 
 
 def warn(message: object) -> None:
@@ -35,13 +47,9 @@ def print_table(
             header, justify="left" if position < text_columns else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(_CONTROL_CODES.sub(" ", str(cell)) for cell in row))
+        table.add_row(*(str(cell).replace("\n", " ") for cell in row))
     stdout.print(f"\n{title}", style="bold")
-    console = (
-        stdout
-        if stdout.is_terminal
-        else Console(markup=False, highlight=False, emoji=False, width=_WIDTH_WHEN_PIPED)
-    )
+    console = stdout if stdout.is_terminal else _PlainConsole(width=_WIDTH_WHEN_PIPED)
     console.print(table, soft_wrap=False)
 
 

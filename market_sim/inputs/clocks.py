@@ -4,9 +4,11 @@ Times are seconds from 1970. *Steady* time never jumps: it is UTC where the zone
 time is what the clock shows, which is steady time plus an offset.
 """
 
+import math
 import re
+from bisect import bisect_left
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -17,16 +19,18 @@ from market_sim.errors import nearest_hint
 
 HOUR = 3600.0
 DAY = 86400.0
+YEARS = range(1700, 2250)
 
 _EPOCH = datetime(1970, 1, 1)
-_QUARTER_HOUR = 900.0
-_YEARS = range(1700, 2250)
+_QUARTER_HOUR = 900
+# No zone changes its clock twice within this time.
+_WEEK = 7 * DAY
 
 
 def seconds_of(moment: datetime) -> float:
     """Its wall time."""
-    if moment.year not in _YEARS:
-        raise ValueError(f"the year must lie from {_YEARS[0]} to {_YEARS[-1]}")
+    if moment.year not in YEARS:
+        raise ValueError(f"the year must lie from {YEARS[0]} to {YEARS[-1]}")
     return (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
 
 
@@ -99,15 +103,17 @@ def zone_clock(name: str, first: float, last: float) -> Clock:
         offset = moment_of(steady).replace(tzinfo=UTC).astimezone(zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
-    day = (first // DAY - 2) * DAY
-    first_offset = offset = offset_at(day)
+    def differs_from(offset: float, steady: float) -> bool:
+        return offset_at(steady) != offset
+
+    begin, end = (first // DAY - 2) * DAY, math.ceil(last / DAY + 2) * DAY
+    first_offset = offset = offset_at(begin)
     changes = []
-    while day < last + 2 * DAY:
-        if offset_at(day + DAY) != offset:
-            at = day
-            while offset_at(at) == offset:
-                at += _QUARTER_HOUR
+    for week in np.arange(begin, end, _WEEK).tolist():
+        week_end = min(week + _WEEK, end)
+        if offset_at(week_end) != offset:
+            quarters = range(int(week), int(week_end) + 1, _QUARTER_HOUR)
+            at = quarters[bisect_left(quarters, True, key=partial(differs_from, offset))]
             offset = offset_at(at)
-            changes.append(Change(at, offset))
-        day += DAY
+            changes.append(Change(float(at), offset))
     return Clock(name, first_offset, tuple(changes))

@@ -13,6 +13,7 @@ from market_sim.inputs.limits import MAX_TABLE_CELLS
 from market_sim.market.calendar import Calendar
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.profiles import Profile
+from market_sim.scenario.profiles.description import how_it_was_read
 from market_sim.scenario.schema import Scenario
 from market_sim.scenario.sources import Source, sources_of
 
@@ -108,6 +109,11 @@ class Timeline:
 
     def on_rounds(self, source: Source) -> RoundSeries | None:
         """Each round's mean, by series. None if it has a problem."""
+        if source.settings and not source.is_networks_own:
+            plain = "plain numbers" if source.key.startswith("fuel") else "factors"
+            self._note(
+                f"{source.title}, for {source.key}: {how_it_was_read(source.profile, plain)}"
+            )
         try:
             if source.profile.timing.clock:
                 return self._dated_on_rounds(source, source.profile.timing.clock)

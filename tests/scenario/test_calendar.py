@@ -104,7 +104,7 @@ def test_files_without_a_zone_meet_on_the_wall_clock(zones, write):
         ("time,a,b,c", "1,3,500", {"columns": {"a": "North", "b": "North"}}, [1, 3, 60, 0]),
         ("time,a,b,c", "1,3,500", {"columns": {"North": ["a", "b"]}}, [1, 3, 60, 0]),
         ("time,a,b,c", "1,3,500", {"columns": "C"}, [50, 150, 300, 0]),
-        ("time,load (GW)", "0.2", {}, [20, 60, 120, 0]),
+        ("time,load (GW)", "0.2", {"unit": None}, [20, 60, 120, 0]),
     ],
 )
 def test_megawatts_are_shared_out_by_load(header, row, keys, expected, zones, write):

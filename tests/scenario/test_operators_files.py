@@ -99,7 +99,7 @@ def entsoe_with_each_line_quoted(hours):
     where={"AreaMapCode": "AT"},
     values="ActualGenerationOutput",
     columns="Solar",
-    time_zone="Europe/Vienna",
+    scenario_zone="Europe/Vienna",
 )
 def entsoe_bulk_file(hours):
     yield (
@@ -148,7 +148,7 @@ def nyiso_forecast(hours):
         yield f'"{begin:%m/%d/%Y %H:%M}",{mw - 100},100,{mw}'
 
 
-@layout("Europe/Berlin")
+@layout("Europe/Berlin", unit=None)
 def smard(hours):
     yield (
         "Datum von;Datum bis;Gesamt (Netzlast) [MWh] Originalauflösungen;"
@@ -159,7 +159,7 @@ def smard(hours):
         yield f"{span};{german(mw / 4)};-1.200,25;-"
 
 
-@layout("Europe/Berlin", columns="Netzlast")
+@layout("Europe/Berlin", columns="Netzlast", unit=None)
 def smard_in_whole_numbers(hours):
     yield "Datum;Uhrzeit;Netzlast[MWh];Residuallast[MWh]"
     for begin, mw in quarters(hours):
@@ -270,11 +270,12 @@ def test_each_hour_gets_its_load(lines, zone, keys, season, zones, write):
     begins = pd.date_range(first, last, freq="h", tz=zone, inclusive="left")
     loads = 4000 + 4 * np.arange(len(begins))
     path = write("load.csv", "\n".join(lines(list(zip(begins, loads.tolist(), strict=True)))))
-    demand = {"profile": {"file": path, "unit": "mw", "by": "system", **keys}}
-    whole = World(zones, rounds=len(begins), demand=demand)
+    series = {"file": path, "unit": "mw", "by": "system", **keys}
+    scenario = {"time_zone": series.pop("scenario_zone", None), "demand": {"profile": series}}
+    whole = World(zones, rounds=len(begins), **scenario)
     assert whole.loads() == approx(loads)
     assert whole.hours()[-24:] == list(range(24))
-    last_day = World(zones, start=last - 24 * HOUR, rounds=24, demand=demand)
+    last_day = World(zones, start=last - 24 * HOUR, rounds=24, **scenario)
     assert last_day.loads() == approx(loads[-24:])
 
 

@@ -182,7 +182,12 @@ def _called(labels: list[Label], name: str) -> list[int]:
         [k for k, label in enumerate(labels) if label.name == name]
         or [k for k, label in enumerate(labels) if simplified(label.name) == key]
         or [k for k, label in enumerate(labels) if key in map(simplified, label.aliases)]
+        or [k for k, label in enumerate(labels) if simplified(_before_unit(label.name)) == key]
     )
+
+
+def _before_unit(name: str) -> str:
+    return re.split(r" ?[\[(]", name, maxsplit=1)[0] if unit_in(name) else name
 
 
 def _partly_called(labels: list[Label], name: str) -> list[int]:

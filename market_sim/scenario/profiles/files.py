@@ -20,21 +20,23 @@ from market_sim.inputs.text import read_bytes
 from market_sim.inputs.timestamps import is_day_number, looks_like_time, starts_with_date
 from market_sim.scenario.profiles.settings import SeriesFile
 from market_sim.scenario.profiles.sheet import Sheet
+from market_sim.scenario.profiles.stacked_tables import stacked_tables, table_with, without_spacers
 
 _SUMMARY = re.compile(r"(grand |sub|daily )?(totals?|sum|summe|gesamt|mean|average|avg|m(in|ax))")
 _UNIT = re.compile(r"[\[(]?([kmg]wh?|%|p\.?u\.?|h|-)[\])]?", re.IGNORECASE)
 _TIME_NAME = re.compile("date|time|hour|period|he$|zeit|anfang|start", re.IGNORECASE)
 _LARGE_FILE_BYTES = 200_000
+_MOST_PREAMBLE_LINES = 100
 
 
 def read_sheet(source: SeriesFile) -> Sheet:
     path = source.file
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        sheet = _from_workbook(path, source.sheet)
+        sheet = _from_workbook(path, source)
     elif source.sheet is not None:
         raise InputError(Problem(f"is no workbook, so it has no sheet '{source.sheet}'", path))
     else:
-        sheet = _from_large_csv(path) or _from_rows(path, _unwrapped(csv_rows(path)))
+        sheet = _from_large_csv(path) or _one_table(path, _unwrapped(csv_rows(path)), source)
     if not len(sheet):
         raise InputError(sheet.problem("has a header but no values"))
     sheet = replace(sheet, decimal=source.decimal or _smard_decimal(sheet))
@@ -67,7 +69,8 @@ def _filtered(sheet: Sheet, name: str, wanted: str) -> Sheet:
     return sheet.rows(rows)
 
 
-def _from_workbook(path: Path, wanted: str | None) -> Sheet:
+def _from_workbook(path: Path, source: SeriesFile) -> Sheet:
+    wanted = source.sheet
     sheets = {name: rows for name, rows in workbook_rows(path).items() if rows}
     if wanted is not None:
         names = [name for name in sheets if name.casefold().strip() == wanted.casefold()]
@@ -77,7 +80,22 @@ def _from_workbook(path: Path, wanted: str | None) -> Sheet:
         cause = f"has several sheets ({', '.join(sheets)}); choose one with `sheet`"
     if len(names) != 1:
         raise InputError(Problem(cause if sheets else "is empty", path))
-    return _from_rows(f"{path}, sheet {names[0]}" if len(sheets) > 1 else path, sheets[names[0]])
+    file = f"{path}, sheet {names[0]}" if len(sheets) > 1 else path
+    return _one_table(file, sheets[names[0]], source)
+
+
+def _one_table(file: Path | str, rows: list[Row], source: SeriesFile) -> Sheet:
+    """Of tables that stand one below the other, the first that has the scenario's `columns`."""
+    tables = stacked_tables(rows)
+    chosen = without_spacers(table_with(tables, source.columns or ()))
+    sheet = _from_rows(file, chosen)
+    if len(tables) > 1:
+        sheet.note(
+            f"holds {len(tables)} tables, and the one at line {sheet.header_line} is read."
+            " `columns` chooses another."
+        )
+    above = [cells for line, cells in chosen if line < sheet.header_line][-_MOST_PREAMBLE_LINES:]
+    return replace(sheet, preamble=tuple(", ".join(filter(None, cells)) for cells in above))
 
 
 def _has_numbers(rows: list[Row]) -> bool:

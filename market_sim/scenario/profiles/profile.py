@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.errors import Problem
 from market_sim.inputs.clocks import HOUR, Clock, written
+
+StampMeaning: TypeAlias = Literal["beginning", "ending", "range", "count"]
 
 
 class Label(NamedTuple):
@@ -51,6 +53,12 @@ class Profile:
     """Whether the series are named in rows."""
     is_mw: bool = False
     notes: tuple[str, ...] = ()
+    file_units: tuple[str, ...] = ("MW",)
+    """Where `is_mw`: the units that the values were converted from."""
+    file_zone: str | None = None
+    """The zone that the file's times were read in. The clock in `timing` may show another."""
+    stamps: StampMeaning = "beginning"
+    """What each of the file's times says of its step."""
 
     @property
     def names(self) -> list[str]:

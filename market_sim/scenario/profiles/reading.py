@@ -14,15 +14,14 @@ from market_sim.inputs.clocks import DAY, HOUR, written
 from market_sim.inputs.limits import MAX_TABLE_CELLS
 from market_sim.inputs.timestamps import TimestampError
 from market_sim.scenario.profiles.clock_changes import Steadied, by_offsets, by_wall_clock
-from market_sim.scenario.profiles.columns import Layout, Role, layout_of, unit_in
+from market_sim.scenario.profiles.columns import Layout, Role, layout_of
 from market_sim.scenario.profiles.days_in_rows import with_a_step_in_each_row
 from market_sim.scenario.profiles.files import read_sheet
 from market_sim.scenario.profiles.profile import Profile, Timing
 from market_sim.scenario.profiles.row_times import RowTimes, row_times
 from market_sim.scenario.profiles.settings import SeriesFile
 from market_sim.scenario.profiles.sheet import Sheet
-
-_IN_MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3}
+from market_sim.scenario.profiles.units import in_mw
 
 
 class _Steps(NamedTuple):
@@ -37,6 +36,13 @@ class _Steps(NamedTuple):
     @property
     def is_empty(self) -> Bools:
         return np.asarray(np.isnan(self.values).all(axis=1))
+
+    @property
+    def is_placeholder(self) -> Bools:
+        """Empty, or partly empty and otherwise 0, as the row of an hour that does not exist."""
+        is_missing = np.isnan(self.values)
+        has_gap = (is_missing & ~is_missing.all(axis=0)).any(axis=1)
+        return np.asarray(has_gap & (is_missing | (self.values == 0)).all(axis=1))
 
 
 def read_profile(source: SeriesFile, role: Role = "actual") -> Profile:
@@ -59,7 +65,7 @@ def _read(settings: str, role: Role, stamp: object) -> Profile:
     times = row_times(sheet, source)
     layout = layout_of(sheet, times, source, role)
     profile = _on_time_line(sheet, times, layout)
-    profile = _in_mw(profile, sheet, layout, source)
+    profile = in_mw(profile, sheet, layout.value_columns, source)
     if source.fill:
         profile = _filled(profile, sheet, source.fill)
     profile.values.flags.writeable = False
@@ -134,7 +140,7 @@ def _on_time_line(sheet: Sheet, times: RowTimes, layout: Layout) -> Profile:
         steady, clock = _steadied(sheet, times, steps._replace(walls=walls), step)
         timing = Timing(clock)
         # An export runs on past the last value that is known yet.
-        known = steady[~steps.is_empty]
+        known = steady[~steps.is_empty & ~np.isnan(steady)]
         is_kept = (known.min() <= steady) & (steady <= known.max())
 
     order = np.flatnonzero(is_kept)[np.argsort(steady[is_kept], kind="stable")]
@@ -157,6 +163,8 @@ def _on_time_line(sheet: Sheet, times: RowTimes, layout: Layout) -> Profile:
         timing=timing,
         lines=np.insert(lines, gaps, lines[gaps]),
         is_long=layout.series_of_row is not None,
+        file_zone=times.file_zone,
+        stamps=times.stamps,
     )
 
 
@@ -164,7 +172,9 @@ def _steadied(sheet: Sheet, times: RowTimes, steps: _Steps, step: float) -> Stea
     if times.utc_offsets is not None:
         return by_offsets(steps.walls, times.utc_offsets[steps.rows], times.zone)
     try:
-        steadied = by_wall_clock(steps.walls, steps.is_repeat, steps.is_empty, step, times.zone)
+        steadied = by_wall_clock(
+            steps.walls, steps.is_repeat, steps.is_placeholder, step, times.zone
+        )
     except TimestampError as error:
         raise InputError(sheet.problem(str(error), int(steps.rows[error.row]))) from None
     clock = steadied.clock
@@ -194,23 +204,6 @@ def _ends(times: RowTimes, timing: Timing, begins: Floats, rows: Ints, step: flo
     elif times.utc_offsets is not None and step < DAY:
         return ends
     return np.array([timing.clock.steady_at(wall) for wall in wall_ends.tolist()])
-
-
-def _in_mw(profile: Profile, sheet: Sheet, layout: Layout, source: SeriesFile) -> Profile:
-    in_header = [unit_in(sheet.names[column]) for column in layout.value_columns]
-    if source.unit == "factor" or not (source.unit or any(in_header)):
-        return profile
-    units = [unit or source.unit or "mw" for unit in in_header]
-    is_energy = np.array([unit.endswith("h") for unit in units])
-    values = profile.values * np.array([_IN_MEGA[unit[0]] for unit in units])
-    if is_energy.any() and profile.timing.counts_rounds:
-        raise InputError(sheet.problem("energy by step needs a column of times or hours"))
-    hours = np.diff(profile.edges)[:, None] / HOUR
-    if is_energy.any() and (hours != 1).any():
-        values = np.where(is_energy, values / hours, values)
-        if source.unit != "mwh":
-            sheet.note("its header gives energy in each step, which is converted to MW.")
-    return replace(profile, values=values, is_mw=True)
 
 
 def _filled(profile: Profile, sheet: Sheet, method: str) -> Profile:

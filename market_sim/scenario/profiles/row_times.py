@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from market_sim.arrays import Floats
 from market_sim.errors import InputError
-from market_sim.inputs.clocks import DAY, HOUR
+from market_sim.inputs.clocks import DAY, HOUR, YEARS, fixed_zone
 from market_sim.inputs.timestamps import (
     ZONE_HOURS,
     TimestampError,
@@ -18,6 +18,7 @@ from market_sim.inputs.timestamps import (
     parse_stamps,
 )
 from market_sim.scenario.profiles.clock_changes import possible_jumps
+from market_sim.scenario.profiles.profile import StampMeaning
 from market_sim.scenario.profiles.settings import SeriesFile
 from market_sim.scenario.profiles.sheet import Sheet
 from market_sim.scenario.profiles.time_columns import (
@@ -26,6 +27,7 @@ from market_sim.scenario.profiles.time_columns import (
     PERIODS_A_DAY,
     ZONES_IN_HEADERS,
     date_parts,
+    has_local_time_beside,
     holds_dates,
     holds_times_of_day,
     is_counter,
@@ -35,6 +37,8 @@ from market_sim.scenario.profiles.time_columns import (
 )
 
 _FLAG_KEY = re.compile(r"dst_?flag|repeated_hour\w*|dst|weekday|day_of_week|resolution_?code")
+_LARGEST_COUNT = 1e15
+_BEGINNING = re.compile("begin|start|^hb$")
 
 
 class RowTimes(NamedTuple):
@@ -45,10 +49,14 @@ class RowTimes(NamedTuple):
     is_dated: bool = False
     counts_rounds: bool = False
     is_ending: bool = False
+    """Whether `walls` are the steps' ends."""
+    stamps: StampMeaning = "beginning"
     step: float | None = None
     durations: Floats | None = None
     utc_offsets: Floats | None = None
     zone: str | None = None
+    file_zone: str | None = None
+    """That of the times as written. `zone` may be a local one, in which UTC is then shown."""
 
 
 class _Stamps(NamedTuple):
@@ -74,24 +82,38 @@ def row_times(sheet: Sheet, source: SeriesFile) -> RowTimes:
 
     date = leading(sheet, dates) if dates else None
     stamps = _stamps_of_parts(sheet, parts) if date is None else _stamps(sheet, date, source)
-    header_zone = None if date is None else zone_of(sheet, date)
-    times = RowTimes(used, is_dated=True, zone=source.time_zone or header_zone)
     is_day_only = not np.nan_to_num(stamps.time_of_day).any()
+    named_zone = zone_of(sheet, parts[0] if date is None else date)
+    if is_day_only and (clocks or counters):
+        named_zone = named_zone or zone_of(sheet, leading(sheet, clocks or counters))
+    times = RowTimes(used, is_dated=True, zone=source.time_zone or named_zone)
     if is_day_only and clocks:
         clock = leading(sheet, clocks)
         stamps = _stamps(sheet, clock, source)._replace(day=stamps.day)
-        times = times._replace(zone=times.zone or zone_in(sheet.names[clock]))
         times = _with_stamps(sheet, times, stamps, clock, clocks, source)
     elif is_day_only and (counted := _with_counters(sheet, times, stamps.day, counters, source)):
         times = counted
     else:
         times = _with_stamps(sheet, times, stamps, date, dates, source)
-    if header_zone == "UTC" and times.utc_offsets is None:
-        # PJM gives local time beside UTC, and a scenario may name the local zone too.
-        zones = (source.time_zone, *(zone_in(sheet.names[column]) for column in dates))
+    given_zone = source.time_zone
+    is_utc = named_zone == "UTC" and times.utc_offsets is None
+    if is_utc and given_zone not in (None, "UTC"):
+        # PJM gives local time beside UTC. The scenario's zone is then that of the local column.
+        is_utc = date is not None and has_local_time_beside(sheet, date, dates, str(given_zone))
+    if is_utc:
+        zones = (given_zone, *(zone_of(sheet, column) for column in dates))
         local = next((zone for zone in zones if zone not in (None, "UTC")), "UTC")
-        return times._replace(utc_offsets=np.zeros(len(sheet)), zone=local)
-    return _with_zone_column(sheet, times)
+        return times._replace(utc_offsets=np.zeros(len(sheet)), zone=local, file_zone="UTC")
+    times = _with_zone_column(sheet, times)
+    if times.utc_offsets is not None:
+        first_zone = fixed_zone(float(times.utc_offsets[0]))
+        return times._replace(file_zone=f"the zone that each row gives, at first {first_zone}")
+    if named_zone and given_zone and named_zone != given_zone:
+        sheet.note(
+            f"the file says {named_zone}, but is read in {given_zone}, as its `time_zone` says."
+            " If the file is right, move `time_zone` to the top of the scenario."
+        )
+    return times._replace(file_zone=times.zone)
 
 
 def _stamps(sheet: Sheet, column: int, source: SeriesFile) -> _Stamps:
@@ -116,10 +138,9 @@ def _stamps(sheet: Sheet, column: int, source: SeriesFile) -> _Stamps:
 def _stamps_of_parts(sheet: Sheet, parts: list[int]) -> _Stamps:
     numbers = dict(zip(("year", "month", "day"), map(sheet.numbers, parts), strict=True))
     days = pd.to_datetime(pd.DataFrame(numbers).clip(0, 9999), errors="coerce")
-    if days.isna().any():
-        raise InputError(
-            sheet.problem("year, month and day make no date", int(days.isna().argmax()))
-        )
+    if not (is_date := days.dt.year.between(YEARS[0], YEARS[-1])).all():
+        cause = f"year, month and day make no date from {YEARS[0]} to {YEARS[-1]}"
+        raise InputError(sheet.problem(cause, int(is_date.argmin())))
     unknown = np.full(len(sheet), np.nan)
     return _Stamps(days.to_numpy("M8[s]").astype(float), unknown, unknown, unknown)
 
@@ -151,7 +172,7 @@ def _with_stamps(
     walls = stamps.day + time_of_day
     if source.stamps:
         is_ending = source.stamps == "ending"
-    elif not (is_ending or has_ends) and _is_nyisos_ending(sheet, walls):
+    elif not (is_ending or has_ends) and _runs_up_to_midnight(sheet, column, walls, times.is_dated):
         sheet.note("its times run up to midnight, so each is read as its step's end (`stamps`).")
         is_ending = True
     has_offset = ~np.isnan(stamps.utc_offset)
@@ -163,16 +184,22 @@ def _with_stamps(
     return times._replace(
         walls=walls,
         is_ending=is_ending and not has_ends,
+        stamps="range" if has_ends else "ending" if is_ending else "beginning",
         durations=durations if has_ends else None,
         utc_offsets=stamps.utc_offset if has_offset.all() else None,
     )
 
 
-def _is_nyisos_ending(sheet: Sheet, walls: Floats) -> bool:
-    """NYISO stamps some five-minute files at each step's end, from 00:05 to the next midnight."""
-    if not {"time_stamp", "time_zone"} <= set(sheet.keys) or walls.max() % DAY:
+def _runs_up_to_midnight(sheet: Sheet, column: int | None, walls: Floats, is_dated: bool) -> bool:
+    """Whether the times run from one step past midnight to midnight, as steps' ends do."""
+    if column is not None and _BEGINNING.search(sheet.keys[column]):
         return False
-    return bool(0 < walls.min() % DAY < HOUR)
+    first, last = (walls.min(), walls.max()) if is_dated else (walls[0], walls[-1])
+    if last % DAY or not first % DAY or not len(spans := np.diff(np.unique(walls))):
+        return False
+    # NYISO adds stamps between the regular ones, so the first may come early.
+    step = np.median(spans)
+    return bool(first % DAY == step or first % DAY < step < HOUR)
 
 
 def _counts(sheet: Sheet, column: int) -> Floats:
@@ -185,19 +212,23 @@ def _counts(sheet: Sheet, column: int) -> Floats:
     if not np.isfinite(counts).all():
         row = int(np.isfinite(counts).argmin())
         raise InputError(sheet.problem("the time is missing", row, column))
+    if (is_vast := abs(counts) > _LARGEST_COUNT).any():
+        raise InputError(sheet.problem("is too large for a time", int(is_vast.argmax()), column))
     return counts
 
 
-def _hours_begun(sheet: Sheet, column: int, hours: Floats, source: SeriesFile) -> Floats:
-    """Hours that count from 1 name their end."""
+def _hours_begun(
+    sheet: Sheet, column: int, hours: Floats, source: SeriesFile
+) -> tuple[Floats, StampMeaning]:
+    """The hour at which each step begins, and what the file's own meant. From 1, they are ends."""
     key = sheet.keys[column]
     step = float(np.diff(np.unique(hours)).min(initial=1.0))
     is_ending = bool(ENDING.search(key)) or hours.min() == 1 or (hours.min() > 0 and 24 in hours)
-    if re.search("begin|start|^hb$", key):
+    if _BEGINNING.search(key):
         is_ending = False
     if source.stamps:
         is_ending = source.stamps == "ending"
-    return hours - step * is_ending
+    return (hours - step, "ending") if is_ending else (hours, "beginning")
 
 
 def _with_counters(
@@ -211,9 +242,13 @@ def _with_counters(
         hours = _counts(sheet, hour)
         if len(odd := np.flatnonzero((hours < 0) | (hours > 25))):
             raise InputError(sheet.problem("beside a date, hours run from 0 to 24", odd[0], hour))
-        elapsed = HOUR * _hours_begun(sheet, hour, hours, source)
+        begun, meaning = _hours_begun(sheet, hour, hours, source)
+        elapsed = HOUR * begun
         if "minute" in sheet.keys:
-            elapsed += 60 * _counts(sheet, sheet.keys.index("minute"))
+            minutes = _counts(sheet, minute := sheet.keys.index("minute"))
+            if len(odd := np.flatnonzero((minutes < 0) | (minutes > 60))):
+                raise InputError(sheet.problem("minutes run from 0 to 60", odd[0], minute))
+            elapsed += 60 * minutes
         elif period is not None and (within := _counts(sheet, period)).max() <= 12 < len(within):
             step = HOUR / float(np.ptp(within) + 1)
             elapsed += step * (within - within.min())
@@ -221,11 +256,12 @@ def _with_counters(
         periods = _counts(sheet, period)
         periods = periods - (periods.min() > 0)
         step = DAY / _periods_a_day(sheet, period, days, periods)
-        elapsed = periods * step
+        elapsed, meaning = periods * step, "count"
     else:
         return None
     usual = step or float(np.diff(np.unique(elapsed)).min(initial=HOUR))
-    return times._replace(walls=days + _on_wall_clock(days, elapsed, usual, times.zone), step=step)
+    walls = days + _on_wall_clock(days, elapsed, usual, times.zone)
+    return times._replace(walls=walls, step=step, stamps=meaning)
 
 
 def _periods_a_day(sheet: Sheet, column: int, days: Floats, periods: Floats) -> int:
@@ -290,4 +326,5 @@ def _undated(sheet: Sheet, source: SeriesFile, clocks: list[int], counters: list
     step = float(np.diff(np.unique(counts)).min(initial=1.0))
     if counts.min() != 1 and not ENDING.search(sheet.keys[column]) and not source.stamps:
         return RowTimes([], HOUR * counts, step=HOUR * step)
-    return RowTimes([], HOUR * _hours_begun(sheet, column, counts, source), step=HOUR * step)
+    begun, meaning = _hours_begun(sheet, column, counts, source)
+    return RowTimes([], HOUR * begun, stamps=meaning, step=HOUR * step)

@@ -26,8 +26,8 @@ class SeriesFile(Settings):
 
     file: InputPath
     """A CSV file or a workbook."""
-    unit: Literal["factor", "mw", "mwh"] | None = None
-    """`mwh` is the energy in each step. By default the header's unit, or else `factor`."""
+    unit: Literal["factor", "kw", "mw", "gw", "kwh", "mwh", "gwh"] | None = None
+    """A unit of energy is for each step. By default the file's own unit, or else `factor`."""
     by: Literal["system", "zone", "bus", "disco", "generator", "fuel"] | None = None
     """What the series are named for. By default their names tell."""
     columns: Names | dict[Name, Names] | None = None
@@ -43,7 +43,7 @@ class SeriesFile(Settings):
     repeat: bool = False
     """Whether a dated series starts again at its end, as an undated one does."""
     time_zone: TimeZone | None = None
-    """The zone of its times, where the file does not say."""
+    """The zone of those times that carry no offset. By default the one that the file names."""
     stamps: Literal["beginning", "ending"] | None = None
     """Whether a time names its step's beginning or its end. By default the file tells."""
     day_first: bool | None = None

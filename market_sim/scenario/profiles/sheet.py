@@ -31,6 +31,8 @@ class Sheet:
     lines: Ints
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    preamble: tuple[str, ...] = ()
+    """The lines above the header."""
 
     def __len__(self) -> int:
         return len(self.lines)

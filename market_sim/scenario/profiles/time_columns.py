@@ -9,6 +9,7 @@ from market_sim.inputs.timestamps import (
     starts_with_date,
     zone_label,
 )
+from market_sim.scenario.profiles.preamble import stated_zone
 from market_sim.scenario.profiles.sheet import Sheet
 
 SERIES_KEYS = ("bus", "bus_id", "node", "disco", "agent", "generator", "name", "series", "id")
@@ -61,14 +62,30 @@ def leading(sheet: Sheet, columns: list[int]) -> int:
 
     def rank(column: int) -> tuple[bool, bool, bool]:
         key = sheet.keys[column]
-        is_utc = zone_in(sheet.names[column]) == "UTC"
+        is_utc = zone_of(sheet, column) == "UTC"
         return bool(_ISSUED.search(key)), bool(ENDING.search(key)), not is_utc
 
     return min(columns, key=rank)
 
 
 def zone_of(sheet: Sheet, column: int) -> str | None:
-    return zone_in(sheet.names[column]) or zone_in(zone_label(sheet.first(column)))
+    """The zone that the header, the first cell or a line above the header gives a column."""
+    return (
+        zone_in(sheet.names[column])
+        or zone_in(zone_label(sheet.first(column)))
+        or zone_in(stated_zone(sheet, column) or "")
+    )
+
+
+def has_local_time_beside(sheet: Sheet, column: int, dates: list[int], zone: str) -> bool:
+    """Whether another column gives the same steps as this one, and may do so in that zone."""
+    return any(
+        other != column
+        and not _ISSUED.search(sheet.keys[other])
+        and bool(ENDING.search(sheet.keys[other])) == bool(ENDING.search(sheet.keys[column]))
+        and zone_of(sheet, other) in (None, zone)
+        for other in dates
+    )
 
 
 def zone_in(name: str) -> str | None:

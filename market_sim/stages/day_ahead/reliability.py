@@ -1,12 +1,12 @@
 """The reliability commitment: the day's schedule, tried on the network that real time uses."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 
 import numpy as np
 
-from market_sim.arrays import Bools
 from market_sim.clearing.engine import Clearer
 from market_sim.long_solves import SolveWatch
 from market_sim.market.auction import Auction
@@ -16,11 +16,14 @@ from market_sim.stages.base import MarketDesign
 from market_sim.stages.day_ahead.added_units import UnitAdder
 from market_sim.stages.day_ahead.dispatch_limits import DispatchLimits
 from market_sim.stages.day_ahead.operating_plan import RELIABILITY, OperatingPlan
+from market_sim.stages.day_ahead.renewal import renewed_costs
 from market_sim.state import Stateful
+
+_MOST_REPLAYS = 2
 
 
 class ReliabilityCommitment(Stateful):
-    """It only adds units. They have no day-ahead position, and sell all they make in real time."""
+    """Checks a schedule. The units that it adds have no day-ahead position."""
 
     STATE = ("_clearer",)
 
@@ -30,20 +33,29 @@ class ReliabilityCommitment(Stateful):
         self._clearer = Clearer(design.rules.model_copy(update=exact))
 
     def secured(self, plan: OperatingPlan, forecasts: Sequence[Auction]) -> OperatingPlan:
-        """Play the day as forecast, and add units wherever a round needs them."""
-        design, trial = self._design, plan
+        """Play the day as forecast. Add the units that it needs, and renew opportunity costs."""
+        design, stores = self._design, list(self._settings.storage.values())
         any_unit = np.ones(len(design.network.generators), bool)
-        available: list[Bools] = []
+        available = [np.array([offer.online for offer in a.offers]) for a in forecasts]
+        trials, replays = [plan], Counter[int]()
         with closing(SolveWatch("the reliability commitment")) as watch:
-            for auction in forecasts:
-                watch.detail = f"{trial.t} of {len(forecasts)} rounds checked"
+            while (t := trials[-1].t) < len(forecasts):
+                watch.detail = f"{t} of {len(forecasts)} rounds checked"
                 watch.check()
-                clear = partial(self._clear, auction)
-                adder = UnitAdder(design, auction, clear, RELIABILITY, any_unit, available)
-                trial, outcome = adder.relieve(trial, clear(trial))
-                trial = trial.after(outcome, self._settings, design.terms)
-                available.append(np.array([offer.online for offer in auction.offers]))
-        return plan._replace(committed_by=trial.committed_by)
+                clear = partial(self._clear, forecasts[t])
+                adder = UnitAdder(design, forecasts[t], clear, RELIABILITY, any_unit, available[:t])
+                trial, outcome = adder.relieve(trials[-1], clear(trials[-1]))
+                renewed = renewed_costs(trials, outcome, stores, design.terms.round_hours)
+                if renewed and replays[t] < _MOST_REPLAYS:
+                    replays[t] += 1
+                    costs = [
+                        renewed.get(*old) for old in enumerate(trial.schedule.opportunity_costs)
+                    ]
+                    schedule = trial.schedule._replace(opportunity_costs=costs)
+                    trials[min(renewed) :] = [trials[min(renewed)]._replace(schedule=schedule)]
+                else:
+                    trials.append(trial.after(outcome, self._settings, design.terms))
+        return plan._replace(schedule=trials[-1].schedule, committed_by=trials[-1].committed_by)
 
     def _clear(self, auction: Auction, plan: OperatingPlan) -> Outcome:
         return self._clearer.clear(

@@ -12,9 +12,15 @@ from market_sim.clearing.preparation.scheduling import deliverable
 from market_sim.clearing.preparation.scope import Scope, energised_buses
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.jacobian_prices import with_jacobian_prices
-from market_sim.clearing.readout.outcome import NEGLIGIBLE_MW, blank_outcome, read_outcome
+from market_sim.clearing.readout.outcome import (
+    NEGLIGIBLE_MW,
+    blank_outcome,
+    failed_outcome,
+    read_outcome,
+)
 from market_sim.clearing.readout.price_range import with_chosen_prices
-from market_sim.clearing.relief_search import TRACE_MW, Relief, ReliefSearch
+from market_sim.clearing.relief_search import Relief, ReliefSearch
+from market_sim.clearing.remedies import Remedies, relieved_mw
 from market_sim.clearing.security.enforcement import secured
 from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.clearing.solvers.discrete import pinned_to_steps, step_sizes
@@ -26,14 +32,11 @@ from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
 
-# At exactly the least curtailment the dispatch has no freedom left, and so no unique prices.
-_CURTAILMENT_MARGIN_MW = 1e-3
-
 
 class Clearer(Stateful):
     """Clears a run's auctions. It remembers the last solution, to start the next from it."""
 
-    STATE = ("_shape", "_reliefs", "_is_curtailing", "_solver", "_heuristic")
+    STATE = ("_shape", "_reliefs", "_remedies", "_solver", "_heuristic")
 
     def __init__(self, rules: MarketRules, seed: np.random.SeedSequence | None = None) -> None:
         self.rules = rules
@@ -45,8 +48,7 @@ class Clearer(Stateful):
             self._heuristic = HeuristicSolver(rules, seed or np.random.SeedSequence(0))
         self._shape: Shape = frozenset()
         self._reliefs = ReliefSearch(rules)
-        self._is_curtailing = False
-        """Whether the last round's contracts could not all be delivered."""
+        self._remedies = Remedies(self._reliefs, self._dispatch)
         self._scope: Scope | None = None
         self._market_prices = Penalties.of_market(rules)
 
@@ -70,7 +72,7 @@ class Clearer(Stateful):
     def _clear(self, data: RoundData, relieve: bool) -> Outcome:
         if self._heuristic:
             return self._search(data, relieve)
-        clear = self._clear_with_relief if relieve else self._clear_as_asked
+        clear = self._remedies.clear if relieve else self._clear_as_asked
         return (
             secured(data, self.rules, self._shape, clear) if self.rules.is_secured else clear(data)
         )
@@ -81,58 +83,19 @@ class Clearer(Stateful):
         if not solution.is_solved:
             least = self._reliefs.least_by_ipopt(data)
             if not least.solution.is_solved:
-                return _failed(data, least.solution, notes.hopeless(*least))
+                return failed_outcome(data, least.solution, notes.hopeless(*least))
             dropped_mw, surplus_mw = least.mw("dropped").sum(), least.mw("surplus").sum()
             if dropped_mw or surplus_mw or least.mw("curtailed").any():
-                return _failed(data, solution, notes.shortfall(*least, dropped_mw, surplus_mw))
+                return failed_outcome(
+                    data, solution, notes.shortfall(*least, dropped_mw, surplus_mw)
+                )
             solution = self._solver.solve_cold(instance, least.start_for(instance))
         # Nothing is shed here, so an offer above the value of lost load can set the price.
         dearest = float(data.offers.top_prices.max(initial=0.0))
         return self._finish(instance, solution, max(self.rules.value_of_lost_load, dearest))
 
-    def _clear_with_relief(self, data: RoundData) -> Outcome:
-        """Contracts give way first, as far as that spares load or minimum output."""
-        if self._is_curtailing and self._must_curtail(data):
-            outcome = blank_outcome(data.auction, data.offers, "failed", "none", "")
-        else:
-            outcome = self._dispatch(data)
-        self._is_curtailing = False
-        has_contracts = len(data.contracts.mw) and data.contracts.mw.any()
-        if outcome.status != "failed" and not (has_contracts and _relieved_mw(outcome)):
-            return outcome
-        earlier = data.auction.earlier
-        if earlier and np.allclose(outcome.p_mw, earlier.p_mw, rtol=0, atol=_CURTAILMENT_MARGIN_MW):
-            # The earlier stage chose this relief, and weighed the contracts against later rounds.
-            return outcome
-        asked_mw, cause = data.contracts.mw.sum(), ""
-        # The second pass is for load that could be served, but only above its value.
-        for is_least in (True, False):
-            if is_least:
-                relief = self._reliefs.least(data)
-                self._is_curtailing = relief.needs("curtailed")
-            else:
-                relief = self._reliefs.at_prices(data, self._market_prices.with_curtailment())
-            if not relief.solution.is_solved:
-                if outcome.status == "failed":
-                    return _failed(data, relief.solution, notes.hopeless(*relief))
-                break
-            curtailed_mw = relief.mw("curtailed")
-            if outcome.status != "failed" or relief.needs("curtailed"):
-                curtailed_mw[curtailed_mw <= TRACE_MW] = 0.0
-            if curtailed_mw.any():
-                cause = cause or notes.blocking_limits(*relief)
-                data = data.curtailed(curtailed_mw + _CURTAILMENT_MARGIN_MW * (curtailed_mw > 0))
-            if curtailed_mw.any() or outcome.status == "failed":
-                outcome = self._dispatch(data, relief)
-            unavoidable_mw = sum(relief.mw(k).sum() for k in ("dropped", "surplus", "overload"))
-            if not data.contracts.mw.any() or _relieved_mw(outcome) <= unavoidable_mw + 0.01:
-                break
-        if outcome.status == "failed" or not data.is_curtailed:
-            return outcome
-        return outcome.noting(notes.curtailment(asked_mw - data.contracts.mw.sum(), cause))
-
-    def _dispatch(self, data: RoundData, relief: Relief | None = None) -> Outcome:
-        """Load is shed, and minimum output cut, at their prices.
+    def _dispatch(self, data: RoundData, relief: Relief | None) -> Outcome:
+        """Load is shed, and output spilled, at their prices.
 
         The program gets variables for that only when a round first needs them. Until then its
         prices lie within those two, which proves that having the variables would change nothing.
@@ -153,19 +116,13 @@ class Clearer(Stateful):
                     return self._finish(instance, solution, ceiling)
             self._shape |= {SHEDDING}
         instance = self._instance(data)
-        solution = self._solver.solve(instance, lambda: not relief and self._must_curtail(data))
+        solution = self._solver.solve(
+            instance, lambda: not relief and self._remedies.must_curtail(data)
+        )
         if relief and not solution.is_solved:
             solution = self._solver.solve_cold(instance, relief.start_for(instance))
             solution = solution if solution.is_solved else self._solver.retry(instance)
         return self._finish(instance, solution, ceiling)
-
-    def _must_curtail(self, data: RoundData) -> bool:
-        """Whether there is no use in trying the contracts as they are.
-
-        After an earlier stage there is, since that stage may have chosen to shed.
-        """
-        can_curtail = not data.auction.earlier and data.contracts.mw.any()
-        return bool(can_curtail) and self._reliefs.least(data).needs("curtailed")
 
     def _search(self, data: RoundData, relieve: bool) -> Outcome:
         """A metaheuristic can't tell how much must be curtailed or shed, so Ipopt does that."""
@@ -178,9 +135,9 @@ class Clearer(Stateful):
             found.status == "failed" or _calls_for_shedding(data, found, self.rules)
         ):
             return found
-        relieved = self._clear_with_relief(data)
+        relieved = self._remedies.clear(data)
         is_curtailed = (relieved.scheduled_share < data.scheduled_share - 1e-9).any()
-        if relieved.status == "failed" or not (_relieved_mw(relieved) or is_curtailed):
+        if relieved.status == "failed" or not (relieved_mw(relieved) or is_curtailed):
             return found
         return replace(relieved, solved_by=f"{self.rules.solver}+ipopt", details=found.details)
 
@@ -189,15 +146,15 @@ class Clearer(Stateful):
 
         Otherwise the metaheuristic searches what the awards leave of each unit's range.
         """
-        exact = self._clear_with_relief(data)
+        exact = self._remedies.clear(data)
         exact = replace(exact, solved_by=f"{self.rules.solver}+ipopt")
-        if exact.reserve is None or exact.reserve.price.any() or _relieved_mw(exact):
+        if exact.reserve is None or exact.reserve.price.any() or relieved_mw(exact):
             return exact
         auction = beside_awards(data.auction, exact.reserve, exact.p_mw)
         found = self._search(
             replace(data, auction=auction, offers=self._energise(auction)[1]), True
         )
-        if found.status == "failed" or _relieved_mw(found):
+        if found.status == "failed" or relieved_mw(found):
             return exact
         return replace(found, offers=exact.offers, reserve=exact.reserve)
 
@@ -233,10 +190,10 @@ class Clearer(Stateful):
             solution = self._solver.solve_near(instance, solution)
             if not solution.is_solved:
                 note = "no dispatch fits the taps and capacitors rounded to their nearest steps"
-                return _failed(data, solution, note)
+                return failed_outcome(data, solution, note)
             solution = replace(solution, status="feasible")
         if not solution.is_solved:
-            return _failed(data, solution)
+            return failed_outcome(data, solution)
         if data.auction.network.generators.has_valve_points:
             solution = replace(solution, status="feasible")
         if self.rules.pricing == "jacobian" and not as_multipliers:
@@ -254,7 +211,7 @@ class Clearer(Stateful):
             instance, solution, reference, self.rules.surplus_price
         )
         if not solution.is_solved:
-            return _failed(data, solution)
+            return failed_outcome(data, solution)
         if earlier and instance.program.is_convex:
             solution = nearest_to_schedule(instance, solution, earlier)
         return read_outcome(instance, solution, self.rules, has_range)
@@ -263,7 +220,7 @@ class Clearer(Stateful):
         if self.rules.pricing == "jacobian" and solution.is_solved:
             solution = with_jacobian_prices(instance, solution)
         if not solution.is_solved:
-            return _failed(instance.data, solution)
+            return failed_outcome(instance.data, solution)
         return read_outcome(instance, solution, self.rules)
 
 
@@ -299,15 +256,3 @@ def _with_reserve_before_shedding(data: RoundData, outcome: Outcome) -> RoundDat
         return None
     auction = replace(data.auction, reserves=reserves._replace(shortage=shortage))
     return replace(data, auction=auction)
-
-
-def _relieved_mw(outcome: Outcome) -> float:
-    """Shed, cut and overloaded where there is supply. Missing in a failed round."""
-    shed_mw = float(outcome.shed_mw @ ~np.isnan(outcome.price_p))
-    return shed_mw + outcome.surplus_mw + outcome.overload_mw
-
-
-def _failed(data: RoundData, solution: Solution, note: str = "") -> Outcome:
-    note = note or solution.message
-    blank = blank_outcome(data.auction, data.offers, "failed", solution.solved_by, note)
-    return replace(blank, details=solution.details)

@@ -1,4 +1,4 @@
-"""Real time's dispatch of energy and reserve on the DC network, without any of market-sim's code."""
+"""Real time's dispatch of energy and reserve on the DC network, with none of market-sim's code."""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -87,6 +87,8 @@ def add_store(program, unit, store, level_mwh, hours):
     into, out_of = store["charge_efficiency"], store["discharge_efficiency"]
     most_in = min(store["power_mw"], (store["energy_mwh"] - level_mwh) / into / hours)
     charge = program.variable("charge", high=most_in)
-    discharge = program.variable("discharge", high=min(store["power_mw"], level_mwh * out_of / hours))
+    discharge = program.variable(
+        "discharge", high=min(store["power_mw"], level_mwh * out_of / hours)
+    )
     program.equal["bus", unit.bus][0].update({discharge: 1, charge: -1})
     return {discharge: 1, charge: -1}, {charge: into, discharge: -1 / out_of}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tests.random_scenarios.learning import draw_learning
+from tests.random_scenarios.real_time import draw_real_time
 from tests.random_scenarios.rights import draw_rights
 from tests.random_scenarios.security import draw_security
 from tests.random_scenarios.stores import draw_stores
@@ -71,9 +72,14 @@ class Drawn:
         return any(event["kind"] == "outage" for event in self.scenario["events"])
 
     @property
+    def has_shunts(self):
+        return "shunt_mw" in self.buses and self.buses["shunt_mw"].any()
+
+    @property
     def is_foreseen(self):
         has_errors = self.get("demand.forecast_error") or self.get("availability.forecast_error")
         has_errors = has_errors or self.get("demand.forecast")
+        has_errors = has_errors or self.get("defaults.disco.strategy.kind") == "Misbidder"
         return not has_errors and all("probability" not in e for e in self.scenario["events"])
 
     @property
@@ -82,7 +88,8 @@ class Drawn:
 
     @property
     def bids_are_true(self):
-        return self.get("defaults.disco.strategy") != "shading"
+        misbids = self.get("defaults.disco.strategy.kind") == "Misbidder"
+        return self.get("defaults.disco.strategy") != "shading" and not misbids
 
 
 def draw(seed, folder):
@@ -126,6 +133,8 @@ def draw(seed, folder):
     draw_security(dice, drawn)
     draw_stores(dice, drawn)
     draw_rights(dice, drawn)
+    draw_real_time(dice, drawn)
+    _shunts_support_and_negotiation(dice, drawn)
     return drawn
 
 
@@ -311,7 +320,13 @@ def _network_rules(dice, drawn):
     if len(drawn.branches) and dice.chance(0.2):
         drawn.scenario["transco"] = {
             "annual_cost": 1e6,
-            "method": dice.pick("postage-stamp", "mw-mile"),
+            "method": dice.pick(
+                "postage-stamp",
+                "mw-mile",
+                "marginal-mw-km",
+                "hybrid-participation",
+                "aumann-shapley",
+            ),
         }
     if drawn.model == "ac":
         costs = "offer", "offer", "triangular", "opportunity"
@@ -334,6 +349,25 @@ def _equipment(dice, drawn):
     physical = [contract for contract in scenario["contracts"] if contract["kind"] == "physical"]
     if physical and "brokers" not in scenario and dice.chance(0.1):
         scenario["market"]["trading"] = "pool"
+
+
+def _shunts_support_and_negotiation(dice, drawn):
+    scenario, buses = drawn.scenario, drawn.buses
+    if dice.chance(0.15):
+        at_last_bus = buses["bus"] == len(buses)
+        buses["shunt_mw"] = at_last_bus * dice.pick(0, 2, 2)
+        buses["shunt_mvar"] = at_last_bus * dice.pick(0, 5, -5)
+        buses.to_csv(f"{scenario['network']}/buses.csv", index=False)
+    if drawn.model == "ac" and dice.chance(0.25):
+        support = {"generator": dice.pick(*_plants(drawn)), "mvar": dice.pick(5, -5)}
+        scenario["reactive_support"] = [support | {"price_per_mvarh": 2}]
+    if "trading" not in scenario["market"] and dice.chance(0.08):
+        terms = {"period_rounds": ROUNDS_PER_DAY, "kind": dice.pick("physical", "difference")}
+        scenario["brokers"] = {"broker": {"fee_per_mwh": 0.1, "negotiate": terms}}
+    if "brokers" in scenario:
+        # Parties who don't mind risk gain nothing from a contract.
+        for defaults in scenario["defaults"].values():
+            defaults["risk_aversion"] = dice.pick(0.5, 2)
 
 
 def _calendar(dice, drawn):

@@ -21,7 +21,10 @@ def draw_real_time(dice, drawn):
             reserve["response_minutes"] = dice.pick(30, 45, 90)
     disco = drawn.scenario["defaults"]["disco"]
     if "strategy" not in disco and dice.chance(0.1):
-        disco["strategy"] = {"file": __file__.replace("real_time", "misbidder"), "kind": "Misbidder"}
+        disco["strategy"] = {
+            "file": __file__.replace("real_time", "misbidder"),
+            "kind": "Misbidder",
+        }
 
 
 def _has_plain_offers(drawn):
@@ -32,17 +35,19 @@ def _has_plain_offers(drawn):
 
 
 def an_offer_that_is_never_taken_changes_nothing(drawn, t):
-    """It can't ramp, so it holds no reserve. It asks more than any price that there was."""
+    """It can hardly ramp, so it holds no reserve. It asks more than any price that there was."""
     asked = 0.95 * drawn.ceiling
     prices = np.append(t.prices["price_p"], t.day_ahead_prices["price_p"])
     if drawn.model != "dc" or not drawn.has_day_ahead or not (prices < asked).all():
         return False
-    if drawn.get("policy.offer_cap") or "brokers" in drawn.scenario or drawn.scenario["seed"] % 2:
+    if drawn.get("policy.offer_cap") or "brokers" in drawn.scenario:
         return False
-    idle = {"bus": 1, "p_max_mw": 1, "ramp_mw_per_hour": 0, "cost": {"linear": asked}}
+    idle = {"bus": 1, "p_max_mw": 1, "ramp_mw_per_hour": 1e-7, "cost": {"linear": asked}}
     owner = {"generators": ["idle"], "strategy": "truthful"}
     other = t.again(**{"generators.idle": idle, "gencos.idle": owner})
-    if (other.commitment.query("agent == 'idle'")["p_mw"] > 0).any():
+    # Among equally good schedules, the solver may now end on another.
+    schedules = [r.commitment.query("agent != 'idle'")[["committed", "p_mw"]] for r in (t, other)]
+    if not np.allclose(*(rows.to_numpy(float) for rows in schedules), atol=MW):
         return False
     for table in ("prices", "day_ahead_prices"):
         assert_allclose(other.table(table)["price_p"], t.table(table)["price_p"], atol=10 * PRICE)
@@ -57,7 +62,9 @@ def no_cheap_offer_is_left_unused_without_a_named_reason(drawn, t):
         return False
     if drawn.get("zonal.redispatch") == "cost" and drawn.get("policy.offer_cap"):
         return False
-    awards = t.reserve_awards.merge(t.reserve_prices).query("direction == 'up' and real_time_mw > 0")
+    awards = t.reserve_awards.merge(t.reserve_prices).query(
+        "direction == 'up' and real_time_mw > 0"
+    )
     plants = t.units[(t.units["kind"] == "plant") & (t.units["p_mw"] < t.units["offered_mw"] - MW)]
     plants = plants[(t.rounds["surplus_mw"] == 0).to_numpy()[plants["round"]]]
     cheap = plants[plants["offer_price"] < plants["price_p"] - 10 * PRICE]
@@ -124,7 +131,9 @@ def _own_program(drawn, t, round):
     load_mw = np.bincount(loads["bus"] - 1, loads["p_mw"] + loads["shed_mw"], len(drawn.buses))
     program, chosen = reference.network(load_mw, t.branches_in(round), drawn.ceiling), []
     for row in t.reserve_prices.query(f"round == {round}").itertuples():
-        steps = [(s["mw"], s["price"]) for s in drawn.get(f"day_ahead.shortage_curves.{row.product}", [])]
+        steps = [
+            (s["mw"], s["price"]) for s in drawn.get(f"day_ahead.shortage_curves.{row.product}", [])
+        ]
         reference.add_reserve(program, row.product, row.need_mw, [*steps, (np.inf, SHORTAGE_PRICE)])
     for unit in units[units["online"]].itertuples():
         costs = t.opportunity_costs.query(f"round == {round} and generator == {unit.generator}")

@@ -16,8 +16,17 @@ from scipy.sparse.csgraph import connected_components
 import market_sim
 from market_sim.simulation import checkpoint
 from tests.helpers import assert_iso_closes
-from tests.random_scenarios import learning, reports, rights, security, stores, zonal
-from tests.random_scenarios.drawing import ROUNDS_PER_DAY
+from tests.random_scenarios import (
+    learning,
+    real_time,
+    reports,
+    rights,
+    security,
+    services,
+    stores,
+    uplift,
+    zonal,
+)
 from tests.random_scenarios.reference import SURPLUS_PRICE, least_cost
 
 MW, PRICE, MONEY = 2e-3, 2e-3, 0.05
@@ -113,6 +122,11 @@ def losses_are_what_the_branches_lose(drawn, t):
     if drawn.dc_line:
         sent = t.devices[t.devices["device"] == "dc_line"]
         lost_mw += drawn.dc_line["loss_factor"] * t.by_round(sent["value"], sent)
+    if drawn.has_shunts:
+        shunt_mw = (
+            drawn.buses["shunt_mw"].to_numpy()[t.prices["bus"] - 1] * t.prices["price_p"].notna()
+        )
+        lost_mw += t.by_round(shunt_mw * t.prices["vm"].fillna(1) ** 2, t.prices)
     assert_allclose(t.rounds["losses_mw"], lost_mw, atol=MW)
     assert (t.flows["loading"].fillna(0) <= 1 + 1e-5).all()
 
@@ -121,7 +135,7 @@ def losses_are_what_the_branches_lose(drawn, t):
 def price_parts_add_up(drawn, t):
     prices = t.prices
     assert_allclose(prices.energy + prices.loss + prices.congestion, prices.price_p, atol=1e-6)
-    if not drawn.branches["r_pu"].any():
+    if not (drawn.branches["r_pu"].any() or drawn.has_shunts):
         assert_allclose(prices["loss_voltage"], prices["loss"], atol=PRICE)
 
 
@@ -200,7 +214,7 @@ def prices_do_not_depend_on_the_solvers_start(drawn, t):
 @rule
 def cost_and_prices_equal_our_own_linear_programs(drawn, t):
     is_plain = drawn.model == "dc" and not (drawn.has_day_ahead or t.has_physical_contracts)
-    is_plain &= drawn.get("market.security") != "n-1"
+    is_plain &= drawn.get("market.security") != "n-1" and not drawn.has_shunts
     is_linear = not drawn.generators["cost_quadratic"].any() and (t.units["kind"] == "plant").all()
     is_fixed = drawn.get("defaults.disco.responsive") is None
     has_quantities = drawn.get("defaults.genco.strategy.lever") == "quantity"
@@ -280,44 +294,6 @@ def carbon_is_only_on_real_output(drawn, t):
     return "carbon_price" in drawn.scenario["policy"]
 
 
-def _daily(t, values, table):
-    return (
-        pd.Series(values)
-        .groupby([table["round"].values // ROUNDS_PER_DAY, table["agent"].values])
-        .sum()
-    )
-
-
-@rule
-def uplift_covers_incurred_costs_and_no_more(drawn, t):
-    if not drawn.has_day_ahead or t.has_physical_contracts or "gencos" in drawn.scenario:
-        return False
-    units = t.units
-    carbon = drawn.get("policy.carbon_price", 0) * units["emissions_t_per_mwh"].fillna(0)
-    real_cost = units.eval("cost_constant * online + cost_linear * p_mw + cost_quadratic * p_mw**2")
-    fuel = np.ones(len(units))
-    for row, unit in enumerate(units.itertuples()):
-        events = t.holding(unit.round, "generators")
-        fuel[row] = events["factor"][
-            (events.kind == "fuel-price") & (events.number == unit.generator)
-        ].prod()
-    spent = (
-        drawn.hours * (fuel * real_cost.fillna(0) + carbon * units["p_mw"])
-        + units["switching_cost"]
-    )
-    items = ["energy_sold", "day_ahead_sold", "make_whole", "reserve_sold", "redispatch_sold"]
-    loss = _daily(t, spent.values - t.of(t.received(items), units), units)
-    uplift = _daily(t, t.of(t.received(["uplift"]), units), units)
-    assert (uplift >= -MONEY).all()
-    assert (uplift <= loss.clip(lower=0) + MONEY).all()
-    is_exact = drawn.is_foreseen and drawn.offers_are_true and drawn.model == "dc"
-    if is_exact and "price_cap" not in drawn.scenario["policy"]:
-        # What a store keeps for another day is no loss.
-        keeps = _daily(t, (units["p_mw"] * (units["kind"] == "store")).values, units) < -MW
-        assert_allclose(uplift[~keeps], loss.clip(lower=0)[~keeps], atol=MONEY)
-    return True
-
-
 @rule
 def an_offer_cap_makes_nobody_run_below_cost(drawn, t):
     policy = drawn.scenario["policy"]
@@ -364,7 +340,7 @@ def the_transco_does_not_pay_for_losses(drawn, t):
     if settlement in ("uniform", "pay-as-bid"):
         assert (revenue >= -MONEY).all()
         assert drawn.model == "ac" or (revenue <= MONEY).all()
-    elif is_uncongested and (drawn.has_day_ahead or settlement == "zonal"):
+    elif is_uncongested and (drawn.has_day_ahead or settlement == "zonal" or drawn.model == "dc"):
         assert (revenue >= -MONEY).all()
     else:
         return False
@@ -600,8 +576,11 @@ def a_checkpoint_and_a_copy_go_on_alike(drawn, t):
 
 
 RULES += learning.RULES
+RULES += real_time.RULES
 RULES += security.RULES
+RULES += services.RULES
 RULES += stores.RULES
+RULES += uplift.RULES
 RULES += zonal.RULES
 RULES += rights.RULES
 RULES += reports.RULES

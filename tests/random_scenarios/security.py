@@ -81,7 +81,11 @@ def a_secure_round_costs_what_our_own_linear_program_does(drawn, t):
     has_quantities = drawn.get("defaults.genco.strategy.lever") == "quantity"
     if drawn.get("market.security") != "n-1" or has_quantities or drawn.dc_line:
         return False
-    if not (is_plain and is_linear and is_fixed) or t.prices["price_p"].isna().any():
+    if (
+        drawn.has_shunts
+        or not (is_plain and is_linear and is_fixed)
+        or t.prices["price_p"].isna().any()
+    ):
         return False
     if drawn.get("zonal.redispatch") == "cost" and not zonal.is_plain(drawn, t):
         return False

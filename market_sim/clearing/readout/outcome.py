@@ -1,6 +1,7 @@
 """From a solver's vectors to an outcome in the user's units and the network's order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.branches import FLOW_LIMITS
 from market_sim.clearing.formulation.program import Instance, Solution
-from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW
+from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW, RoundData
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.limits import shadow_prices
 from market_sim.clearing.readout.price_parts import split_prices
@@ -171,6 +172,12 @@ def read_outcome(
     if auction.reserves and outcome.reserve:
         outcome = outcome.noting(notes.reserve_shortage(auction.reserves, outcome.reserve))
     return outcome.noting(relief, notes.price_range(data, has_range) if has_range else "")
+
+
+def failed_outcome(data: RoundData, solution: Solution, note: str = "") -> Outcome:
+    note = note or solution.message
+    blank = blank_outcome(data.auction, data.offers, "failed", solution.solved_by, note)
+    return replace(blank, details=solution.details)
 
 
 def blank_outcome(

@@ -5,7 +5,7 @@ its schedule, and the smallest gain in losses then takes it all the way. If it i
 round, its ramp or its level binds there, and that multiplier replaces the day-ahead one.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 from market_sim.market.day_ahead import StorageSpec
@@ -29,7 +29,7 @@ def renewed_costs(
     renewed: dict[int, list[OpportunityCost]] = {}
     if not now.t or outcome.status == "failed":
         return {}
-    shadow_prices: Counter[tuple[str, str]] = Counter()
+    shadow_prices: defaultdict[tuple[str, str], float] = defaultdict(float)
     for kind, element, price, _ in zip(*outcome.binding, strict=True):
         shadow_prices[kind, element] += price
     first_store = len(outcome.p_mw) - len(stores)

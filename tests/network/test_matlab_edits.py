@@ -1,5 +1,8 @@
 """MATLAB statements that edit a case, and Octave's saved files. Expected values are Octave's."""
 
+import random
+import re
+
 import numpy as np
 import pytest
 from pypower import api as pypower
@@ -115,3 +118,29 @@ def test_a_file_that_octave_saved(write):
         market_sim.load_network(write("cut.mat", octave_text()[:-8]))
     with pytest.raises(market_sim.InputError, match=r"not supported; save it again with.*-v7"):
         market_sim.load_network(write("binary.mat", b"Octave-1-L\0\3"))
+
+
+FUZZED = """mpc.baseMVA = 100; % a remark
+mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 50 10 0 0 1 1 0 230 1 1.1 0.9];
+mpc.gen = [1 0 0 99 -99 1 100 1 200 0];
+mpc.branch = [1 2 0.01 0.1 0 90 0 0 0 0 1 -360 360];
+mpc.gencost = [2 0 0 3 0.01 10 0];
+mpc.bus_name = {'a'; 'b''s'};
+k = find(mpc.bus(:, 3) > 10 & ~(mpc.bus(:, 1) == 1));
+mpc.bus(k, [3 4]) = mpc.bus(k, 3:4) .* 1.1 / 2^2 + ones(1, 2) * max(k);
+mpc.branch(end+1, :) = [1 2 0.01 sqrt(0.04) zeros(1, 6) 1 -360 360];
+"""
+
+
+@pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
+def test_any_edit_gives_a_network_or_our_own_error(write):
+    pieces = [*",'; \n-0[](){}:=.^", "", "1e308", "NaN", "end", "(" * 3000, "1:1e9", "zeros(1e5)"]
+    chance, refused = random.Random(1), 0
+    for _ in range(300):
+        tokens = re.findall(r"[\w.]+|\W", FUZZED)
+        tokens[chance.randrange(len(tokens))] = chance.choice(pieces)
+        try:
+            assert market_sim.load_network(write("edited.m", "".join(tokens))).name == "edited"
+        except market_sim.InputError as error:
+            refused += "edited.m" in str(error)
+    assert 100 < refused < 300

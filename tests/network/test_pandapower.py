@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import market_sim
+from market_sim.network.readers import pandapower_net
 
 # pandapower's and pandas' own notices, and our notes
 pytestmark = pytest.mark.filterwarnings(
@@ -96,4 +97,26 @@ def test_a_line_that_is_off_beside_iron_losses(pp, net):
 def test_a_generator_without_limits_is_told_which_it_needs(pp, net):
     pp.create_gen(net, 20, 5, min_q_mvar=-9, max_q_mvar=9)
     with pytest.raises(market_sim.InputError, match=r"net\.gen needs min_p_mw, max_p_mw,"):
+        market_sim.load_network(net)
+
+
+def test_each_of_pandapowers_tables_is_read_refused_noted_or_without_effect(pp):
+    tables = [k for k, table in pp.create_empty_network().items() if hasattr(table, "columns")]
+    known = {*pandapower_net.READ, *pandapower_net.UNSUPPORTED}
+    known |= {"controller", "asymmetric_load", "asymmetric_sgen"}  # These get a note.
+    assert {k for k in tables if not pandapower_net.WITHOUT_EFFECT.fullmatch(k)} <= known
+
+
+def test_motors_and_wards_are_load_and_unbalanced_elements_get_a_note(pp, net):
+    pp.create_motor(net, 20, 4, 0.9, efficiency_percent=80)
+    pp.create_ward(net, 20, 7, 0, 0, 0)
+    pp.create_asymmetric_load(net, 20, 1, 2, 3)
+    pp.create_asymmetric_sgen(net, 20, 0.5, 0.5, 1)
+    with pytest.warns(market_sim.InputWarning, match="not read: asymmetric_load, asymmetric_sgen"):
+        assert market_sim.load_network(net).buses.load_mw.sum() == approx(50 + 5 + 7)
+
+
+def test_a_table_that_is_not_known_gets_a_note(net):
+    net["q_capability_curve_table"] = net.load.copy()
+    with pytest.warns(market_sim.InputWarning, match="not read: q_capability_curve_table"):
         market_sim.load_network(net)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -21,7 +22,18 @@ from market_sim.network.readers.faults import listed, note
 from market_sim.network.readers.matpower import from_case
 from market_sim.network.readers.pandapower_costs import costs_by_element
 
-_UNSUPPORTED = ("dcline", "svc", "ssc", "tcsc", "vsc", "bus_dc", "xward")
+READ = (
+    *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "load", "motor"),
+    *("ext_grid", "gen", "sgen", "storage"),
+    *("poly_cost", "pwl_cost", "trafo_characteristic_table", "shunt_characteristic_table"),
+)
+UNSUPPORTED = (
+    *("dcline", "svc", "ssc", "tcsc", "xward", "vsc", "vsc_stacked", "vsc_bipolar"),
+    *("bus_dc", "line_dc", "load_dc", "source_dc"),
+)
+WITHOUT_EFFECT = re.compile(r"_.*|res_.*|.*_geodata|measurement|group|substation|.*_spline")
+"""Any other table with rows gets a note."""
+
 _UNEQUAL_ENDS = ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 # pandapower widens each limit by 1e-10, and writes 1e9 for none.
 _DECIMALS, _UNLIMITED = 8, 1e9
@@ -261,6 +273,10 @@ def _changes(network: Network, net: Any, units: list[Element]) -> Iterator[str]:
         yield f"closed switches between buses ({count}) are branches with a very small reactance"
     if len(net.controller):
         yield "its controllers are not run, so taps and set points stay as they are"
+    tables = [name for name, table in net.items() if hasattr(table, "columns") and len(table)]
+    known = (*READ, *UNSUPPORTED, "controller")
+    if unread := [n for n in tables if n not in known and not WITHOUT_EFFECT.fullmatch(n)]:
+        yield f"these tables are not read: {listed(unread)}"
     if np.isfinite(network.branches.rating_mva).any():
         yield "ratings limit MVA here, where pandapower's own OPF limits current"
 
@@ -268,7 +284,7 @@ def _changes(network: Network, net: Any, units: list[Element]) -> Iterator[str]:
 def _refuse_what_would_differ(net: Any, file: str) -> None:
     causes = [
         f"its {name} elements are not supported"
-        for name in _UNSUPPORTED
+        for name in UNSUPPORTED
         if name in net and len(net[name]) and net[name]["in_service"].any()
     ]
     loads = net.load[net.load["in_service"]]

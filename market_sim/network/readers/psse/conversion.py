@@ -14,9 +14,16 @@ from market_sim.network.readers.psse.grid import LEAST_REACTANCE_PU, Grid
 from market_sim.network.readers.psse.records import Line, RawFile, read_raw
 from market_sim.network.readers.psse.transformers import add_transformers
 
-_REFERENCE, _ISOLATED = 3, 4
+_LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 _NO_LIMIT = 9999.0
+READ = (
+    *("bus", "load", "fixed shunt", "switched shunt", "generator", "branch", "switching device"),
+    *("transformer", "two-terminal DC", "VSC DC", "substation"),
+)
+WITHOUT_EFFECT = ("area", "zone", "owner", "multi-section line")
+"""Names and groups. A section that is neither these nor read gets a note if it has records."""
 _LEFT_OUT = {
+    "inter-area transfer": "scheduled transfers between areas",
     "impedance correction": "impedance correction tables",
     "multi-terminal DC": "multi-terminal DC lines",
     "FACTS": "FACTS devices",
@@ -78,6 +85,8 @@ def _add_bus(grid: Grid, line: Line, version: int) -> None:
         vm_max_pu=1.1 if is_old else line.value(9, "NVHI", 1.1),
         vm_min_pu=0.9 if is_old else line.value(10, "NVLO", 0.9),
     )
+    if kind == _LOAD_BUS:
+        grid.load_buses.add(bus)
     if is_old:
         grid.add_shunt(bus, complex(line.value(4, "GL", 0.0), line.value(5, "BL", 0.0)))
 
@@ -132,12 +141,15 @@ def _add_generator(grid: Grid, line: Line, version: int) -> None:
         q_mvar = p_mw * math.tan(math.acos(power_factor))
         is_fixed = line.value(wind_mode, "WMOD") == 3
         q_min_mvar, q_max_mvar = (q_mvar, q_mvar) if is_fixed else (-abs(q_mvar), abs(q_mvar))
+    name, is_on = f"{grid.bus(bus)['id']}-{line.text(1) or 1}", _is_on(line, 14 + is_new)
+    if is_on and bus in grid.load_buses:
+        grid.idle_machines.append(name)
     grid.add(
         "generators",
         line,
-        in_service=_is_on(line, 14 + is_new),
+        in_service=is_on and bus not in grid.load_buses,
         bus=bus,
-        name=f"{grid.bus(bus)['id']}-{line.text(1) or 1}",
+        name=name,
         p_min_mw=line.value(17 + is_new, "PB", -_NO_LIMIT),
         p_max_mw=line.value(16 + is_new, "PT", _NO_LIMIT),
         q_min_mvar=q_min_mvar,
@@ -197,8 +209,16 @@ def _place_substations(grid: Grid, lines: list[Line]) -> None:
 
 
 def _assumptions(raw: RawFile, grid: Grid, network: Network, stars: list[int]) -> Iterator[str]:
-    if left_out := [words for section, words in _LEFT_OUT.items() if raw.records(section)]:
+    unread = [name for name in raw.sections if name not in (*READ, *WITHOUT_EFFECT)]
+    if left_out := [_LEFT_OUT.get(name, f"{name} data") for name in unread if raw.records(name)]:
         yield f"its {', '.join(left_out)} are left out"
+    if any(line.value(2, "PDES", 0.0) for line in raw.lines("area") if not line.is_quoted(2)):
+        yield "its areas' scheduled interchange has no effect"
+    if grid.idle_machines:
+        yield (
+            f"generators {listed(grid.idle_machines)} are at load buses (type 1), so they are off,"
+            " as in PSS/E; set in_service to use them"
+        )
     if any(line.text(0) != "0" for line in raw.lines("substation")):
         yield "the switches within its substations are left out, so each bus is one node"
     held = {

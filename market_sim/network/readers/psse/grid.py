@@ -20,6 +20,10 @@ class Grid:
         self.lines: dict[str, list[int]] = defaultdict(list)
         self.without_impedance: list[int] = []
         """Positions of the branches that were given a small reactance."""
+        self.load_buses: set[int] = set()
+        """Positions of the buses of type 1."""
+        self.idle_machines: list[str] = []
+        """Names of the generators that are in service at those."""
         self._positions: dict[int, int] = {}
 
     def add(self, table: str, line: Line, **columns: Any) -> None:

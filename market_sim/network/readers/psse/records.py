@@ -14,8 +14,12 @@ from market_sim.network.readers.faults import note
 
 _OLDEST_VERSION = 29
 _NEWEST_VERSION = 35
+_COMMAS_OF_A_BUS_IN_33 = 12
+# Nothing marks an apostrophe within a name. So a name goes on past a mark that a letter or another
+# mark follows, and up to a lone mark before the next comma.
+_QUOTED = r"'[^']*'(?:[^\W\d][^']*'|'[^',]*'|[^,/']*'(?=\s*(?:[,/]|$)))*"
 # A field ends at a comma or a space. An empty one has its default, and / starts a comment.
-_FIELD = re.compile(r"""\s*(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*,?|,)""")
+_FIELD = re.compile(rf"""\s*(?:({_QUOTED}|"[^"]*"|[^\s,/'"]+)\s*,?|,)""")
 _LINES_BY_RECORD = {"two-terminal DC": 3, "VSC DC": 3}
 _LAST_SECTIONS = (
     *("impedance correction", "multi-terminal DC", "multi-section line", "zone"),
@@ -33,7 +37,9 @@ class Line:
     """With their quotation marks."""
 
     def text(self, position: int) -> str:
-        return self.fields[position].strip("'\"").strip() if position < len(self.fields) else ""
+        if self.is_quoted(position):
+            return self.fields[position][1:-1].strip()
+        return self.fields[position] if position < len(self.fields) else ""
 
     def is_quoted(self, position: int) -> bool:
         return position < len(self.fields) and self.fields[position].startswith(("'", '"'))
@@ -95,11 +101,11 @@ def read_raw(path: Path) -> RawFile:
     header = _line(path, *numbered[0])
     if header.text(0) == "1":
         header.refuse("IC is 1, so this is a change to another case. Save the whole case")
-    if header.text(0) != "0":
+    if not header.fields or header.text(0) not in ("0", ""):
         header.refuse("a PSS/E RAW file starts with 0, the base in MVA and the version")
     if (base_mva := header.value(1, "SBASE", 100.0)) <= 0:
         header.refuse("SBASE must be above 0")
-    version = _version(header, texts)
+    version = _version(header, texts, "".join(text for _, text in numbered[3:4]))
     has_current_ratings = max(header.value(3, "XFRRAT", 0), header.value(4, "NXFRAT", 0)) > 0
     # Two lines of free text follow the header.
     lines = [line for k, text in numbered[3:] if (line := _line(path, k, text)).fields]
@@ -118,11 +124,13 @@ def _line(path: Path, number: int, text: str) -> Line:
     return line
 
 
-def _version(header: Line, texts: list[str]) -> int:
+def _version(header: Line, texts: list[str], first_bus: str) -> int:
     remark = re.search(r"PSS.{0,6}E[- ]?([0-9]{2})", texts[header.number - 1], re.IGNORECASE)
     version = int(header.value(2, "REV", 0)) or (int(remark[1]) if remark else 0)
     if not version:
-        version = 33 if any("FIXED SHUNT" in text.upper() for text in texts) else 30
+        has_voltage_limits = first_bus.count(",") >= _COMMAS_OF_A_BUS_IN_33
+        is_33 = has_voltage_limits or any("FIXED SHUNT" in text.upper() for text in texts)
+        version = 33 if is_33 else 30
         note(str(header.file), f"it names no version, and is read as version {version}")
     if not _OLDEST_VERSION <= version <= _NEWEST_VERSION:
         header.refuse(
@@ -138,7 +146,7 @@ def _without_solver_settings(lines: list[Line]) -> list[Line]:
     return lines[start + 1 :] if start < len(lines) and lines[start].text(0) == "0" else lines
 
 
-def _section_order(version: int) -> list[str]:
+def section_order(version: int) -> list[str]:
     first = ["bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer"]
     first += ["area", "two-terminal DC", "VSC DC"]
     if version < 34:
@@ -153,7 +161,7 @@ def _sections(
     path: Path, lines: list[Line], version: int, texts: list[str]
 ) -> dict[str, list[list[Line]]]:
     sections: dict[str, list[list[Line]]] = {}
-    ahead, remaining = _section_order(version), iter(lines)
+    ahead, remaining = section_order(version), iter(lines)
     while ahead:
         name = ahead.pop(0)
         sections[name], end = _records(name, remaining)

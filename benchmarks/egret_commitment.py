@@ -22,7 +22,7 @@ import highspy
 import pandas as pd
 
 import market_sim
-from market_sim.clearing.day_ahead import commitment
+from market_sim.designs.day_ahead.unit_commitment import commitment
 from market_sim.network.readers.rts_gmlc import packaged_folder
 
 DAYS = ("2020-01-13", "2020-04-13", "2020-07-05", "2020-10-12")

@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
     from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy
     from market_sim.components.base import Component
+    from market_sim.components.delivery import Delivery
     from market_sim.components.offer_rules import OfferRule, OfferView
     from market_sim.components.payment_rules import PaymentRule
+    from market_sim.components.stage import Gate, Stage, Timing
     from market_sim.components.views import RoundView
     from market_sim.environments import gym_env, parallel_env
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
@@ -44,9 +46,11 @@ __all__ = [
     "ContractView",
     "Cost",
     "Curve",
+    "Delivery",
     "DiscoPolicy",
     "DiscoStrategy",
     "DiscoView",
+    "Gate",
     "GencoPolicy",
     "GencoStrategy",
     "GencoView",
@@ -67,8 +71,10 @@ __all__ = [
     "Results",
     "RoundView",
     "Scenario",
+    "Stage",
     "Statement",
     "TableSpec",
+    "Timing",
     "clear",
     "compare",
     "gym_env",
@@ -83,6 +89,8 @@ __all__ = [
 
 # Imported on first use, so that `market-sim --help` need not wait for the solvers.
 _NAMES_BY_MODULE = {
+    "components.stage": ("Gate", "Stage", "Timing"),
+    "components.delivery": ("Delivery",),
     "components.base": ("Component",),
     "components.offer_rules": ("OfferRule", "OfferView"),
     "components.payment_rules": ("PaymentRule",),

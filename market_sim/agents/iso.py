@@ -6,12 +6,12 @@ from typing import Any
 from market_sim.agents.base import MarketAgent
 from market_sim.arrays import Floats
 from market_sim.components.design import MarketDesign
+from market_sim.components.market import Market
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
 from market_sim.market.offers import Offer, mean_price, repriced
 from market_sim.market.reactive_support import held_to_support
 from market_sim.settlement.ledger import ISO
-from market_sim.stages.sequence import Market
 
 
 class Iso(MarketAgent):

@@ -82,6 +82,21 @@ class Cast(NamedTuple):
     """What designs and participants added to the network, by generator."""
     participants: Sequence[Participant]
 
+    def account_holders(self) -> list[str]:
+        """The names of all that trade."""
+        ownership = self.ownership
+        return [
+            *(*ownership.gencos, *ownership.dispatchable_loads, *ownership.discos),
+            *(self.brokers or [DEFAULT_BROKER]),
+            *(asset.account for asset in self.assets.values()),
+            *(own.name for own in self.participants),
+            *(
+                c.name
+                for c in self.contracts
+                if any(not leg.agent for leg in (*c.sellers, *c.buyers))
+            ),
+        ]
+
 
 def _with_defaults(spec: Behaviour | None, defaults: Behaviour) -> Behaviour:
     if spec is None:

@@ -42,8 +42,7 @@ class TransmissionCharges(Component):
         record = self.charger.charge(
             final.result.auction, view.outcome, final.positions, ledger, revenue, view.round
         )
-        for table, rows in record.items():
-            self.write(table, **rows)
+        self.write_all(record)
 
     def quote(self, view: RoundView, sellers: Ints, buyers: Ints, in_pool: bool) -> Floats:
         """What a further trade between each pair of buses would have paid in this round."""

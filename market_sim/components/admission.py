@@ -19,10 +19,11 @@ from market_sim.state import Stateful
 class Auctions(Protocol):
     """Where a stage gets offers, bids and contracts."""
 
-    def forecast(self, round: int) -> Auction:
+    def forecast(self, round: int, known_share: float = 0.0) -> Auction:
         """As submitted at the gate whose horizon held this round.
 
         At a gate, a round beyond the horizon gets what is to be expected from those within it.
+        A later stage may know a share of the forecast's error.
         """
 
     def actual(self, round: int) -> Auction:
@@ -44,11 +45,10 @@ class Admission(Stateful):
         self._market, self._rules = market, rules
         self._ahead: dict[int, tuple[tuple[Offer, ...], Floats | None]] = {}
         self._output: dict[int, tuple[list[tuple[str, Rows]], dict[str, float]]] = {}
-        ahead = market.rules.model_copy(
-            update={"model": "dc", "solver": "ipopt", "pricing": "multipliers"}
-        )
         has_plugins = any(rule.is_plugin for rule in rules)
-        self._clearers = [Clearer(own, market.seed) for own in (market.rules, ahead) if has_plugins]
+        self._clearers = [
+            Clearer(own, market.seed) for own in (market.rules, market.rules_ahead) if has_plugins
+        ]
 
     def open(self, source: Auctions, horizon: Sequence[int]) -> Auctions:
         """The admitted auctions, while one round is played."""
@@ -61,8 +61,10 @@ class Admission(Stateful):
         self._ahead.pop(round, None)
         return self._output.pop(round, ([], {}))
 
-    def forecast(self, round: int) -> Auction:
-        auction = self._source.forecast(round)
+    def forecast(self, round: int, known_share: float = 0.0) -> Auction:
+        auction = self._source.forecast(round, known_share)
+        if known_share:
+            return self._admitted(auction, round, is_forecast=True)
         if round in self._ahead:
             offers, carbon = self._ahead[round]
             return replace(auction, offers=offers, carbon_per_mwh=carbon)

@@ -86,6 +86,11 @@ class Component(WithParameters, Output, Stateful):
         with self.running("start", 0):
             self.start()
 
+    def reseed(self, seed: int) -> None:
+        if seed != self._seed:
+            self._seed = seed
+            vars(self).pop("rng", None)
+
     def checked_conditions(self, conditions: Conditions) -> Conditions:
         shown = self.conditions(conditions)
         if not isinstance(shown, Conditions):

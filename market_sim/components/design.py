@@ -2,17 +2,44 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.assets import Asset
+from market_sim.market.auction import Auction
 from market_sim.market.policy import Policy
 from market_sim.market.reserves import ByRound, ReserveNeed
-from market_sim.market.rights import RiskAttitude
 from market_sim.market.rules import MarketRules
 from market_sim.network.network import Network
 from market_sim.settlement.trades import SettlementTerms
+
+
+class RiskAttitude(NamedTuple):
+    """A trader's keys of the same names."""
+
+    risk_aversion: float
+    hedge_limit: float
+
+
+class TradingNetwork:
+    """The network on which the stages before the last one trade. By default it is the real one."""
+
+    is_physical = True
+
+    def rules(self, rules: MarketRules) -> MarketRules:
+        return rules
+
+    def network(self, real: Network) -> Network:
+        return real
+
+    def auction(self, auction: Auction) -> Auction:
+        return auction
+
+    def auctions(self, auctions: Sequence[Auction]) -> list[Auction]:
+        """For rounds that are cleared together, whose networks must have the same rows."""
+        return list(auctions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +59,13 @@ class MarketDesign:
     """By generator, for those whose fuel price follows a series."""
     assets: Mapping[int, Asset] = field(default_factory=dict)
     """What designs and participants added to the network, by generator."""
+    trading_network: TradingNetwork = field(default_factory=TradingNetwork)
+
+    @property
+    def rules_ahead(self) -> MarketRules:
+        """Ahead of real time the network is the DC one."""
+        plain = {"model": "dc", "solver": "ipopt", "pricing": "multipliers"}
+        return self.rules.model_copy(update=plain)
 
     @property
     def round_hours(self) -> float:

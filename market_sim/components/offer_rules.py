@@ -94,7 +94,7 @@ class OfferRule(Component):
     """Sees all offers before a stage clears them. Derive from it and override `admit`.
 
     Annotated class attributes are the parameters that a scenario can set. It is asked once for
-    each round on its forecast, if a stage trades ahead, and once for real time.
+    each forecast of a round that a stage trades on, and once for real time.
 
     Examples:
         >>> class AtCost(market_sim.OfferRule):

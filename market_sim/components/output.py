@@ -1,6 +1,6 @@
 """A component's own tables, metrics and charts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +33,10 @@ class Output:
     def write(self, table: str, **columns: Any) -> None:
         """Add rows to one of its tables. Each column is an array, or one value for all rows."""
         self._written.append((table, self._checked(table, columns) if self.is_plugin else columns))
+
+    def write_all(self, record: Mapping[str, Rows]) -> None:
+        for table, rows in record.items():
+            self.write(table, **rows)
 
     def measure(self, column: str, value: float) -> None:
         """Set this round's value of one of its metrics."""

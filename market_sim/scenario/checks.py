@@ -4,19 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_sim.agents.specs import DEFAULT_BROKER
 from market_sim.agents.trading import Cast
 from market_sim.arrays import Floats
-from market_sim.errors import InputError, Problem
-from market_sim.inputs.plugins import load_plugin
+from market_sim.errors import Problem
 from market_sim.market.offers import truthful_offers
 from market_sim.market.production_cost import OfferTable, follows_formula
-from market_sim.market.zonal import transfer_problems
-from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
-from market_sim.scenario import own_data
 from market_sim.scenario.schema import Scenario
 from market_sim.scenario.security import security_notes
+
+ONE_ZONE = "All buses are in one zone, so zonal prices are uniform. Set `zone` under `buses`."
 
 
 def rule_problems(
@@ -38,52 +35,10 @@ def rule_problems(
     if rules.trading == "bilateral":
         yield from _bilateral_problems(scenario, cast, load_mw)
     yield from _support_problems(scenario, network)
-    yield from _day_ahead_problems(scenario, network)
-    if scenario.ftr:
-        yield from scenario.ftr.problems(network, _account_holders(scenario, cast))
-    if scenario.zonal:
-        yield from transfer_problems(scenario.zonal, network)
     for name, broker in scenario.brokers.items():
         if broker.negotiate and broker.negotiate.kind == "physical" and rules.trading != "hybrid":
             cause = "physical contracts are negotiated only under market.trading: hybrid"
             yield Problem(cause, key=f"brokers.{name}.negotiate")
-
-
-def _account_holders(scenario: Scenario, cast: Cast) -> list[str]:
-    ownership = cast.ownership
-    return [
-        *(*ownership.gencos, *ownership.dispatchable_loads, *ownership.discos),
-        *(cast.brokers or [DEFAULT_BROKER]),
-        *(asset.account for asset in cast.assets.values()),
-        *(own.name for own in cast.participants),
-        *(c.name for c in cast.contracts if any(not leg.agent for leg in (*c.sellers, *c.buyers))),
-    ]
-
-
-def _day_ahead_problems(scenario: Scenario, network: Network) -> Iterator[Problem]:
-    if (settings := scenario.day_ahead) is None:
-        return
-    per_day = settings.rounds_per_day(scenario.round_hours)
-    if abs(per_day * scenario.round_hours - settings.hours) > 1e-6:
-        cause = f"is not a whole number of {scenario.round_minutes:g}-minute rounds"
-        yield Problem(cause, key="day_ahead.hours")
-    for key in ("must_run", "initially_off"):
-        for number, label in enumerate(getattr(settings, key)):
-            try:
-                find_generator(network, label)
-            except LookupError as unknown:
-                yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
-    periodic = {f"brokers.{name}.negotiate": b.negotiate for name, b in scenario.brokers.items()}
-    auction = scenario.ftr.auction if scenario.ftr else None
-    for key, terms in (*periodic.items(), ("ftr.auction", auction)):
-        if terms and terms.period_rounds % per_day:
-            cause = f"with a day-ahead market it must be whole days of {per_day} rounds"
-            yield Problem(cause, key=f"{key}.period_rounds")
-    if own := settings.constraints:
-        try:
-            load_plugin(own.file, own.function)
-        except InputError as error:
-            yield from error.problems
 
 
 def _bilateral_problems(scenario: Scenario, cast: Cast, load_mw: Floats) -> Iterator[Problem]:
@@ -162,24 +117,5 @@ def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
         yield "Jacobian prices ignore binding limits: under congestion they are not marginal costs."
     if rules.trading == "pool" and (scenario.contracts or scenario.transactions):
         yield "This is a pool market, so its physical contracts are not admitted."
-    has_zones = scenario.zonal or scenario.policy.settlement == "zonal"
-    if has_zones and len(set(network.buses.zone)) == 1:
-        yield "All buses are in one zone, so zonal prices are uniform. Set `zone` under `buses`."
-    if scenario.day_ahead and scenario.day_ahead.time_limit_seconds:
-        yield (
-            "A commitment that reaches day_ahead.time_limit_seconds depends on the machine's speed,"
-            " which makes the run unrepeatable. The table `day_ahead_solves` gives each day's gap."
-        )
-    has_errors = scenario.demand.forecast_error or scenario.availability.forecast_error
-    if has_errors and scenario.day_ahead is None:
-        yield "Forecast errors have no effect without a day-ahead market."
-    pypsa = own_data.read_pypsa(scenario.network)
-    if pypsa and pypsa.system.stores and scenario.day_ahead is None:
-        yield "The network's stores have no effect without a day-ahead market."
-    has_forecasts = scenario.demand.forecast or scenario.availability.forecast
-    if has_forecasts and scenario.day_ahead is None:
-        yield "Forecast series have no effect without a day-ahead market."
-    timed = generators.startup_cost, generators.min_up_hours, generators.min_down_hours
-    is_coupled = np.any(timed) or np.isfinite(generators.ramp_mw_per_hour).any()
-    if is_coupled and scenario.rounds > 1 and scenario.day_ahead is None:
-        yield "Start-up costs, minimum times and ramps have no effect without a day-ahead market."
+    if scenario.policy.settlement == "zonal" and len(set(network.buses.zone)) == 1:
+        yield ONE_ZONE

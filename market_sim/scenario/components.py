@@ -1,5 +1,6 @@
 """From a scenario's sections and its `rules` to the list of its market's components."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from market_sim.agents.participant import Participant
 from market_sim.components.base import Component, problem_in
 from market_sim.components.payment_rules import PaymentRule
+from market_sim.components.stage import Stage
 from market_sim.errors import InputError, Problem
 from market_sim.market.assets import Asset
 from market_sim.market.records import Metric
@@ -34,7 +36,9 @@ def components_of(scenario: Scenario, problems: list[Problem]) -> list[Component
             problems.append(Problem(cause, key=key))
         else:
             parts.append(plugin)
-    return parts
+    stages = [part for part in parts if isinstance(part, Stage)]
+    replaced = {stage.replaces for stage in stages}
+    return [p for p in parts if not (p in stages and p.name in replaced and not p.replaces)]
 
 
 def assets_of(parts: Sequence[Component | Participant], problems: list[Problem]) -> Iterator[Asset]:
@@ -64,11 +68,14 @@ def _checked(asset: Any) -> Asset:
 
 
 def _metrics_of(plugin: Any) -> Sequence[Metric]:
-    """A participant's profit is always a metric, and so are the payments of a rule without any."""
+    """With a participant's profit, a stage's price, or the payments of a rule that has none."""
     label = plugin.name.replace("_", " ").capitalize()
     own: Sequence[Metric] = plugin.metrics
     if isinstance(plugin, Participant):
         return (*own, Metric(f"{plugin.name}_profit", "$", f"{label}: profit"))
+    if isinstance(plugin, Stage):
+        name, meaning = f"{plugin.name}_price", f"{label} price, weighted by load"
+        return (*own, Metric(name, "$/MWh", meaning, "load_weighted", (), math.nan, 3))
     if isinstance(plugin, PaymentRule) and not own:
         return (Metric(f"{plugin.name}_payments", "$", f"{label}: payments"),)
     return own

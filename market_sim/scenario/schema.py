@@ -9,12 +9,9 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationI
 from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_ROUNDS
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.policy import Policy
 from market_sim.market.reactive_support import ReactiveSupport
-from market_sim.market.rights import RightsSettings
 from market_sim.market.rules import MarketRules
-from market_sim.market.zonal import ZonalSettings
 from market_sim.network.readers import network_path
 from market_sim.notebooks import summary_html
 from market_sim.registry import from_designs
@@ -95,9 +92,6 @@ class Scenario(_Sections):
     reactive_support: tuple[ReactiveSupport, ...] = ()
     """The ISO's contracts for reactive power."""
     transco: Tariff = Tariff()
-    day_ahead: DayAheadSettings | None = None
-    zonal: ZonalSettings | None = None
-    ftr: RightsSettings | None = None
     rules: tuple[RuleChoice, ...] = ()
     """Your own payment rules, offer rules, stages and participants."""
     metrics: Metrics = Metrics()

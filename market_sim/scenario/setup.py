@@ -30,6 +30,7 @@ from market_sim.scenario.components import assets_of, components_of
 from market_sim.scenario.contract_book import contract_book
 from market_sim.scenario.equipment import Equipment, equipped
 from market_sim.scenario.findings import Findings
+from market_sim.scenario.gates import forecast_notes, timing_problems, trading_stages
 from market_sim.scenario.loads import Loads, loads_of, with_loads_from_series
 from market_sim.scenario.reserves import reserve_needs
 from market_sim.scenario.schema import Scenario
@@ -51,7 +52,6 @@ class PlacedEvent(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Setup:
     scenario: Scenario
-    """Its day-ahead market, if any, has the stores that trade after its own."""
     network: Network
     """With the scenario's equipment, and a generator row for each added asset."""
     cast: Cast
@@ -67,6 +67,11 @@ class Setup:
     start_hour: float
     notes: list[str]
     """What was assumed, for the user to see."""
+
+    @property
+    def rounds_per_gate(self) -> int:
+        """How many rounds are offered for at once."""
+        return trading_stages(self.components)[0].timing.rounds_per_gate(self.scenario.round_hours)
 
 
 def set_up(scenario: Scenario, found: Findings) -> Setup:
@@ -108,19 +113,21 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
 
     network = with_added
     found.problems.extend([*_unknown_owners(cast), *_name_clashes(cast)])
-    if scenario.day_ahead:
-        stores = {asset.name: asset.spec for asset in assets.values() if asset.kind == "store"}
-        day_ahead = scenario.day_ahead.model_copy(update={"storage": stores})
-        scenario = scenario.model_copy(update={"day_ahead": day_ahead})
+    components = [part for part in parts if isinstance(part, Component)]
+    found.problems.extend(timing_problems(scenario, components))
+    found.notes.extend(forecast_notes(scenario, components))
+    is_real = np.ones(len(network.generators), bool)
+    is_real[[unit for unit, asset in assets.items() if asset.kind == "virtual"]] = False
+    reserves = reserve_needs(scenario, network, timeline, found)
     setup = Setup(
         scenario=scenario,
         network=network,
         cast=cast,
-        components=[part for part in parts if isinstance(part, Component)],
+        components=components,
         loads=loads,
         availability=availability,
         fuel_factors=fuel_factors,
-        reserves=reserve_needs(scenario, network, timeline, found),
+        reserves=[need._replace(is_eligible=need.is_eligible & is_real) for need in reserves],
         events=events,
         calendar=timeline.calendar,
         start_hour=timeline.start_hour,

@@ -9,7 +9,7 @@ from market_sim.arrays import Floats
 from market_sim.market.outcome import Outcome
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.prices import worth
-from market_sim.settlement.redispatch import Redispatch
+from market_sim.settlement.stage_result import Redispatch
 from market_sim.settlement.trades import SettlementTerms, Trade, generator_payments, stage_payments
 
 

@@ -16,8 +16,7 @@ from market_sim.settlement.make_whole import Claims, bid_claims, generator_claim
 from market_sim.settlement.payments import LOAD, NETWORK_REVENUE, POOL_LOAD, Entry
 from market_sim.settlement.pool import PoolBills, settle_reactive_power, settle_real_power
 from market_sim.settlement.prices import reactive_prices, worth
-from market_sim.settlement.redispatch import Redispatch, redispatch_between
-from market_sim.settlement.stage_result import StageResult
+from market_sim.settlement.stage_result import Redispatch, StageResult
 from market_sim.settlement.trades import SettlementTerms, pool_share, trades_of
 
 _NO_LOAD_MW = 1e-3
@@ -34,8 +33,6 @@ class Settled(NamedTuple):
     contract_rows: Rows | None
     wheeled_worth: dict[int, float]
     """By a contract's account: power wheeled out less power wheeled in, at the contract's price."""
-    redispatch_cost: float
-    """Charged to all load. Contracts pay their part within their wheeling charge."""
     congestion_rent: float
     loss_surplus: float
     reactive_surplus: float
@@ -55,24 +52,16 @@ class Shortfall(NamedTuple):
 class RoundSettlement:
     """Nothing is paid until `book` is called, so it can also tell what a schedule would pay."""
 
-    def __init__(
-        self,
-        results: Sequence[StageResult],
-        terms: SettlementTerms,
-        reserve_payments: Floats | None = None,
-        switching_cost: Floats | None = None,
-    ) -> None:
-        """`reserve_payments` and `switching_cost` are by generator."""
+    def __init__(self, results: Sequence[StageResult], terms: SettlementTerms) -> None:
         self._terms = terms
-        self._reserve_payments = reserve_payments
         self.trades = trades_of(results, terms)
         self._market_trades = self.trades
         """Without redispatch, which makes good its own changes."""
         self.redispatch: Redispatch | None = None
-        if results[-1].redispatch:
+        if premiums := results[-1].premiums:
             *self._market_trades, final = self.trades
             market = self._market_trades[-1]
-            self.redispatch = redispatch_between(market, final, switching_cost, terms)
+            self.redispatch = premiums(market, final, terms)
 
     @cached_property
     def _generator_claims(self) -> Claims:
@@ -84,28 +73,27 @@ class RoundSettlement:
         made = pool_share(final.outcome.p_mw, self._market_trades[-1].result.outcome.p_mw)
         return claims._replace(owed=made * claims.owed)
 
-    def shortfall(self, switching_cost: Floats) -> Shortfall:
-        """A unit that runs at any price does so at its own risk, and has none."""
+    def shortfall(self, other_costs: Floats) -> Shortfall:
+        """`other_costs` are by generator: its starts and stops, less what it earns besides energy.
+
+        A unit that runs at any price does so at its own risk, and has none.
+        """
         final, hours = self.trades[-1], self._terms.round_hours
         owed = self._generator_claims.owed
         if self.redispatch:
             owed = owed + self.redispatch.payments
         running = running_shortfall(final.result, self._market_trades, self._terms, owed)
-        amount = hours * running + switching_cost
-        if self._reserve_payments is not None:
-            amount -= self._reserve_payments
+        amount = hours * running + other_costs
         amount[list(final.result.auction.self_scheduled)] = 0.0
         amount[self._terms.is_virtual] = 0.0
         whole_mw = np.abs(final.result.outcome.p_mw)
         return Shortfall(amount, hours * np.abs(final.sold_mw), hours * whole_mw)
 
-    def book(
-        self, ledger: Ledger, entries: Sequence[Entry] = (), uplift: Floats | None = None
-    ) -> Settled:
+    def book(self, ledger: Ledger, entries: Sequence[Entry]) -> Settled:
         """Book the round's energy, the rules' `entries`, and the network's revenue.
 
         That revenue is worked out from prices and flows, so the ISO ends with nothing only if
-        every payment has its payer. `uplift` is by generator.
+        every payment has its payer.
         """
         terms, trades, final = self._terms, self.trades, self.trades[-1]
         hours = terms.round_hours
@@ -132,7 +120,7 @@ class RoundSettlement:
             or loss_charge
             or any(entry.group in (LOAD, POOL_LOAD) for entry in entries)
         ):
-            sharing, by_bus = self._share_costs(ledger, bills, loss_charge, entries, uplift)
+            sharing, by_bus = self._share_costs(ledger, bills, loss_charge, entries)
             price_p, paid_without_load = self._all_in_prices(by_bus, sharing.rate_per_mw)
             shared = sharing.charged
         rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
@@ -148,7 +136,6 @@ class RoundSettlement:
             paid_without_load=paid_without_load,
             contract_rows=rows,
             wheeled_worth=wheeled_worth,
-            redispatch_cost=hours * self.redispatch.cost if self.redispatch else 0.0,
             congestion_rent=hours * rent,
             loss_surplus=hours * losses.surplus,
             reactive_surplus=reactive_surplus,
@@ -161,7 +148,6 @@ class RoundSettlement:
         bills: PoolBills,
         loss_charge: float,
         entries: Sequence[Entry],
-        uplift: Floats | None,
     ) -> tuple[CostSharing, Floats]:
         """Pay what is owed beyond the prices, and charge load for it. Also gives the bills."""
         terms, trades, market = self._terms, self.trades, self._market_trades[-1]
@@ -186,15 +172,9 @@ class RoundSettlement:
         sharing.charge_all_load(ledger, "loss_charge", hours * loss_charge)
         if self.redispatch:
             sharing.charge_all_load(ledger, "redispatch_charge", hours * self.redispatch.cost)
-        if self._reserve_payments is not None:
-            ledger.pay(ISO, sellers, "reserve_sold", self._reserve_payments[units])
-            sharing.charge_all_load(ledger, "reserve_charge", self._reserve_payments.sum())
         pass_on(LOAD, sharing.charge_all_load)
         sharing.charge_pool_load(ledger, "make_whole_charge", to_units.sum() + to_bids.sum())
         sharing.charge_pool_load(ledger, "balancing_charge", bills.balancing_cost)
-        if uplift is not None:
-            ledger.pay(ISO, sellers, "uplift", uplift[units])
-            sharing.charge_pool_load(ledger, "uplift_charge", uplift.sum())
         pass_on(POOL_LOAD, sharing.charge_pool_load)
         by_bus = bills.by_bus - to_bids
         by_bus[loads] += sharing.charged[terms.load_rows]

@@ -8,18 +8,19 @@ import numpy as np
 from market_sim.agents.messages import MarketInfo
 from market_sim.agents.trading import StandIns, TradingFloor
 from market_sim.agents.transco import TransmissionCharges
-from market_sim.components.design import MarketDesign
+from market_sim.components.design import MarketDesign, RiskAttitude, TradingNetwork
+from market_sim.components.market import Market
 from market_sim.errors import InputError, Problem
-from market_sim.market.rights import RiskAttitude
+from market_sim.registry import from_designs
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
+from market_sim.scenario.gates import trading_stages
 from market_sim.scenario.setup import Setup, set_up
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.trades import SettlementTerms
 from market_sim.settlement.transmission import Charger
 from market_sim.simulation.declarations import Declarations
-from market_sim.stages.sequence import Market
 
 COLLECTING_ACCOUNTS = ("capacitors", "devices", "government")
 
@@ -47,14 +48,15 @@ def trading_floor(
     model: Any, setup: Setup, accounts: Accounts, stand_ins: StandIns
 ) -> TradingFloor:
     scenario, hours = setup.scenario, setup.scenario.round_hours
+    first = trading_stages(setup.components)[0]
     market = MarketInfo(
         rounds=scenario.rounds,
         round_hours=hours,
         policy=scenario.policy,
         value_of_lost_load=scenario.market.value_of_lost_load,
         bus_positions=MappingProxyType({bus: k for k, bus in enumerate(setup.network.buses.id)}),
-        rounds_per_gate=scenario.day_ahead.rounds_per_day(hours) if scenario.day_ahead else 1,
-        first_stage="day_ahead" if scenario.day_ahead else "real_time",
+        rounds_per_gate=setup.rounds_per_gate,
+        first_stage=first.name if first.timing.ahead_minutes else "real_time",
     )
     return TradingFloor(
         model, setup.cast, setup.network, accounts, market, scenario.seed, stand_ins
@@ -85,6 +87,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         for trader in floor.traders
         if trader.role in ("genco", "disco")
     }
+    networks = (of_design(setup) for of_design in from_designs("design", "trading_network"))
     return MarketDesign(
         network,
         scenario.market,
@@ -95,12 +98,13 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         attitudes,
         setup.fuel_factors,
         setup.cast.assets,
+        next(filter(None, networks), TradingNetwork()),
     )
 
 
 def new_market(setup: Setup, design: MarketDesign) -> Market:
     charges = TransmissionCharges(tariff=setup.scenario.transco)
-    return Market(design, [charges, *setup.components], setup.scenario)
+    return Market(design, [charges, *setup.components], setup.scenario.seed)
 
 
 def roles_of_accounts(setup: Setup, agents: list[Any]) -> dict[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 from market_sim.agents.trading import TradingFloor
 from market_sim.arrays import Floats
 from market_sim.components.admission import Auctions
+from market_sim.components.market import Market, PlayedRound
 from market_sim.components.payment_rules import ROUNDING_MONEY
 from market_sim.errors import MarketSimError
 from market_sim.market.conditions import Conditions
@@ -17,7 +18,6 @@ from market_sim.scenario.setup import Setup
 from market_sim.settlement.ledger import ISO, TRANSCO
 from market_sim.settlement.positions import NOBODY
 from market_sim.settlement.trades import SettlementTerms
-from market_sim.stages.sequence import Market, PlayedRound
 
 _NO_LOAD_MW = 1e-3
 
@@ -110,7 +110,11 @@ class Books:
         shifted_mw: Floats | None,
         costs: OfferTable,
     ) -> Valuation:
-        outcome, hours, switching = played.view.outcome, self._hours, played.switching_cost
+        outcome, hours, switching = (
+            played.view.outcome,
+            self._hours,
+            played.view.results[-1].switching_cost,
+        )
         assert played.view.settled is not None
         real, reactive = costs.costs(outcome.p_mw, outcome.q_mvar)
         running_cost = (real + reactive) * outcome.offers.online
@@ -179,11 +183,6 @@ class Books:
             "congestion_rent": settled.congestion_rent,
             "loss_surplus": settled.loss_surplus,
             "reactive_surplus": settled.reactive_surplus,
-            "uplift": paid.get("uplift", 0.0),
-            "reserve_payment": paid.get("reserve_sold", 0.0),
-            "redispatch_cost": settled.redispatch_cost,
-            "ftr_payout": paid.get("ftr_payout", 0.0),
-            "ftr_shortfall": 0.0,
             "make_whole": paid.get("make_whole", 0.0),
             "loss_charge": paid.get("loss_charge", 0.0),
             "carbon_revenue": paid.get("carbon", 0.0),

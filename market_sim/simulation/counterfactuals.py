@@ -1,7 +1,8 @@
 """What would have happened on other offers. Each plays and closes a round as the market does."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ from market_sim.agents.strategies.best_response import BestResponse
 from market_sim.agents.strategies.levers import Lever
 from market_sim.agents.trading import TradingFloor
 from market_sim.arrays import State
+from market_sim.components.market import Market
 from market_sim.market.auction import Auction
+from market_sim.market.offers import OFFLINE
 from market_sim.market.production_cost import OfferTable
 from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.books import Books
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.order_book import OrderBook, RevisedOrders
-from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 
@@ -72,12 +74,15 @@ class _AsForecast(NamedTuple):
     """Orders for rounds that turn out as they are forecast."""
 
     orders: RevisedOrders
+    virtual: Collection[int]
 
-    def forecast(self, round: int) -> Auction:
+    def forecast(self, round: int, known_share: float = 0.0) -> Auction:
         return self.orders.forecast(round)
 
     def actual(self, round: int) -> Auction:
-        return self.orders.forecast(round)
+        auction, virtual = self.orders.forecast(round), self.virtual
+        offers = tuple(OFFLINE if g in virtual else o for g, o in enumerate(auction.offers))
+        return replace(auction, offers=offers) if virtual else auction
 
     def reopen(self, earlier: Sequence[StageResult]) -> None:
         pass
@@ -106,7 +111,9 @@ def respond(
 
     def profit_at(level: float) -> float:
         replay.market.restore(real)
-        auctions = _AsForecast(replay.at_level(orders, genco, strategy.lever, level))
+        auctions = _AsForecast(
+            replay.at_level(orders, genco, strategy.lever, level), environment.virtual
+        )
         total = 0.0
         for round in rounds:
             submission, seen = orders.as_submitted(round)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self, get_args
 
-from market_sim import stages
 from market_sim.agents import trading
 from market_sim.clearing.security import report as security
 from market_sim.components.output import Output
@@ -37,7 +36,6 @@ BUILT_IN_TABLES = (
     LEDGER,
     *transmission.TABLES,
     *trading.TABLES,
-    *stages.TABLES,
     *security.TABLES,
     *(table for own in from_designs("tables", "TABLES") for table in own),
     LEVEL_GAINS,

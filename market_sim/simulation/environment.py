@@ -35,7 +35,7 @@ class Environment:
         self._scenario = scenario = setup.scenario
         self._episodes = Episodes(setup.events, scenario.rounds, scenario.seed)
         self._fleet: Fleet | None = None
-        self._virtual = {g for g, asset in setup.cast.assets.items() if asset.kind == "virtual"}
+        self.virtual = {g for g, asset in setup.cast.assets.items() if asset.kind == "virtual"}
 
     def fleet(self, round: int, known_at: int | None = None) -> Fleet:
         episodes = self._episodes.holding(round, known_at)
@@ -75,8 +75,8 @@ class Environment:
                 share = min(max(series.at(round) + float(misses[generator]), 0.0), 1.0)
                 offers[generator] = _derated(offers[generator], share)
             truthful = tuple(offers)
-        if self._virtual and known_at is None:
-            truthful = tuple(OFFLINE if g in self._virtual else o for g, o in enumerate(truthful))
+        if self.virtual and known_at is None:
+            truthful = tuple(OFFLINE if g in self.virtual else o for g, o in enumerate(truthful))
         hour = setup.start_hour + round * scenario.round_hours
         if setup.calendar:
             hour = setup.calendar.hour(round)

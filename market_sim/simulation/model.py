@@ -214,16 +214,16 @@ class MarketModel(MesaModel, Stateful):
         self.floor.start(seed)
         for market in (self.iso.market, self._twin.market):
             if market:
-                market.start(seed)
+                market.reseed(seed)
 
     def solver_start(self) -> State:
         """What the solver remembers, for another run of the same market to start from."""
-        return self.iso.market.last.state()
+        return self.iso.market.stages[-1].state()
 
     def start_solver_from(self, state: State) -> None:
         """A metaheuristic's search depends on its own random stream, so it starts afresh."""
         if self.definition.market.solver == "ipopt":
-            self.iso.market.last.restore(state)
+            self.iso.market.stages[-1].restore(state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The market is set up anew. What a user or a subclass has added is copied."""

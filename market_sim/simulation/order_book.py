@@ -1,7 +1,8 @@
 """What the traders have submitted for the rounds that are still to be played."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from market_sim.agents.messages import Bulletin
 from market_sim.agents.submissions import Submission, as_it_turns_out
 from market_sim.agents.trading import Reoffers, TradingFloor
 from market_sim.arrays import Floats
+from market_sim.components.market import Market
 from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
 from market_sim.market.offers import Offer
 from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.environment import Environment
-from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 Revision: TypeAlias = Callable[[Submission, Conditions], Submission]
@@ -110,7 +111,9 @@ class OrderBook(Stateful):
         seen = self._seen(round, known_at, revised.market if revised else None)
         return revised.revise(submission, seen) if revised else submission, seen
 
-    def forecast(self, round: int, revised: "RevisedOrders | None" = None) -> Auction:
+    def forecast(
+        self, round: int, known_share: float = 0.0, revised: "RevisedOrders | None" = None
+    ) -> Auction:
         """Past the horizon nobody is asked yet. They are expected to repeat themselves."""
         horizon = self._horizon
         like = round if round in self._orders else horizon[(round - horizon[0]) % len(horizon)]
@@ -118,6 +121,12 @@ class OrderBook(Stateful):
         if like != round:
             ahead = self._seen(round, horizon[0], revised.market if revised else None)
             submission, seen = _repeated(submission, seen, ahead), ahead
+        if known_share:
+            market, now = revised.market if revised else None, self.conditions.round
+            latest, actual = self._seen(round, now, market), self._seen(round, None, market)
+            updated = _nearer(latest, actual, known_share)
+            submission = as_it_turns_out(submission, seen, updated, submission.shifted_mw)
+            seen = updated
         return self._iso.admit(self._floor.auction(submission, seen))
 
     def actual(self, round: int, revised: "RevisedOrders | None" = None) -> Auction:
@@ -134,6 +143,29 @@ class OrderBook(Stateful):
             submission = self._floor.with_reoffers(submission, conditions, kept)
         submission = self._floor.with_real_load(submission, conditions)
         return self._iso.admit(self._floor.auction(submission, conditions))
+
+
+def _nearer(forecast: Conditions, actual: Conditions, share: float) -> Conditions:
+    """A forecast without a share of its error in load and capacity. It foresees no outage."""
+
+    def between(expected: Any, real: Any) -> Any:
+        return expected + share * (real - expected)
+
+    offers = [
+        offer._replace(
+            p_min_mw=between(offer.p_min_mw, real.p_min_mw),
+            p_max_mw=between(offer.p_max_mw, real.p_max_mw),
+        )
+        if offer.online and real.online and offer.p_max_mw != real.p_max_mw
+        else offer
+        for offer, real in zip(forecast.truthful, actual.truthful, strict=True)
+    ]
+    return replace(
+        forecast,
+        load_mw=between(forecast.load_mw, actual.load_mw),
+        load_mvar=between(forecast.load_mvar, actual.load_mvar),
+        truthful=tuple(offers),
+    )
 
 
 def _repeated(submission: Submission, seen: Conditions, ahead: Conditions) -> Submission:
@@ -155,8 +187,8 @@ class RevisedOrders(NamedTuple):
     agents: Collection[str]
     """Those whose orders are revised. They do not offer again."""
 
-    def forecast(self, round: int) -> Auction:
-        return self.book.forecast(round, self)
+    def forecast(self, round: int, known_share: float = 0.0) -> Auction:
+        return self.book.forecast(round, known_share, self)
 
     def actual(self, round: int) -> Auction:
         return self.book.actual(round, self)

@@ -10,11 +10,11 @@ from market_sim.agents.genco import Genco
 from market_sim.agents.strategies.levers import Lever, LeverStrategy
 from market_sim.agents.strategies.policy import GencoPolicy
 from market_sim.arrays import Floats, State
+from market_sim.components.market import Market
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.records import Rows
 from market_sim.simulation.counterfactuals import Replay
 from market_sim.simulation.order_book import OrderBook
-from market_sim.stages.sequence import Market
 from market_sim.state import Stateful
 
 

@@ -58,11 +58,8 @@ ROUNDS = TableSpec(
         ),
         Column("emissions_t", "float", "t", "CO₂ emitted in the round."),
         Column("real_time_price", "float", "$/MWh", "`price_p`, weighted by load."),
-        Column("day_ahead_price", "float", "$/MWh", "The day-ahead `price_p`, weighted alike."),
         Column("price_is_unique", "bool", "", "False if a range was valid; missing if not known."),
         Column("start_stop_cost", "float", "$/h", "Their part of `cost` and of `true_cost`."),
-        Column("uplift", "float", "$", "Paid for commitment costs that prices left uncovered."),
-        Column("reserve_payment", "float", "$", "Paid to units for holding reserve."),
         Column("make_whole", "float", "$", "Paid for what averaged prices or an offer cap took."),
         Column("loss_charge", "float", "$", "Paid by pool load where prices have no loss part."),
         Column(
@@ -77,10 +74,6 @@ ROUNDS = TableSpec(
         Column("government_spending", "float", "$", "What rules have it pay, less their taxes."),
         Column("renewable_curtailed_mw", "float", "MW", "Renewable power that was left unused."),
         Column("has_negative_price", "bool", "", "Whether any bus had one, in any stage."),
-        Column("zonal_price", "float", "$/MWh", "A zonal market's price, weighted by load."),
-        Column("redispatch_cost", "float", "$", "What redispatch costs the ISO, and so load."),
-        Column("ftr_payout", "float", "$", "Paid on transmission rights, less what they paid."),
-        Column("ftr_shortfall", "float", "$", "What the congestion rent could not pay them."),
     ),
 )
 PRICES = TableSpec(

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import market_sim
-from market_sim.clearing.day_ahead.search import Search
 from market_sim.clearing.solvers.highs import RefusedByHighsError, solve_linear
+from market_sim.designs.day_ahead.unit_commitment.search import Search
 from tests.clearing.test_day_ahead import unit
 
 # Size, minimum, price, no-load cost and start cost

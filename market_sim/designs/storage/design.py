@@ -32,6 +32,7 @@ class Stores(OfferRule):
     """By the scenario's key."""
     burn_in_rounds: int
 
+    name = "stores"
     STATE = ("_level_mwh", "_outlooks", "_valued_mwh", "_price_sums", "_priced_rounds")
 
     def assets(self) -> Iterator[Asset]:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
+from market_sim.registry import from_designs
 from market_sim.report.parts import listed
 from market_sim.report.run.facts import Run
 from market_sim.report.run.learning import producers_regret
 from market_sim.report.run.prices import extreme_prices
-from market_sim.report.run.rights import rights_findings
 from market_sim.report.run.security import security_findings
 from market_sim.report.run.supply import fuel_of_units
-from market_sim.report.run.zonal import zonal_findings
 from market_sim.wording import number
 
 _MOST_NAMED = 4
@@ -28,10 +27,10 @@ def tiles(run: Run) -> dict[str, str]:
 
 
 def findings(run: Run) -> Iterator[str]:
-    yield from zonal_findings(run)
+    for of_design in from_designs("report", "findings"):
+        yield from of_design(run)
     yield from _prices(run)
     yield from security_findings(run)
-    yield from rights_findings(run)
     yield from _supply(run)
     yield from _market_power(run)
     if (unused_mwh := run.results.metrics["renewable_curtailed_mwh"]) >= 0.5:

@@ -7,7 +7,6 @@ from market_sim.inputs.clocks import written
 from market_sim.registry import from_designs
 from market_sim.report.after_burn_in import first_counted_round
 from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, unfinished
-from market_sim.report.run.day_ahead import day_ahead_charts
 from market_sim.report.run.facts import Run
 from market_sim.report.run.findings import findings, tiles
 from market_sim.report.run.learning import learning_parts
@@ -15,12 +14,10 @@ from market_sim.report.run.money import bill_chart, contract_parts, profit_chart
 from market_sim.report.run.network import network_charts
 from market_sim.report.run.own_charts import own_charts
 from market_sim.report.run.prices import price_charts
-from market_sim.report.run.rights import rights_parts
 from market_sim.report.run.search import search_charts
 from market_sim.report.run.security import security_parts, security_warnings
 from market_sim.report.run.supply import supply_charts
 from market_sim.report.run.transmission import Transmission
-from market_sim.report.run.zonal import zonal_charts
 from market_sim.results.batch import calendar_in
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.reading import ResultTables
@@ -42,19 +39,17 @@ def run_page(results: ResultTables) -> Page:
         sections = {
             "Network": [*network_charts(run)],
             "Prices": [*price_charts(run)],
-            "Zones": [*zonal_charts(run)],
-            "Supply": [*supply_charts(run), *day_ahead_charts(run)],
+            "Supply": [*supply_charts(run)],
             "Security": [*security_parts(run)],
             "Learning": [*learning_parts(run)],
             "Money": [*profit_charts(run), *bill_chart(run)],
             "Contracts": [*contract_parts(run)],
-            "Rights": [*rights_parts(run)],
             "Transco": [*transmission.parts()],
-            "Plug-ins": [*own_charts(run)],
         }
         for of_design in from_designs("report", "sections"):
             for title, parts in of_design(run).items():
                 sections[title] = [*sections.get(title, ()), *parts]
+        sections["Plug-ins"] = [*own_charts(run)]
     sections["Metaheuristic"] = [*search_charts(results)]
     sections["Notes"] = [*_notes(results)]
     return Page(

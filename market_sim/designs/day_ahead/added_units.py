@@ -1,0 +1,204 @@
+"""Committing further units for a round that would fail, or lacks more than the schedule does.
+
+The round's own prices say where power is lacking, real or reactive: at a bus that sheds they
+reach the value of lost load. So a unit's range at its bus's prices estimates how much lost load
+or reserve it would save. Units are tried in order of cost per saving, and kept only if clearing
+the round again bears that out.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import Bools
+from market_sim.components.design import MarketDesign
+from market_sim.designs.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
+from market_sim.designs.day_ahead.unit_commitment.day import least_rounds
+from market_sim.market.auction import Auction
+from market_sim.market.outcome import Outcome
+
+_NEGLIGIBLE_MW = 1e-3
+_MOST_TRIES_IN_VAIN = 3
+# Estimates overlap, so units are added together only for this share of what is lacking.
+_SHARE_AT_ONCE = 0.5
+
+
+class Addition(NamedTuple):
+    unit: int
+    rounds: range
+    """Of the day. Its minimum times make it stay on for these, which can reach past midnight."""
+    cost: float
+    """Of its start, and of its minimum output beyond that output's day-ahead worth."""
+
+
+class UnitAdder:
+    """For one round."""
+
+    def __init__(
+        self,
+        design: MarketDesign,
+        auction: Auction,
+        clear: Callable[[OperatingPlan], Outcome],
+        committer: int,
+        can_start: Bools,
+        available_before: Sequence[Bools] = (),
+    ) -> None:
+        """`available_before` is for the day's earlier rounds, while those can still be changed."""
+        self._auction, self._clear, self._committer = auction, clear, committer
+        self._can_start, self._available_before = can_start, available_before
+        self._generators, self._hours = design.network.generators, design.terms.round_hours
+        self._reserves = design.reserves
+        self._is_plant = design.terms.is_plant
+        self._ceiling = design.rules.value_of_lost_load
+        self._overload_price = design.rules.contingencies.overload_price
+
+    def relieve(self, plan: OperatingPlan, outcome: Outcome) -> tuple[OperatingPlan, Outcome]:
+        """`outcome` is the round under `plan`. Both come back as they are if no unit helps."""
+        if outcome.status == "failed":
+            plan, outcome = self._make_feasible(plan, outcome)
+        tried: set[int] = set()
+        in_vain = 0
+        while (lacking := self._lost_value(plan, outcome)) and in_vain < _MOST_TRIES_IN_VAIN:
+            untried = [a for a in self._additions(plan, outcome) if a.unit not in tried]
+            if not (chosen := self._most_promising(untried, plan, outcome, lacking)):
+                break
+            trial = self._with(plan, chosen)
+            found = self._clear(trial)
+            saving = lacking - self._lost_value(trial, found)
+            if found.status != "failed" and self._is_worth(chosen, plan, saving):
+                plan, outcome = trial, found
+            else:
+                tried.update(addition.unit for addition in chosen)
+                in_vain += 1
+        return plan, outcome
+
+    def _lost_value(self, plan: OperatingPlan, outcome: Outcome) -> float:
+        """Per hour. What the schedule itself sheds is not worth serving, and does not count."""
+        mw = float(outcome.shed_mw.sum() - plan.schedule.shed_mw[plan.t].sum())
+        overload_mw = outcome.overload_mw - float(plan.schedule.overload_mw[plan.t])
+        for_shedding = self._ceiling * mw if mw > _NEGLIGIBLE_MW else 0.0
+        for_overloads = self._overload_price * overload_mw if overload_mw > _NEGLIGIBLE_MW else 0.0
+        for_reserve, scheduled_mw = 0.0, plan.schedule.reserve[plan.t].shortfall_mw
+        if outcome.reserve and (outcome.reserve.shortfall_mw > scheduled_mw + _NEGLIGIBLE_MW).any():
+            curves = plan.schedule.shortage[plan.t]
+            for_reserve = curves.cost(outcome.reserve.shortfall_mw) - curves.cost(scheduled_mw)
+        return for_shedding + for_overloads + max(for_reserve, 0.0)
+
+    def _is_worth(self, additions: list[Addition], plan: OperatingPlan, saving: float) -> bool:
+        """Nobody knows how long the shortage lasts. It is taken to last as long as they run."""
+        rounds = max(addition.rounds.stop for addition in additions) - plan.t
+        cost = sum(addition.cost for addition in additions)
+        return saving > self._ceiling * _NEGLIGIBLE_MW and saving * self._hours * rounds > cost
+
+    def _additions(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
+        status, t, generators = plan.status, plan.t, self._generators
+        up, down = least_rounds(generators, self._hours)
+        is_idle = (plan.committed_by[t] == NOT_COMMITTED) & ~outcome.offers.online & self._is_plant
+        for unit in np.flatnonzero(is_idle).tolist():
+            offer, rounds_off = self._auction.offers[unit], status.rounds_so[unit]
+            first, end, cost = t, t + 1, 0.0
+            if not offer.online:
+                continue
+            if not status.is_on[unit] and rounds_off < down[unit]:
+                # It can't be back in time, unless its stop can still be called off.
+                first = t - int(rounds_off)
+                before = self._available_before[max(first, 0) :]
+                if len(before) < rounds_off or not all(units[unit] for units in before):
+                    continue
+            elif not status.is_on[unit]:
+                if not self._can_start[unit]:
+                    continue
+                end = t + max(up[unit], 1)
+                cost = plan.schedule.startup_cost[t, unit] + generators.shutdown_cost[unit]
+            # It stays on until its next start, if it could not stop before that.
+            later = np.flatnonzero(plan.committed_by[t : end + max(down[unit], 1), unit])
+            if len(later):
+                end, cost = t + int(later[0]), 0.0
+            yield Addition(
+                unit, range(first, end), cost + self._running_cost(plan, unit, first, end)
+            )
+        yield from self._later_stops(plan, outcome)
+
+    def _later_stops(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
+        """Putting off the stop of each unit that is held back by its path down to that stop."""
+        t, ramp_mw = plan.t, self._generators.ramp_mw_per_hour * self._hours
+        offered_mw = np.array([offer.p_max_mw for offer in self._auction.offers])
+        last_mw = np.nan_to_num(plan.status.set_point_mw, nan=np.inf)
+        reach_mw = np.minimum(offered_mw, last_mw + ramp_mw)
+        path_mw = plan.most_before_stop_mw(ramp_mw)
+        is_held = outcome.offers.online & (path_mw < reach_mw - _NEGLIGIBLE_MW) & (ramp_mw > 0)
+        least_down = least_rounds(self._generators, self._hours)[1]
+        for unit in np.flatnonzero(is_held).tolist():
+            stop = t + 1 + int(np.argmax(plan.committed_by[t + 1 :, unit] == NOT_COMMITTED))
+            end = stop + math.ceil((reach_mw[unit] - path_mw[unit]) / ramp_mw[unit])
+            later = np.flatnonzero(plan.committed_by[stop : end + max(least_down[unit], 1), unit])
+            end = stop + int(later[0]) if len(later) else end
+            yield Addition(unit, range(stop, end), self._running_cost(plan, unit, stop, end))
+
+    def _running_cost(self, plan: OperatingPlan, unit: int, first: int, end: int) -> float:
+        """Of its minimum output in those rounds, beyond that output's day-ahead worth now."""
+        offer = self._auction.offers[unit]
+        price = np.nan_to_num(plan.schedule.price[plan.t, self._generators.bus[unit]])
+        per_hour = max(offer.cost.cost(offer.p_min_mw) - price * offer.p_min_mw, 0.0)
+        return float(self._hours * per_hour * (end - first))
+
+    def _most_promising(
+        self, additions: list[Addition], plan: OperatingPlan, outcome: Outcome, lacking: float
+    ) -> list[Addition]:
+        savings = {a: min(self._estimated_saving(a.unit, outcome), lacking) for a in additions}
+        useful = [a for a in additions if self._is_worth([a], plan, savings[a])]
+        chosen: list[Addition] = []
+        for addition in sorted(useful, key=lambda a: a.cost / savings[a]):
+            if chosen and sum(savings[a] for a in [*chosen, addition]) > _SHARE_AT_ONCE * lacking:
+                break
+            chosen.append(addition)
+        return chosen
+
+    def _estimated_saving(self, unit: int, outcome: Outcome) -> float:
+        """Per hour: what it would earn at the round's prices."""
+        offer, bus = self._auction.offers[unit], self._generators.bus[unit]
+        price, area = outcome.price_p[bus], self._auction.network.trading_area
+        if np.isnan(price):
+            price = self._ceiling * outcome.shed_mw[area == area[bus]].any()
+        ramp_mw = self._generators.ramp_mw_per_hour[unit] * self._hours
+        # Only a share of its output comes off an overloaded branch.
+        wanted_mw = np.inf if outcome.overload_mw else float(outcome.shed_mw.sum())
+        most_mw, for_reserve = min(offer.p_max_mw, max(offer.p_min_mw, ramp_mw)), 0.0
+        if awards := outcome.reserve:
+            for product, price_r, short_mw in zip(self._reserves, *awards[1:], strict=True):
+                if product.direction == "up" and short_mw:
+                    wanted_mw += short_mw
+                    given_mw = min(most_mw, short_mw) * product.is_eligible[unit]
+                    for_reserve = max(for_reserve, price_r * given_mw)
+        margin = max(price - offer.cost.marginal(offer.p_min_mw), 0.0)
+        real = max(margin * min(most_mw, wanted_mw), for_reserve)
+        price_q = np.nan_to_num(outcome.price_q[bus])
+        mvar = offer.q_max_mvar if price_q > 0 else offer.q_min_mvar
+        return float(real + (price_q * mvar if price_q else 0.0))
+
+    def _make_feasible(self, plan: OperatingPlan, failed: Outcome) -> tuple[OperatingPlan, Outcome]:
+        """A failed round has no prices. So see which units it uses when it has them all."""
+        if not (additions := list(self._additions(plan, failed))):
+            return plan, failed
+        with_all = self._clear(self._with(plan, additions))
+        if with_all.status == "failed":
+            return plan, failed
+        used = np.abs(np.nan_to_num(with_all.q_mvar)) + with_all.p_mw - with_all.offers.p_min_mw
+        additions.sort(key=lambda a: (a.cost + 1) / max(used[a.unit], _NEGLIGIBLE_MW))
+        for count in range(1, len(additions)):
+            trial = self._with(plan, additions[:count])
+            if (found := self._clear(trial)).status != "failed":
+                return trial, found
+        return self._with(plan, additions), with_all
+
+    def _with(self, plan: OperatingPlan, additions: list[Addition]) -> OperatingPlan:
+        committed_by, status = plan.committed_by.copy(), deepcopy(plan.status)
+        for unit, rounds, _ in additions:
+            committed_by[rounds.start : rounds.stop, unit] = self._committer
+            if rounds.start < plan.t:
+                status.is_on[unit], status.rounds_so[unit] = True, np.inf
+                status.set_point_mw[unit] = self._auction.offers[unit].p_min_mw
+        return plan._replace(committed_by=committed_by, status=status)

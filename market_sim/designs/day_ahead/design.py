@@ -1,0 +1,65 @@
+"""Turning the day-ahead market on, and checking its settings against the rest of a scenario."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from market_sim.designs.day_ahead.stage import DayAheadStage
+from market_sim.errors import InputError, Problem
+from market_sim.inputs.plugins import load_plugin
+from market_sim.market.day_ahead import DayAheadSettings
+from market_sim.network.lookup import find_generator
+from market_sim.scenario import Scenario, own_data
+from market_sim.scenario.findings import Findings
+from market_sim.scenario.setup import Setup
+
+
+def components(scenario: Scenario) -> Iterator[DayAheadStage]:
+    if scenario.day_ahead:
+        yield DayAheadStage(settings=scenario.day_ahead)
+
+
+def check(setup: Setup, found: Findings) -> None:
+    settings = setup.scenario.day_ahead
+    if settings is None:
+        found.notes.extend(_without_effect(setup))
+        return
+    found.problems.extend(_problems(settings, setup))
+    if settings.time_limit_seconds:
+        found.notes.append(
+            "A commitment that reaches day_ahead.time_limit_seconds depends on the machine's speed,"
+            " which makes the run unrepeatable. The table `day_ahead_solves` gives each day's gap."
+        )
+
+
+def _problems(settings: DayAheadSettings, setup: Setup) -> Iterator[Problem]:
+    scenario = setup.scenario
+    per_day = settings.rounds_per_day(scenario.round_hours)
+    if abs(per_day * scenario.round_hours - settings.hours) > 1e-6:
+        cause = f"is not a whole number of {scenario.round_minutes:g}-minute rounds"
+        yield Problem(cause, key="day_ahead.hours")
+    for key in ("must_run", "initially_off"):
+        for number, label in enumerate(getattr(settings, key)):
+            try:
+                if find_generator(setup.network, label) in setup.cast.assets:
+                    raise LookupError(f"generator {label} is not one of the network's")
+            except LookupError as unknown:
+                yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
+    if settings.storage and not any(own.name == "stores" for own in setup.components):
+        yield Problem("this installation has no storage design", key="day_ahead.storage")
+    if own := settings.constraints:
+        try:
+            load_plugin(own.file, own.function)
+        except InputError as error:
+            yield from error.problems
+
+
+def _without_effect(setup: Setup) -> Iterator[str]:
+    scenario, generators = setup.scenario, setup.network.generators
+    pypsa = own_data.read_pypsa(scenario.network)
+    if pypsa and pypsa.system.stores:
+        yield "The network's stores have no effect without a day-ahead market."
+    timed = generators.startup_cost, generators.min_up_hours, generators.min_down_hours
+    is_coupled = np.any(timed) or np.isfinite(generators.ramp_mw_per_hour).any()
+    if is_coupled and scenario.rounds > 1:
+        yield "Start-up costs, minimum times and ramps have no effect without a day-ahead market."

@@ -1,0 +1,289 @@
+"""The day-ahead stage, from its gate to each round's close."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats
+from market_sim.components.admission import Auctions
+from market_sim.components.delivery import Delivery
+from market_sim.components.stage import Gate, Stage, Timing
+from market_sim.components.views import RoundView
+from market_sim.designs.day_ahead.added_units import UnitAdder
+from market_sim.designs.day_ahead.dispatch_limits import DispatchLimits
+from market_sim.designs.day_ahead.operating_plan import (
+    COMMITTERS,
+    DAY_AHEAD,
+    NOT_COMMITTED,
+    QUICK_START,
+    OperatingPlan,
+)
+from market_sim.designs.day_ahead.reliability import ReliabilityCommitment
+from market_sim.designs.day_ahead.reserves import ReserveTrades
+from market_sim.designs.day_ahead.tables import opportunity_cost_rows
+from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule, UnitStatus, whole_rounds
+from market_sim.designs.day_ahead.uplift import UpliftAccount, worth_of_gain
+from market_sim.market.auction import Auction
+from market_sim.market.day_ahead import DayAheadSettings
+from market_sim.market.offers import OFFLINE
+from market_sim.market.outcome import Outcome
+from market_sim.network.lookup import find_generator
+from market_sim.settlement.payments import LOAD, POOL_LOAD, Payment
+from market_sim.settlement.round import RoundSettlement
+from market_sim.settlement.stage_result import StageResult
+
+# The gate closes at noon. This only places the stage before those that trade within the day.
+_AHEAD_MINUTES = 720
+
+
+class DayAheadStage(Stage):
+    """It commits units and clears a day at a time, and its plan limits the later stages.
+
+    Where the market is not cleared on the real network, it follows each day twice: as the market
+    has it, and as the units really run. What the network's own needs cost then counts as
+    redispatch, and is not an owner's imbalance. Each day both start from where the units stand.
+    """
+
+    settings: DayAheadSettings
+
+    name = "day_ahead"
+    STATE = ("_plan", "_market_plan", "_uplift", "_reliability")
+
+    @property
+    def timing(self) -> Timing:  # type: ignore[override]
+        return Timing(60 * self.settings.hours, _AHEAD_MINUTES)
+
+    def start(self) -> None:
+        design, self._hours = self.market, self.market.round_hours
+        stores = {a.name: a.spec for a in design.assets.values() if a.kind == "store"}
+        self._settings = settings = self.settings.model_copy(update={"storage": stores})
+        network, count = design.network, len(design.network.generators)
+
+        def marked(labels: Sequence[int | str]) -> Bools:
+            return np.isin(np.arange(count), [find_generator(network, label) for label in labels])
+
+        self._must_run = marked(settings.must_run)
+        is_on = network.generator_is_live & ~marked(settings.initially_off)
+        p_mw = np.where(is_on, np.nan, 0.0)
+        stored_mwh = [store.initial_share * store.energy_mwh for store in settings.storage.values()]
+        self._first_status = UnitStatus(is_on, np.full(count, np.inf), p_mw, np.array(stored_mwh))
+        self._plan: OperatingPlan | None = None
+        self._market_plan: OperatingPlan | None = None
+        self._uplift = UpliftAccount(count)
+        # Otherwise the schedule already keeps to real time's network, with real units alone.
+        is_checked = settings.reliability_commitment and (
+            design.rules.model != "dc"
+            or not design.trading_network.is_physical
+            or design.terms.is_virtual.any()
+        )
+        self._reliability = ReliabilityCommitment(design, settings) if is_checked else None
+
+    @property
+    def plan(self) -> OperatingPlan:
+        assert self._plan is not None
+        return self._plan
+
+    def horizon(self, round: int) -> range:
+        if self._plan is not None and not self._plan.is_over:
+            return range(0)
+        per_day = self._settings.rounds_per_day(self._hours)
+        midnight = round - round % per_day + per_day
+        return range(round, min(midnight, max(self.market.rounds, round + 1)))
+
+    def result(self, gate: Gate) -> StageResult:
+        if horizon := self.horizon(gate.round):
+            self._clear_day(horizon, gate.auctions)
+        self._round = gate.round
+        return self._result(self.plan.t, gate.auctions.forecast(gate.round))._replace(limits=self)
+
+    def _clear_day(self, horizon: range, offered: Auctions) -> None:
+        end = horizon.stop + whole_rounds(self._settings.look_ahead_hours, self._hours)
+        rounds = range(horizon.start, end)
+        day = Day(
+            first_round=horizon.start,
+            auctions=[offered.forecast(round) for round in rounds],
+            own_rounds=len(horizon),
+            reserves=self.market.reserves,
+            startup_cost=np.array([self.market.startup_cost(round) for round in rounds]),
+            status=self._first_status if self._plan is None else self._plan.status,
+            must_run=self._must_run,
+            settings=self._settings,
+            rules=self.market.rules,
+            round_hours=self._hours,
+        )
+        schedule, forecasts = self._commit(day), day.auctions[: day.own_rounds]
+        self._plan = OperatingPlan(schedule, DAY_AHEAD * schedule.is_on, day.status, 0)
+        if not self.market.trading_network.is_physical:
+            self._market_plan = self._plan
+        if self._reliability:
+            self._plan = self._reliability.secured(self._plan, list(map(self._physical, forecasts)))
+        self._open_uplift(forecasts)
+
+    def _commit(self, day: Day) -> Schedule:
+        from market_sim.designs.day_ahead.unit_commitment.commitment import commit
+
+        traded = self.market.trading_network
+        auctions, rules = traded.auctions(day.auctions), traded.rules(day.rules)
+        return commit(replace(day, auctions=auctions, rules=rules, has_branches=traded.is_physical))
+
+    def _physical(self, auction: Auction) -> Auction:
+        """Without virtual trades, which keep no light on."""
+        pairs = zip(auction.offers, self.market.terms.is_virtual.tolist(), strict=True)
+        return replace(
+            auction, offers=tuple(OFFLINE if is_virtual else o for o, is_virtual in pairs)
+        )
+
+    def _open_uplift(self, forecasts: Sequence[Auction]) -> None:
+        """Start from what the schedule itself would leave each unit short of."""
+        schedule, at_bus = self.plan.schedule, self.market.network.generators.bus
+        was_on = np.vstack([self.plan.status.is_on, schedule.is_on])
+        shortfalls, paid_price = [], np.zeros(schedule.p_mw.shape)
+        for t, auction in enumerate(forecasts):
+            result = self._result(t, auction)
+            for_reserve = ReserveTrades(schedule.reserve[t], [], self.market).payments.sum((0, 1))
+            settlement = RoundSettlement([result], self.market.terms)
+            switching_cost = self._switching_costs(t, was_on[t], was_on[t + 1])
+            shortfalls.append(settlement.shortfall(switching_cost - for_reserve))
+            paid_price[t] = settlement.trades[0].prices.by_bus[at_bus]
+        carried_over = np.zeros(len(at_bus))
+        store_units = np.flatnonzero(self.market.terms.is_store)
+        for unit, store in zip(store_units, self._settings.storage.values(), strict=True):
+            p_mw = schedule.p_mw[:, unit]
+            carried_over[unit] = worth_of_gain(store, p_mw, paid_price[:, unit], self._hours)
+        self._uplift.open_day(shortfalls, carried_over)
+
+    def _result(self, t: int, auction: Auction) -> StageResult:
+        """One round of the schedule, as an outcome on the DC network."""
+        plan = self.plan.schedule
+        delivery = Delivery(
+            plan.price[t],
+            plan.p_mw[t],
+            plan.is_on[t],
+            plan.load_mw[t],
+            plan.responsive_mw[t],
+            plan.shed_mw[t],
+            plan.dc_line_mw[t],
+            plan.contract_share[t],
+            plan.areas[t],
+        )
+        result = delivery.result(self.name, auction, self.market)
+        return result._replace(outcome=replace(result.outcome, reserve=plan.reserve[t]))
+
+    def expected(self, auction: Auction, round: int) -> Auction:
+        """A coming round's limits, if the rounds before it go as they are scheduled."""
+        plan = self._market_plan or self.plan
+        for _ in range(self._round, round):
+            scheduled = self._result(plan.t, auction).outcome
+            plan = plan.after(scheduled, self._settings, self.market.terms)
+        return DispatchLimits(self.market, self._settings, plan).apply(auction)
+
+    def dispatch(
+        self, auction: Auction, clear: Callable[[Auction], Outcome], is_last: bool
+    ) -> tuple[Outcome, Floats]:
+        """Real time under the plan, with quick starts where it is short."""
+
+        def clear_under(plan: OperatingPlan) -> Outcome:
+            return clear(DispatchLimits(self.market, self._settings, plan).apply(auction))
+
+        plan = self.plan if is_last else self._market_plan
+        assert plan is not None
+        plan, outcome = self._with_quick_starts(plan, clear_under(plan), auction, clear_under)
+        if is_last:
+            self._plan = plan
+        else:
+            self._market_plan = plan.after(outcome, self._settings, self.market.terms)
+            really = self.plan.committed_by
+            committed_by = np.where(really == NOT_COMMITTED, plan.committed_by, really)
+            self._plan = self.plan._replace(committed_by=committed_by)
+        return outcome, self._switching_costs(plan.t, plan.status.is_on, outcome.offers.online)
+
+    def _with_quick_starts(
+        self,
+        plan: OperatingPlan,
+        outcome: Outcome,
+        auction: Auction,
+        clear: Callable[[OperatingPlan], Outcome],
+    ) -> tuple[OperatingPlan, Outcome]:
+        """Where load or reserve is short, quick units start and stops are put off."""
+        most_hours, generators = self._settings.quick_start_hours, self.market.network.generators
+        is_short = outcome.status in ("shed", "failed") or outcome.overload_mw > 0
+        is_short |= outcome.reserve is not None and bool(outcome.reserve.shortfall_mw.any())
+        if most_hours is None or not is_short:
+            return plan, outcome
+        is_quick = np.maximum(generators.min_up_hours, generators.min_down_hours) <= most_hours
+        return UnitAdder(self.market, auction, clear, QUICK_START, is_quick).relieve(plan, outcome)
+
+    def _switching_costs(self, t: int, was_on: Bools, is_on: Bools) -> Floats:
+        generators = self.market.network.generators
+        starts, stops = is_on & ~was_on, was_on & ~is_on
+        for_starts: Floats = self.plan.schedule.startup_cost[t] * starts
+        return for_starts + generators.shutdown_cost * stops
+
+    def _reserve_trades(self, results: Sequence[StageResult]) -> ReserveTrades:
+        later = [result for result in results if not result.is_ahead]
+        return ReserveTrades(self.plan.schedule.reserve[self.plan.t], later, self.market)
+
+    def payments(self, view: RoundView) -> Iterator[Payment]:
+        """For reserve, and the uplift that makes units whole over the day."""
+        terms, plan, switching_cost = self.market.terms, self.plan, view.results[-1].switching_cost
+        assert view.settlement is not None
+        assert switching_cost is not None
+        units, for_reserve, own_risk = terms.units, *np.zeros((2, len(switching_cost)))
+        sellers = terms.owners.of_generator[units]
+        if self.market.reserves:
+            trades = self._reserve_trades(view.results)
+            for_reserve = trades.payments.sum(axis=(0, 1))
+            own_risk = trades.loss_on_undelivered(plan.schedule.set_point_mw[plan.t])
+            self.measure("reserve_payment", for_reserve[units].sum())
+            yield Payment("reserve_sold", LOAD, sellers, for_reserve[units], "reserve_charge")
+        shortfall = view.settlement.shortfall(switching_cost - for_reserve)
+        uplift = self._uplift.pay(plan.t, shortfall._replace(amount=shortfall.amount - own_risk))
+        yield Payment("uplift", POOL_LOAD, sellers, uplift[units])
+
+    def close(self, view: RoundView) -> None:
+        t, plan, terms, final = self.plan.t, self.plan.schedule, self.market.terms, view.outcome
+        switching_cost = view.results[-1].switching_cost
+        if view.settlement is None:
+            self._uplift.skip(t)
+            switching_cost = np.full(len(final.p_mw), np.nan)
+            paid_price = np.full(plan.price.shape[1], np.nan)
+        else:
+            trade = next(own for own in view.settlement.trades if own.result.stage == self.name)
+            paid_price = trade.prices.by_bus
+        results = view.results if view.settlement else []
+        record = self._reserve_trades(results).rows(plan.reserve_need_mw[t])
+        self.measure("reserve_shortage_mw", record["reserve"]["real_time_shortfall_mw"])
+        record |= opportunity_cost_rows(self.plan.opportunity_costs)
+        self._plan = self.plan.after(final, self._settings, terms)
+        stored_mwh = np.full(len(terms.is_store), np.nan)
+        stored_mwh[terms.is_store] = self.plan.status.stored_mwh
+        by_generator: dict[str, Any] = {
+            "committed": plan.is_on[t],
+            "p_mw": plan.p_mw[t],
+            "deviation_mw": final.p_mw - plan.p_mw[t],
+            "switching_cost": switching_cost,
+            "uplift": self._uplift.last_payment,
+            "level_mwh": stored_mwh,
+            "online": final.offers.online,
+            "committed_by": COMMITTERS[self.plan.committed_by[t]],
+        }
+        record |= {
+            "day_ahead_prices": {
+                "bus": self.market.network.buses.id,
+                "price_p": plan.price[t],
+                "load_mw": plan.load_mw[t],
+                "shed_mw": plan.shed_mw[t],
+                "deviation_mw": final.load_mw - plan.load_mw[t],
+                "paid_price": paid_price,
+                "price_is_unique": plan.price_is_unique[t],
+            },
+            "commitment": {
+                "generator": terms.units + 1,
+                "agent": terms.accounts.names[terms.owners.of_generator[terms.units]],
+                **{name: values[terms.units] for name, values in by_generator.items()},
+            },
+            **({} if t else {"day_ahead_solves": {"gap": plan.gap}}),
+        }
+        self.write_all(record)

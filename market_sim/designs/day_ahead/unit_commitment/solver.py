@@ -1,0 +1,135 @@
+"""HiGHS on the day's program, in a thread of its own so that the caller can watch and stop it."""
+
+import atexit
+import math
+import threading
+from concurrent.futures import Future
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.clearing.linear_program import LinearProgram
+from market_sim.clearing.solvers.highs import Highs, Interval
+from market_sim.errors import NoSolutionError
+from market_sim.long_solves import SolveWatch
+
+_SECONDS_TO_STOP = 1.0
+
+
+class Solved(NamedTuple):
+    x: Floats
+    cost: float
+    """The program's objective, with the bids' value and all penalties."""
+    bound: float
+    """No solution costs less."""
+
+
+def _leave_behind(thread: threading.Thread, highs: Highs) -> None:
+    """A solve that was told to stop may go on, and must not call an interpreter that is ending."""
+    thread.join(_SECONDS_TO_STOP)
+    if thread.is_alive():
+        highs.silence()
+
+
+class Solver:
+    """It follows a program that gains rows, and starts each relaxation from the last basis."""
+
+    def __init__(self, program: LinearProgram, watch: SolveWatch) -> None:
+        self._program, self._watch, self._cost = program, watch, program.cost
+        self._lower, self._upper = program.lower.copy(), program.upper.copy()
+        self._relaxation = self._load((self._lower, self._upper))
+        self.status = ""
+        """HiGHS's words for how the last solve ended."""
+
+    def _load(self, box: Interval) -> Highs:
+        program = self._program
+        highs = Highs(self._cost, program.matrix(), (program.row_lower, program.row_upper), box)
+        highs.set_options(threads=1)
+        return highs
+
+    def set_cost(self, cost: Floats) -> None:
+        """For all later solves, in place of the program's own."""
+        self._cost = cost
+        self._relaxation.set_cost(cost)
+
+    def relaxed(self, lower: Floats, upper: Floats, cutoff: float) -> Solved | None:
+        """With no variable held to whole numbers. It gives up once the cost passes `cutoff`."""
+        program, highs = self._program, self._relaxation
+        if (first := highs.row_count) < len(program.row_lower):
+            limits = program.row_lower[first:], program.row_upper[first:]
+            highs.add_rows(program.matrix()[first:], limits)
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
+        highs.set_bounds(changed, (lower[changed], upper[changed]))
+        self._lower, self._upper = lower.copy(), upper.copy()
+        highs.set_options(objective_bound=cutoff)
+        self._run(highs, threading.Event())
+        if not highs.is_optimal or (cost := highs.cost) >= cutoff:
+            return None
+        # A fixed variable can come back a rounding off, and would look undecided for ever.
+        return Solved(np.clip(highs.x, lower, upper), cost, cost)
+
+    def whole(
+        self,
+        box: Interval,
+        gap: float,
+        gap_base: float,
+        seconds: float,
+        start: Floats | None,
+        **limits: float,
+    ) -> Solved | None:
+        """Branch and bound, until the cost is within the share `gap` of `gap_base` of the least.
+
+        It also ends once the watch shows `seconds` and it has any solution. `limits` are HiGHS's
+        options for ending it sooner.
+        """
+        highs = self._load(box)
+        highs.set_integers(np.flatnonzero(self._program.is_integer))
+        # HiGHS's relative gap is a share of the objective, which holds the bids' value.
+        highs.set_options(mip_rel_gap=0.0, mip_abs_gap=max(gap * gap_base, 1e-6), **limits)
+        # It finds only commitments that shed load.
+        highs.set_options(mip_heuristic_run_feasibility_jump=False)
+        if start is not None:
+            highs.start_from(start)
+            highs.set_options(time_limit=max(seconds - self._watch.seconds, 0.0))
+        is_abandoned = threading.Event()
+
+        def should_stop(cost: float, bound: float) -> bool:
+            if math.isfinite(cost - bound):
+                self._watch.detail = f"gap {(cost - bound) / gap_base:.2%}"
+            return is_abandoned.is_set() or (math.isfinite(cost) and self._watch.seconds > seconds)
+
+        highs.watch_branching(should_stop)
+        self._run(highs, is_abandoned)
+        highs.stop_watching()
+        if not highs.has_solution:
+            return None
+        # Without an integer variable HiGHS solves a linear program, and gives no bound.
+        bound = highs.bound if self._program.is_integer.any() else -math.inf
+        return Solved(highs.x, highs.cost, bound)
+
+    def _run(self, highs: Highs, is_abandoned: threading.Event) -> None:
+        is_done = threading.Event()
+        has_run: Future[bool] = Future()
+
+        def solve() -> None:
+            try:
+                has_run.set_result(highs.run() or highs.run())
+            except Exception as error:
+                has_run.set_exception(error)
+            finally:
+                is_done.set()
+
+        thread = threading.Thread(target=solve, name="HiGHS", daemon=True)
+        thread.start()
+        try:
+            self._watch.wait_for(is_done)
+        except BaseException:
+            is_abandoned.set()
+            atexit.register(_leave_behind, thread, highs)
+            raise
+        if not has_run.result():
+            raise NoSolutionError(
+                "HiGHS broke down on the day-ahead market; check for extreme costs or limits"
+            )
+        self.status = highs.status

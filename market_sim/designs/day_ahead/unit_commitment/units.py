@@ -1,0 +1,256 @@
+"""Generators in the day's program. Arrays run over rounds and units.
+
+The rows are the tight ones of the unit-commitment literature: Rajan and Takriti's for minimum
+times, Gentile, Morales-España and Ramos's for output near a start or a stop, and Damcı-Kurt's for
+ramps. A row that can't bind is left out.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from market_sim.arrays import Bools, Floats, Ints
+from market_sim.clearing.linear_program import ABSENT, LinearProgram, Term, shifted
+from market_sim.designs.day_ahead.unit_commitment.costs import LARGEST_MW, CurveCosts
+from market_sim.designs.day_ahead.unit_commitment.day import Day
+from market_sim.designs.day_ahead.unit_commitment.ramps import range_in_reach
+from market_sim.market.reserves import ramp_windows_minutes
+
+_SAME_MW = 1e-6
+
+ReservesDue: TypeAlias = Callable[[str, float], list[Ints]]
+"""From a direction and a time in minutes: the columns of each product that is due within it."""
+
+
+class Units:
+    def __init__(self, program: LinearProgram, day: Day, costs: CurveCosts) -> None:
+        self._program, self._day = program, day
+        generators, count = day.network.generators, day.unit_count
+        self._is_available = is_available = day.is_available
+        self._every = every = np.ones(is_available.shape, bool)
+        self._low, self._high = low, high = day.offered_mw
+        ramp_mw = generators.ramp_mw_per_hour[:count] * day.round_hours
+        self._has_ramp = is_available & (ramp_mw < np.inf) & (low >= 0)
+        self._has_ramp[0] &= ~np.isnan(day.status.set_point_mw[:count])
+        self._ramp_mw = np.minimum(ramp_mw, LARGEST_MW)
+        self._starts_to = np.maximum(low, self._ramp_mw)
+        self._windows = {
+            direction: ramp_windows_minutes(day.reserves, direction, 60 * day.round_hours)
+            for direction in ("up", "down")
+        }
+        self._least_mw, self._most_mw = self._range_in_reach(60 * day.round_hours)
+        self.floor_mw = self._range_in_reach(self._windows["down"][-1])[0]
+        """With all its downward reserve called."""
+        self.ceiling_mw = self._range_in_reach(self._windows["up"][-1])[1]
+
+        self._has_duty = np.transpose([day.duty_to_run(unit) for unit in range(count)])
+        self._is_held_on = self._has_duty.copy()
+        too_high_to_stop = day.status.set_point_mw[:count] > self._starts_to[0] + _SAME_MW
+        self._is_held_on[0] |= self._has_ramp[0] & too_high_to_stop
+        self.on = program.variables(every, self._is_held_on, is_available, is_integer=True)
+        if day.settings.look_ahead_commitment == "fractional":
+            program.is_integer[self.on[day.own_rounds :]] = False
+        # These two are whole wherever `on` is.
+        self.start = program.variables(every, upper=1, cost=day.startup_cost[:, :count])
+        self.stop = program.variables(every, upper=1, cost=generators.shutdown_cost[:count])
+        self.p_mw = program.variables(
+            every,
+            np.where(self._is_held_on, self._least_mw, np.minimum(self._least_mw, 0.0)),
+            np.where(self._is_held_on, self._most_mw, np.maximum(self._most_mw, 0.0)),
+        )
+        self._add_switching()
+        self.surplus_mw = self._add_surplus()
+        self.declined_mw = self._add_declining()
+        self.ramp_rows: dict[str, list[Ints]] = {"up": [], "down": []}
+        """By direction and ramp window: the rows that link each round to the one before."""
+        curves = [day.offer(unit, t).cost for t, unit in np.argwhere(is_available).tolist()]
+        costs.add(
+            curves,
+            self.p_mw[is_available],
+            self.on[is_available],
+            low[is_available],
+            high[is_available],
+        )
+
+    @property
+    def output(self) -> list[Term]:
+        """What reaches the bus."""
+        return [(1, self.p_mw), (-1, self.surplus_mw), (1, self.declined_mw)]
+
+    def _later_ramp_mw(self, minutes: float) -> Floats:
+        """What a unit can ramp in that time from a round's start, beyond the round's own ramp."""
+        return self._ramp_mw * (minutes / (60 * self._day.round_hours) - 1)
+
+    def _range_in_reach(self, minutes: float) -> Floats:
+        """The offered range. In the first round, only what that much ramping reaches."""
+        status, count = self._day.status, self._day.unit_count
+        reach_mw = self._day.offered_mw.copy()
+        first_mw = range_in_reach(
+            reach_mw[:, 0],
+            status.is_on[:count],
+            status.set_point_mw[:count],
+            self._ramp_mw,
+            self._later_ramp_mw(minutes),
+        )
+        reach_mw[:, 0] = np.where(self._has_ramp[0], first_mw, reach_mw[:, 0])
+        return reach_mw
+
+    def _add_switching(self) -> None:
+        """Starts and stops follow from `on`, and keep the minimum times."""
+        program, day, on, count = self._program, self._day, self.on, self._day.unit_count
+        was_on, rounds_so = day.status.is_on[:count], day.status.rounds_so[:count]
+        t = np.arange(len(on))[:, None]
+        before = was_on * (t == 0)
+        change = [(1, on), (-1, shifted(on, 1)), (-1, self.start), (1, self.stop)]
+        is_known = self._is_held_on | ~self._is_available
+        is_settled = is_known & shifted(is_known, 1, True)
+        program.constrain(~is_settled, change, before, before)
+        step = np.diff(1.0 * self._is_held_on, axis=0, prepend=was_on[None])[is_settled]
+        program.fix(self.start[is_settled], step > 0)
+        program.fix(self.stop[is_settled], step < 0)
+
+        up, down = day.least_rounds
+        is_free = self._is_available & ~self._has_duty
+        # An outage ends the duty to stay on.
+        since = np.maximum.accumulate(np.where(self._is_available, 0, t + 1))
+        is_owed = is_free & (rounds_so + t < np.where(was_on, up, down))
+        started: list[Term] = [(1, self.start), (-1, on)]
+        stopped: list[Term] = [(1, self.stop), (1, on)]
+        for ago in range(1, min(max(up.max(), down.max()), len(on))):
+            started.append((is_free & (ago < up) & (t - ago >= since), shifted(self.start, ago)))
+            stopped.append((is_free & (ago < down), shifted(self.stop, ago)))
+        program.constrain(~is_settled, started, upper=-1.0 * (is_owed & was_on & (since == 0)))
+        program.constrain(~is_settled, stopped, upper=1.0 - (is_owed & ~was_on))
+
+    def _add_surplus(self) -> Ints:
+        """Output that is spilled. Only a unit with some reason to stay up would ever do that."""
+        day, high = self._day, self._high
+        is_slow = (high > 0) & (self._ramp_mw < high.max(axis=0)) & (self._ramp_mw < LARGEST_MW)
+        has_reason = (self._least_mw > 0) | is_slow | bool(day.settings.constraints)
+        for product in day.reserves:
+            has_reason |= product.is_eligible[: day.unit_count] & (product.direction == "down")
+        first_price = [[o.cost.linear for o in a.offers[: day.unit_count]] for a in day.auctions]
+        has_reason |= np.less(first_price, day.rules.surplus_price)
+        can_spill = self._is_available & has_reason & (self._low >= 0) & (high > 0)
+        surplus = self._program.variables(
+            can_spill, cost=-day.round_hours * day.rules.surplus_price
+        )
+        self._program.constrain(can_spill, [(1, surplus), (-1, self.p_mw)], upper=0)
+        return surplus
+
+    def _add_declining(self) -> Ints:
+        """A dispatchable load gives way before firm load, whatever it bids."""
+        is_load = self._is_available & (self._low < 0) & (self._high <= 0)
+        price = self._day.round_hours * self._day.rules.highest_bid
+        declined = self._program.variables(is_load, cost=price)
+        self._program.constrain(is_load, [(1, declined), (1, self.p_mw)], upper=0)
+        return declined
+
+    def add_limits(self, due: ReservesDue) -> None:
+        """Output stays within its range and its ramps even when all reserve is called."""
+        can_switch = self._is_available & ~self._is_held_on
+        has_floor = (can_switch & (self.floor_mw != 0)) | self._any(due("down", np.inf))
+        floor = np.maximum(self.floor_mw, -LARGEST_MW)
+        self._program.constrain(has_floor, [*self._called(due, "down"), (-floor, self.on)], lower=0)
+        self._add_ceiling(self._called(due, "up"), can_switch | self._any(due("up", np.inf)))
+        for minutes in self._windows["down"][:-1]:
+            reach_mw = self._range_in_reach(minutes)[0]
+            terms = [*self._called(due, "down", minutes), (-reach_mw, self.on)]
+            self._program.constrain(reach_mw > self.floor_mw, terms, lower=0)
+        for minutes in self._windows["up"][:-1]:
+            reach_mw = self._range_in_reach(minutes)[1]
+            terms = [*self._called(due, "up", minutes), (-reach_mw, self.on)]
+            self._program.constrain(reach_mw < self.ceiling_mw, terms, upper=0)
+        self._add_rises(due)
+        self._add_falls(due)
+
+    def _called(self, due: ReservesDue, direction: str, minutes: float = np.inf) -> list[Term]:
+        """The output once all reserve in that direction, and due within that time, is called."""
+        sign = 1 if direction == "up" else -1
+        return [(1, self.p_mw), *((sign, columns) for columns in due(direction, minutes))]
+
+    def _any(self, products: list[Ints]) -> Bools:
+        exists: Bools = np.any([~self._every, *(columns != ABSENT for columns in products)], axis=0)
+        return exists
+
+    @property
+    def _stops_from(self) -> Floats:
+        """By the round of the stop: the most that it can have produced in the one before."""
+        most_mw: Floats = np.maximum(self._starts_to, shifted(self._low, 1, 0.0))
+        return most_mw
+
+    @property
+    def stops_from_mw(self) -> Floats:
+        """The most that it may make in a round after which it stops, within the day's own."""
+        is_limited = shifted(self._has_ramp, -1, False)
+        is_limited[self._day.own_rounds - 1 :] = False
+        return np.where(is_limited, shifted(self._stops_from, -1, np.inf), np.inf)
+
+    def _add_ceiling(self, highest: list[Term], is_needed: Bools) -> None:
+        """A unit starts to, and stops from, its minimum output or one round's ramp if more."""
+        ceiling = np.minimum(self.ceiling_mw, LARGEST_MW)
+        at_start = self._has_ramp * np.maximum(ceiling - self._starts_to, 0.0)
+        at_stop = np.maximum(ceiling - shifted(self._stops_from, -1, np.inf), 0.0)
+        at_stop *= shifted(self._has_ramp & ~self._is_held_on, -1, False)
+        # A stop in the look-ahead is not binding. It holds the day's last round by its ramp alone.
+        at_stop[self._day.own_rounds - 1] = 0.0
+        next_stop, terms = shifted(self.stop, -1), [*highest, (-ceiling, self.on)]
+        # One row can hold both only if the unit can't stop right after it starts.
+        is_apart = (self._day.least_rounds[0] < 2) & (at_start > 0) & (at_stop > 0)
+        self._program.constrain(
+            is_needed | (at_start > 0) | (at_stop > 0),
+            [*terms, (at_start, self.start), (at_stop * ~is_apart, next_stop)],
+            upper=0,
+        )
+        self._program.constrain(is_apart, [*terms, (at_stop, next_stop)], upper=0)
+
+    @property
+    def _is_linked(self) -> Bools:
+        """Where a ramp joins a round to the one before."""
+        is_linked: Bools = self._has_ramp & shifted(self._is_available, 1, False)
+        return is_linked
+
+    def _add_rises(self, due: ReservesDue) -> None:
+        """A minimum that jumps beyond the ramp's reach takes the output with it, up to itself."""
+        program, on, low = self._program, self.on, self._low
+        high, low_before = np.minimum(self._high, LARGEST_MW), shifted(low, 1, 0.0)
+        lift = self._is_linked * np.maximum(low - low_before - self._ramp_mw, 0.0)
+        is_lifted = program.variables(lift > 0, upper=1, is_integer=True)
+        program.constrain(lift > 0, [*self._called(due, "up"), (high - low, is_lifted)], upper=high)
+        for minutes in self._windows["up"]:
+            ramp = self._ramp_mw + self._later_ramp_mw(minutes)
+            rise = [
+                *self._called(due, "up", minutes),
+                (-1, shifted(self.p_mw, 1)),
+                (-ramp - low_before, on),
+                (low_before, shifted(on, 1)),
+                (ramp + low_before - self._starts_to, self.start),
+                (-lift, is_lifted),
+            ]
+            can_bind = self._is_linked & (high - low_before > ramp)
+            self.ramp_rows["up"].append(program.constrain(can_bind, rise, upper=0))
+
+    def _add_falls(self, due: ReservesDue) -> None:
+        """A capacity that drops beyond the ramp's reach takes the output down to itself."""
+        program, on, low = self._program, self.on, self._low
+        high = np.minimum(self._high, LARGEST_MW)
+        high_before = shifted(high, 1, 0.0)
+        drop = self._is_linked * np.maximum(high_before - self._ramp_mw - high, 0.0)
+        is_dropped = program.variables(drop > 0, upper=1, is_integer=True)
+        program.constrain(drop > 0, [(1, is_dropped), (-1, on)], upper=0)
+        program.constrain(drop > 0, [*self._called(due, "down"), (-high, is_dropped)], lower=0)
+        is_after_the_day = (np.arange(len(on)) == self._day.own_rounds)[:, None]
+        can_hold_a_stop = is_after_the_day & (high_before > self._stops_from)
+        for minutes in self._windows["down"]:
+            ramp = self._ramp_mw + self._later_ramp_mw(minutes)
+            fall = [
+                *self._called(due, "down", minutes),
+                (-1, shifted(self.p_mw, 1)),
+                (ramp, on),
+                (-ramp - low, self.start),
+                (self._stops_from, self.stop),
+                (drop, is_dropped),
+            ]
+            can_bind = self._is_linked & ((high_before - low > ramp) | can_hold_a_stop)
+            self.ramp_rows["down"].append(program.constrain(can_bind, fall, lower=0))

@@ -1,0 +1,1 @@
+"""Real time: the economic dispatch of one round, as it turns out."""

@@ -1,0 +1,1 @@
+"""Financial transmission rights: their allocation, their auction and their payout."""

@@ -1,0 +1,1 @@
+"""A market by zone, and the redispatch that fits its result to the real network."""

@@ -101,7 +101,8 @@ def test_reserve_needs(folder, write):
         "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
         'Eligible Device SubCategories,Direction\nFlat,300,7,"(1,2)","(Wind,Hydro)",Down\n',
     )
-    (flat,) = World(folder, day_ahead={}).setup.reserves
+    flat, pointed = World(folder, day_ahead={}).setup.reserves
+    assert pointed.name == spin.name
     assert (flat.direction, flat.response_minutes, flat.zones, flat.mw.at(9)) == ("down", 5, (), 7)
     assert flat.is_eligible.tolist() == [False, True, True, False]
 

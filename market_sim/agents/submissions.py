@@ -9,7 +9,6 @@ from market_sim.arrays import Floats
 from market_sim.market.conditions import Conditions
 from market_sim.market.contracts import Contract
 from market_sim.market.offers import OFFLINE, Bid, Offer
-from market_sim.network.curves import Curve
 
 
 class Submission(NamedTuple):
@@ -49,7 +48,7 @@ def as_it_turns_out(
             correction_mw * actual.load_mvar / np.where(actual.load_mw, actual.load_mw, np.inf)
         )
     responsive = {
-        bus: _stretched(bid, float(ratio[bus]))
+        bus: bid.stretched(float(ratio[bus]))
         for bus, bid in submitted.responsive.items()
         if ratio[bus] > 0
     }
@@ -76,25 +75,3 @@ def _actual_offer(offer: Offer, expected: Offer, actual: Offer) -> Offer:
     elif offer.p_min_mw == offer.p_max_mw:
         p_min_mw = p_max_mw
     return offer._replace(p_min_mw=min(p_min_mw, p_max_mw), p_max_mw=p_max_mw)
-
-
-def _stretched(bid: Bid, ratio: float) -> Bid:
-    """The same prices for `ratio` times the quantities."""
-    if ratio == 1:
-        return bid
-    constant, linear, quadratic, cubic, kinks, flat_above = bid.value
-    value = Curve(
-        constant * ratio,
-        linear,
-        quadratic / ratio,
-        cubic / ratio**2,
-        tuple((at * ratio, rise) for at, rise in kinks),
-        flat_above * ratio,
-    )
-    return Bid(
-        fixed_mw=ratio * bid.fixed_mw,
-        fixed_mvar=ratio * bid.fixed_mvar,
-        responsive_mw=ratio * bid.responsive_mw,
-        value=value,
-        mvar_per_mw=bid.mvar_per_mw,
-    )

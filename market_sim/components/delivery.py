@@ -11,6 +11,7 @@ from market_sim.clearing.readout.outcome import blank_outcome
 from market_sim.components.design import MarketDesign
 from market_sim.errors import InputError
 from market_sim.market.auction import Auction
+from market_sim.market.contracts import Contract
 from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import Outcome, TradingAreas
 from market_sim.market.production_cost import OfferTable
@@ -30,7 +31,8 @@ class Delivery(NamedTuple):
         responsive_mw: The part of that which was bid with a price.
         shed_mw: Fixed demand that is not served.
         dc_line_mw: By DC line.
-        contract_share: By name: the share of each contract that is scheduled.
+        contracts: As they were submitted for the step.
+        contract_share: By name: the share of each that is scheduled.
         areas: Where contracts flow, if the network has fallen into parts.
 
     Examples:
@@ -45,6 +47,7 @@ class Delivery(NamedTuple):
     responsive_mw: Floats
     shed_mw: Floats
     dc_line_mw: Floats
+    contracts: tuple[Contract, ...]
     contract_share: Mapping[str, float]
     areas: TradingAreas | None
 
@@ -59,6 +62,7 @@ class Delivery(NamedTuple):
             outcome.responsive_mw,
             outcome.shed_mw,
             outcome.dc_line_mw,
+            auction.contracts,
             dict(zip(names, outcome.scheduled_share.tolist(), strict=True)),
             outcome.areas,
         )
@@ -88,7 +92,7 @@ class Delivery(NamedTuple):
 
     def result(self, stage: str, auction: Auction, market: MarketDesign) -> StageResult:
         """As settlement takes it, for one of its rounds."""
-        auction = market.trading_network.auction(auction)
+        auction = replace(market.trading_network.auction(auction), contracts=self.contracts)
         network, shares = auction.network, self.contract_share
         pairs = zip(auction.offers, self.online, strict=True)
         committed = [offer if is_on else OFFLINE for offer, is_on in pairs]

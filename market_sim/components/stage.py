@@ -1,7 +1,6 @@
 """A stage of the market, its timing, and what it is asked at its gate."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from market_sim.components.design import MarketDesign
 from market_sim.errors import InputError
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
+from market_sim.market.steps import step_auction
 from market_sim.settlement.stage_result import StageResult
 from market_sim.state import Stateful
 
@@ -94,18 +94,7 @@ class Gate:
             raise InputError(f"known_share must be from 0 to 1, not {known_share}")
         if not self._stage.timing.ahead_minutes:
             return self.auctions.actual(self.round)
-        first, *others = each = [self.auctions.forecast(round, known_share) for round in step]
-        if not others:
-            return first
-        ranges_mw = np.mean([[(o.p_min_mw, o.p_max_mw) for o in a.offers] for a in each], axis=0)
-        return replace(
-            first,
-            offers=tuple(
-                offer._replace(p_min_mw=low, p_max_mw=high)
-                for offer, (low, high) in zip(first.offers, ranges_mw.tolist(), strict=True)
-            ),
-            fixed_mw=np.mean([auction.fixed_mw for auction in each], axis=0),
-        )
+        return step_auction([self.auctions.forecast(round, known_share) for round in step])
 
     def dispatch(self, auction: Auction, step: range) -> Delivery | None:
         """Clear an auction at least cost, on the DC network or by zone. None if that fails.

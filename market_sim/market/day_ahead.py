@@ -72,6 +72,8 @@ class DayAheadSettings(Settings):
 
     hours: float = Field(24.0, gt=0)
     """The length of a day: a whole number of rounds."""
+    step_minutes: float | None = Field(None, gt=0)
+    """How long each position and price holds: a whole number of rounds, by default one."""
     look_ahead_hours: float = Field(0.0, ge=0, le=168)
     """How far past its end each day is planned. Those hours are neither binding nor paid."""
     look_ahead_commitment: Literal["whole", "fractional"] = "whole"

@@ -158,6 +158,26 @@ class Bid(NamedTuple):
     value: Curve = FREE
     mvar_per_mw: float = 0.0
 
+    def stretched(self, ratio: float) -> "Bid":
+        """The same prices for `ratio` times the quantities."""
+        if ratio == 1:
+            return self
+        constant, linear, quadratic, cubic, kinks, flat_above = self.value
+        value = Curve(
+            constant * ratio,
+            linear,
+            quadratic / ratio,
+            cubic / ratio**2,
+            tuple((at * ratio, rise) for at, rise in kinks),
+            flat_above * ratio,
+        )
+        return self._replace(
+            fixed_mw=ratio * self.fixed_mw,
+            fixed_mvar=ratio * self.fixed_mvar,
+            responsive_mw=ratio * self.responsive_mw,
+            value=value,
+        )
+
 
 def truthful_offers(network: Network) -> tuple[Offer, ...]:
     """Every generator's whole range at the network's own costs."""

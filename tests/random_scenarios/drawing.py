@@ -78,7 +78,7 @@ class Drawn:
     @property
     def is_foreseen(self):
         has_errors = self.get("demand.forecast_error") or self.get("availability.forecast_error")
-        has_errors = has_errors or self.get("demand.forecast")
+        has_errors = has_errors or self.get("demand.forecast") or self.get("day_ahead.step_minutes")
         has_errors = has_errors or self.get("defaults.disco.strategy.kind") == "Misbidder"
         return not has_errors and all("probability" not in e for e in self.scenario["events"])
 

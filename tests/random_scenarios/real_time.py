@@ -19,6 +19,8 @@ def draw_real_time(dice, drawn):
             settings.setdefault("shortage_curves", {})[name] = steps
         if name == "slow":
             reserve["response_minutes"] = dice.pick(30, 45, 90)
+    if settings and dice.chance(0.15):
+        settings["step_minutes"] = 60 * settings["hours"]
     disco = drawn.scenario["defaults"]["disco"]
     if "strategy" not in disco and dice.chance(0.1):
         disco["strategy"] = {

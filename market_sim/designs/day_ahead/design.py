@@ -38,6 +38,14 @@ def _problems(settings: DayAheadSettings, setup: Setup) -> Iterator[Problem]:
     if abs(per_day * scenario.round_hours - settings.hours) > 1e-6:
         cause = f"is not a whole number of {scenario.round_minutes:g}-minute rounds"
         yield Problem(cause, key="day_ahead.hours")
+    if step_minutes := settings.step_minutes:
+        rounds, steps = step_minutes / scenario.round_minutes, 60 * settings.hours / step_minutes
+        if abs(rounds - round(rounds)) > 1e-6 or rounds < 0.5:
+            cause = f"is not a whole number of {scenario.round_minutes:g}-minute rounds"
+            yield Problem(cause, key="day_ahead.step_minutes")
+        elif abs(steps - round(steps)) > 1e-6:
+            cause = f"does not fit a whole number of times into a day of {settings.hours:g} hours"
+            yield Problem(cause, key="day_ahead.step_minutes")
     for key in ("must_run", "initially_off"):
         for number, label in enumerate(getattr(settings, key)):
             try:

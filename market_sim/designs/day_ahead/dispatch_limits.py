@@ -20,7 +20,7 @@ from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.offers import OFFLINE, Offer
-from market_sim.market.opportunity_costs import OpportunityCost
+from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
 from market_sim.market.reserves import ReserveRound, ramp_windows_minutes
 from market_sim.network.curves import FREE, Curve
 
@@ -56,7 +56,7 @@ class DispatchLimits:
         curves, flow_prices = self._opportunity_costs(auction, offers)
         earlier = EarlierStage(
             price=schedule.price[t],
-            p_mw=schedule.p_mw[t],
+            p_mw=self._on_the_way_mw(),
             spilled_mw=schedule.set_point_mw[t] - schedule.p_mw[t],
             fixed_mw=schedule.load_mw[t] - schedule.responsive_mw[t],
             responsive_mw=schedule.responsive_mw[t],
@@ -74,14 +74,24 @@ class DispatchLimits:
         reserves = self._reserves(offered_mw, floor_mw)
         return replace(auction, offers=tuple(offers), earlier=earlier, reserves=reserves)
 
+    def _on_the_way_mw(self) -> Floats:
+        """The scheduled outputs. Within a longer step, a unit may be on its ramp to the next."""
+        p_mw: Floats = self._schedule.p_mw[self._t].copy()
+        set_point_mw = self._schedule.set_point_mw[self._t]
+        for cost in self._plan.opportunity_costs:
+            if cost.constraint in RAMPS.values():
+                p_mw[cost.position] += cost.scheduled - set_point_mw[cost.position]
+        return p_mw
+
     def _is_on(self, is_offered: Bools, p_min_mw: Floats) -> Bools:
         """As committed, unless an outage or a deviation has left it unable to switch in time."""
         status, t = self._status, self._t
         is_committed = self._plan.committed_by[t] != NOT_COMMITTED
         least_up, least_down = least_rounds(self._generators, self._hours)
         may_start = status.is_on | (status.rounds_so >= least_down)
-        # Before a day's first round, its commitment has already allowed for the output.
-        stops_from_mw = np.maximum(p_min_mw, self._schedule.stops_from_mw[t - 1] if t else np.inf)
+        stops_from_mw = np.where(p_min_mw < 0, np.inf, np.maximum(p_min_mw, self._ramp_mw))
+        if t:
+            stops_from_mw = np.maximum(stops_from_mw, self._schedule.stops_from_mw[t - 1])
         is_too_high = status.set_point_mw > stops_from_mw + _SAME_MW
         must_stay = status.is_on & ((status.rounds_so < least_up) | is_too_high)
         is_on: Bools = is_offered & np.where(is_committed, may_start, must_stay)
@@ -107,10 +117,8 @@ class DispatchLimits:
         if not (products := self._design.reserves):
             return None
         schedule, t = self._schedule, self._t
-        stops_next = self._plan.stops_next
-        before_stop_mw = np.where(
-            stops_next, np.maximum(schedule.stops_from_mw[t], floor_mw), np.inf
-        )
+        stops_from_mw = np.max([schedule.stops_from_mw[t], self._ramp_mw, floor_mw], axis=0)
+        before_stop_mw = np.where(self._plan.stops_next, stops_from_mw, np.inf)
         reach_mw = {}
         for direction in ("up", "down"):
             for minutes in ramp_windows_minutes(products, direction, 60 * self._hours):

@@ -44,7 +44,7 @@ class OperatingPlan(NamedTuple):
                 most_mw < schedule.capacity_mw[t + 1], most_mw + ramp_mw, np.inf
             )
             stops = self.committed_by[t + 1] == NOT_COMMITTED
-            most_mw = np.where(stops, schedule.stops_from_mw[t], on_the_way_mw)
+            most_mw = np.where(stops, np.maximum(schedule.stops_from_mw[t], ramp_mw), on_the_way_mw)
         return most_mw
 
     @property

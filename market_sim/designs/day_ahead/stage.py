@@ -1,5 +1,6 @@
 """The day-ahead stage, from its gate to each round's close."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,7 @@ from market_sim.designs.day_ahead.operating_plan import (
 )
 from market_sim.designs.day_ahead.reliability import ReliabilityCommitment
 from market_sim.designs.day_ahead.reserves import ReserveTrades
+from market_sim.designs.day_ahead.steps import plan_in_rounds, status_in_steps
 from market_sim.designs.day_ahead.tables import opportunity_cost_rows
 from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule, UnitStatus, whole_rounds
 from market_sim.designs.day_ahead.uplift import UpliftAccount, worth_of_gain
@@ -29,6 +31,7 @@ from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import Outcome
+from market_sim.market.steps import step_auction
 from market_sim.network.lookup import find_generator
 from market_sim.settlement.payments import LOAD, POOL_LOAD, Payment
 from market_sim.settlement.round import RoundSettlement
@@ -53,7 +56,7 @@ class DayAheadStage(Stage):
 
     @property
     def timing(self) -> Timing:  # type: ignore[override]
-        return Timing(60 * self.settings.hours, _AHEAD_MINUTES)
+        return Timing(60 * self.settings.hours, _AHEAD_MINUTES, self.settings.step_minutes)
 
     def start(self) -> None:
         design, self._hours = self.market, self.market.round_hours
@@ -78,7 +81,11 @@ class DayAheadStage(Stage):
             or not design.trading_network.is_physical
             or design.terms.is_virtual.any()
         )
-        self._reliability = ReliabilityCommitment(design, settings) if is_checked else None
+        self._rounds_per_step = self.timing.rounds_per_step(self._hours)
+        in_steps = replace(design.terms, round_hours=self._rounds_per_step * self._hours)
+        self._reliability = (
+            ReliabilityCommitment(replace(design, terms=in_steps), settings) if is_checked else None
+        )
 
     @property
     def plan(self) -> OperatingPlan:
@@ -99,27 +106,37 @@ class DayAheadStage(Stage):
         return self._result(self.plan.t, gate.auctions.forecast(gate.round))._replace(limits=self)
 
     def _clear_day(self, horizon: range, offered: Auctions) -> None:
-        end = horizon.stop + whole_rounds(self._settings.look_ahead_hours, self._hours)
-        rounds = range(horizon.start, end)
+        length, step_hours = self._rounds_per_step, self._rounds_per_step * self._hours
+        own_steps = math.ceil(len(horizon) / length)
+        step_count = own_steps + whole_rounds(self._settings.look_ahead_hours, step_hours)
+        rounds = range(horizon.start, horizon.start + step_count * length)
+        forecasts = [offered.forecast(round) for round in rounds]
+        startup_cost = np.array([self.market.startup_cost(round) for round in rounds])
+        status = self._first_status if self._plan is None else self._plan.status
         day = Day(
             first_round=horizon.start,
-            auctions=[offered.forecast(round) for round in rounds],
-            own_rounds=len(horizon),
+            auctions=[
+                step_auction(forecasts[t : t + length]) for t in range(0, len(rounds), length)
+            ],
+            own_rounds=own_steps,
             reserves=self.market.reserves,
-            startup_cost=np.array([self.market.startup_cost(round) for round in rounds]),
-            status=self._first_status if self._plan is None else self._plan.status,
+            startup_cost=startup_cost[::length],
+            status=status_in_steps(status, length),
             must_run=self._must_run,
             settings=self._settings,
             rules=self.market.rules,
-            round_hours=self._hours,
+            round_hours=step_hours,
+            rounds_per_step=length,
         )
-        schedule, forecasts = self._commit(day), day.auctions[: day.own_rounds]
-        self._plan = OperatingPlan(schedule, DAY_AHEAD * schedule.is_on, day.status, 0)
+        schedule = self._commit(day)
+        plan = OperatingPlan(schedule, DAY_AHEAD * schedule.is_on, day.status, 0)
         if not self.market.trading_network.is_physical:
-            self._market_plan = self._plan
+            self._market_plan = plan_in_rounds(plan, status, length, len(horizon))
         if self._reliability:
-            self._plan = self._reliability.secured(self._plan, list(map(self._physical, forecasts)))
-        self._open_uplift(forecasts)
+            physical = [self._physical(auction) for auction in day.auctions[:own_steps]]
+            plan = self._reliability.secured(plan, physical)
+        self._plan = plan_in_rounds(plan, status, length, len(horizon))
+        self._open_uplift(forecasts[: len(horizon)])
 
     def _commit(self, day: Day) -> Schedule:
         from market_sim.designs.day_ahead.unit_commitment.commitment import commit
@@ -165,6 +182,7 @@ class DayAheadStage(Stage):
             plan.responsive_mw[t],
             plan.shed_mw[t],
             plan.dc_line_mw[t],
+            plan.contracts[t],
             plan.contract_share[t],
             plan.areas[t],
         )

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
-from market_sim.clearing.linear_program import values_of
+from market_sim.clearing.linear_program import shifted, values_of
 from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule
 from market_sim.designs.day_ahead.unit_commitment.gap import relative_gap
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
-from market_sim.designs.day_ahead.unit_commitment.multipliers import opportunity_costs
+from market_sim.designs.day_ahead.unit_commitment.multipliers import (
+    opening_stores,
+    opportunity_costs,
+)
 from market_sim.designs.day_ahead.unit_commitment.pricing import PricedDay, price_day
 from market_sim.designs.day_ahead.unit_commitment.search import Search
 from market_sim.errors import NoSolutionError
@@ -126,6 +129,7 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         startup_cost=day.startup_cost[own],
         p_mw=np.hstack([set_point_mw - table(units.surplus_mw), stored_mw]),
         set_point_mw=np.hstack([set_point_mw, stored_mw]),
+        next_mw=np.hstack([table(shifted(units.p_mw, -1)), stored_mw]),
         capacity_mw=np.hstack([day.offered_mw[1, own], no_limit]),
         stops_from_mw=np.hstack([units.stops_from_mw[own], no_limit]),
         load_mw=fixed_mw - dropped_mw + responsive_mw,
@@ -136,6 +140,7 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         dc_line_mw=table(model.dc_line_mw),
         price=priced.price[own],
         price_is_unique=priced.is_unique[own],
+        contracts=[auction.contracts for auction in day.auctions[own]],
         contract_share=shares,
         curtailed_contracts=curtailed,
         areas=areas,
@@ -143,6 +148,7 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         reserve=list(map(ReserveAwards, reserve_mw, priced.reserve_price.T, shortfall_mw)),
         shortage=day.shortage[own],
         opportunity_costs=opportunity_costs(model, priced),
+        opening_stores=opening_stores(model, priced),
         gap=gap,
     )
 

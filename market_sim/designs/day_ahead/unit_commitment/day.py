@@ -1,4 +1,7 @@
-"""What a day's commitment starts from, and what it decides."""
+"""What a day's commitment starts from, and what it decides.
+
+In this folder a round is a step of the day-ahead market, which can hold several of real time's.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,6 +15,7 @@ from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.preparation.scheduling import Deliverable, deliverable
 from market_sim.clearing.preparation.scope import energised_buses, trading_areas
 from market_sim.market.auction import Auction
+from market_sim.market.contracts import Contract
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import OpportunityCost
@@ -43,9 +47,11 @@ class Schedule(NamedTuple):
     """By generator, stores included."""
     set_point_mw: Floats
     """The same before any is spilled."""
+    next_mw: Floats
+    """The set point in the round after, which may be in the look-ahead."""
     capacity_mw: Floats
     stops_from_mw: Floats
-    """The most that it may make if it stops after that round."""
+    """It may stop after that round from this much, or from one round's ramp if that is more."""
     load_mw: Floats
     responsive_mw: Floats
     shed_mw: Floats
@@ -55,6 +61,7 @@ class Schedule(NamedTuple):
     dc_line_mw: Floats
     price: Floats
     price_is_unique: Bools
+    contracts: list[tuple[Contract, ...]]
     contract_share: list[dict[str, float]]
     """By name."""
     curtailed_contracts: list[set[str]]
@@ -65,6 +72,8 @@ class Schedule(NamedTuple):
     reserve: list[ReserveAwards]
     shortage: list[ShortageCurves]
     opportunity_costs: list[list[OpportunityCost]]
+    opening_stores: list[OpportunityCost]
+    """Each store's level before the first round, and what its energy is worth then."""
     gap: float
     """How far the commitment may lie above the best, as a share of the cost of supply."""
 
@@ -94,6 +103,8 @@ class Day:
     settings: DayAheadSettings
     rules: MarketRules
     round_hours: float
+    rounds_per_step: int = 1
+    """How many of the run's rounds each of its own stands for."""
     has_branches: bool = True
     """False in a zonal market, whose network has none of the real ones."""
     lowered_shortage: Mapping[int, ShortageCurves] = field(default_factory=dict)
@@ -166,12 +177,13 @@ class Day:
     def reserve_need_mw(self) -> Floats:
         """By product and round."""
         load_mw = np.array([auction.fixed_mw for auction in self.auctions]) * self.is_supplied
-        rounds = range(self.first_round, self.first_round + len(load_mw))
+        rounds = range(self.first_round, self.first_round + len(load_mw) * self.rounds_per_step)
         needs_mw = [
-            np.maximum(load_mw @ need.load_shares, 0.0) + [need.mw.at(round) for round in rounds]
+            np.maximum(load_mw @ need.load_shares, 0.0)
+            + np.reshape([need.mw.at(round) for round in rounds], (len(load_mw), -1)).mean(axis=1)
             for need in self.reserves
         ]
-        return np.reshape(needs_mw, (len(needs_mw), len(rounds)))
+        return np.reshape(needs_mw, (len(needs_mw), len(load_mw)))
 
     @cached_property
     def shortage(self) -> list[ShortageCurves]:

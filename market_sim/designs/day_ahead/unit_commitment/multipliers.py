@@ -25,7 +25,7 @@ def opportunity_costs(model: DayModel, priced: PricedDay) -> list[list[Opportuni
     by_round: list[list[OpportunityCost]] = [[] for _ in range(model.day.own_rounds)]
     for find in (_of_ramps, _of_stored_energy, _of_own_constraints):
         for t, cost in find(model, priced):
-            if t < len(by_round):
+            if 0 <= t < len(by_round):
                 by_round[t].append(cost)
     return by_round
 
@@ -41,12 +41,18 @@ def _of_ramps(model: DayModel, priced: PricedDay) -> _Found:
             yield t, OpportunityCost(RAMPS[direction], "p_mw", unit, p_mw[t, unit], *sides)
 
 
+def opening_stores(model: DayModel, priced: PricedDay) -> list[OpportunityCost]:
+    return [cost for t, cost in _of_stored_energy(model, priced) if t < 0]
+
+
 def _of_stored_energy(model: DayModel, priced: PricedDay) -> _Found:
-    level_mwh, (least, most) = values_of(model.stores.level_mwh, priced.x), priced.stored_worth
+    """The opening levels come under round −1."""
+    least, most = priced.stored_worth
+    level_mwh = np.vstack([model.day.status.stored_mwh, priced.x[model.stores.level_mwh]])
     for t, row in np.ndindex(level_mwh.shape):
         level, below, above = (float(a[t, row]) for a in (level_mwh, most, 0.0 - least))
         unit = model.day.unit_count + row
-        yield t, OpportunityCost("stored_energy", "level_mwh", unit, level, below, above)
+        yield t - 1, OpportunityCost("stored_energy", "level_mwh", unit, level, below, above)
 
 
 def _of_own_constraints(model: DayModel, priced: PricedDay) -> _Found:

@@ -43,7 +43,7 @@ class PricedDay(NamedTuple):
     multipliers: Floats
     """By row of the program: what raising its bound by one costs, per hour of a round."""
     stored_worth: Floats
-    """By round and store: the lowest and the highest valid worth of a MWh that is left after it."""
+    """The lowest and the highest valid worth of a MWh, for each of `Stores.carrying_rows`."""
 
 
 class _Dispatch:
@@ -114,7 +114,7 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
     price, is_unique = np.full(day.is_supplied.shape, np.nan), np.ones(day.is_supplied.shape, bool)
     if not day.is_supplied.any():
         shapes = model.reserves.rows.shape, len(model.program.row_lower)
-        no_worth = np.zeros((2, *model.stores.level_mwh.shape))
+        no_worth = np.zeros((2, *model.stores.carrying_rows.shape))
         return PricedDay(x, price, is_unique, np.zeros(shapes[0]), np.zeros(shapes[1]), no_worth)
     failure = NoSolutionError(f"the day from round {day.first_round} could not be priced")
     model.costs.drop_tangents()
@@ -167,7 +167,7 @@ def _stored_worth(model: DayModel, dispatch: _Dispatch, valid: ValidMultipliers)
     They differ where one MWh more would be worth less than one MWh fewer would cost. Where one of
     them has no bound, the other stands for both.
     """
-    hours, rows = model.day.round_hours, dispatch.own_rows(model.stores.rows_after)
+    hours, rows = model.day.round_hours, dispatch.own_rows(model.stores.carrying_rows)
     found = np.array([valid.multipliers] * 2)
     if len(carrying := rows[rows != ABSENT]):
         is_free = np.zeros(len(valid.multipliers), bool)

@@ -41,8 +41,9 @@ class Stores:
         changes = program.constrain(every, change, carried_mwh, carried_mwh)
         least_mwh = np.minimum(each("initial_share") * each("energy_mwh"), carried_mwh[0])
         kept = program.constrain(least_mwh > 0, [(-1, self.level_mwh[-1])], upper=-least_mwh)
-        self.rows_after: Ints = np.vstack([changes[1:], kept])
-        """The row that carries each round's level on. Its multiplier is the energy's worth."""
+        self.carrying_rows: Ints = np.vstack([changes, kept])
+        """Those that carry on the opening level, and then each round's. A multiplier is the worth
+        of that energy."""
         self.rows: Ints = np.arange(first_row, len(program.row_lower))
 
     def _add_offer(self, offer: Offer, place: tuple[int, int], hours: float) -> None:

@@ -182,10 +182,10 @@ class Units:
 
     @property
     def stops_from_mw(self) -> Floats:
-        """The most that it may make in a round after which it stops, within the day's own."""
-        is_limited = shifted(self._has_ramp, -1, False)
-        is_limited[self._day.own_rounds - 1 :] = False
-        return np.where(is_limited, shifted(self._stops_from, -1, np.inf), np.inf)
+        """As in `Schedule`. An outage stops a unit from any output."""
+        low_after = np.vstack([self._low[1:], self._low[-1:]])
+        is_limited = shifted(self._is_available, -1, True) & (low_after >= 0)
+        return np.where(is_limited, np.maximum(self._low, low_after), np.inf)
 
     def _add_ceiling(self, highest: list[Term], is_needed: Bools) -> None:
         """A unit starts to, and stops from, its minimum output or one round's ramp if more."""

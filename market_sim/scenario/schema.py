@@ -130,10 +130,13 @@ class Scenario(_Sections):
             is_given = "round_minutes" in self.model_fields_set
             minutes = self.round_minutes if is_given else steps.minutes
             defaults = {"round_minutes": minutes, "rounds": steps.rounds_from(self.start, minutes)}
-        scenario = self.with_defaults(defaults)
-        if self.day_ahead is None:
+        market, own_day_ahead = own_data.market_defaults(self.network)
+        scenario = self.with_defaults(defaults | {"day_ahead": own_day_ahead})
+        if market:
+            scenario = scenario.model_copy(update={"market": self.market.with_defaults(market)})
+        if scenario.day_ahead is None:
             return scenario
-        day_ahead = self.day_ahead.with_defaults(own_data.day_ahead_defaults(self.network))
+        day_ahead = scenario.day_ahead.with_defaults(own_data.day_ahead_defaults(self.network))
         return scenario.model_copy(update={"day_ahead": day_ahead})
 
     def __repr__(self) -> str:

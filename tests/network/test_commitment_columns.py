@@ -98,7 +98,7 @@ def instance(write, **more):
 
 def test_an_instance_brings_its_horizon_series_reserve_and_must_run(write):
     """The base unit has only 10 MW free in the second hour, so the peaker runs for the reserve."""
-    keys = {"network": str(instance(write)), "market": {"model": "dc"}, "day_ahead": {}}
+    keys = {"network": str(instance(write))}
     p_mw = market_sim.run(keys).dispatch["p_mw"].to_numpy().reshape(3, 4)
     assert p_mw == approx(
         np.array([[70, 0, 100, 30], [70, 20, 100, 10], [90, 0, 100, 0]]), abs=1e-4

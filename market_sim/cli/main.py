@@ -1,5 +1,6 @@
 """The command's entry point: its subcommands, and how errors end it."""
 
+import atexit
 import gc
 import io
 import os
@@ -96,7 +97,18 @@ def _terminating_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, earlier)
 
 
+def _exit_before_an_abandoned_solve() -> None:
+    """A stopped HiGHS may run on, and aborts the process if it returns as Python shuts down."""
+    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(_STOPPED_STATUS)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Registered first, so that it runs after the command's own cleaning up.
+        atexit.register(_exit_before_an_abandoned_solve)
     # Arrow's own allocator keeps what it frees, which adds some 200 MB to a long run.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # At Python's own threshold, searching for garbage takes a fifth of the time to start.

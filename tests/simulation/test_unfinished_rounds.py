@@ -2,6 +2,8 @@
 
 import math
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -129,3 +131,18 @@ def test_a_folder_named_as_a_scenario_does_not_hide_it(cli, write):
     write("mine.yaml", {"extends": "ames"})
     assert [cli("check", name)[0] for name in ("ames", "mine.yaml")] == [0, 0]
     assert "Did you mean 'mine.yaml'?" in cli("check", "mine")[2]
+
+
+def test_a_stop_that_leaves_a_solve_running_ends_before_python_shuts_down():
+    """If Python did shut down, the handler that was registered before the command would print."""
+    code = """
+import atexit, sys, threading
+from market_sim.cli.main import main
+atexit.register(print, "shutting down")
+threading.Thread(target=threading.Event().wait, name="HiGHS", daemon=True).start()
+sys.argv = ["market-sim", "--version"]
+main()
+"""
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (ended.returncode, "shutting down" in ended.stdout) == (130, False)
+    assert ended.stdout.startswith("market-sim")

@@ -100,6 +100,8 @@ class DayAheadSettings(Settings):
     storage: dict[Name, StorageSpec] = Field(default_factory=dict)
     """By name."""
     constraints: OwnConstraints | None = None
+    solver: str = Field("highs", min_length=1)
+    """What finds the commitment: the built-in `highs`, or a solver that Pyomo knows."""
     tangents: int = Field(16, ge=2, le=1000)
     """Straight lines that stand for a curved cost while committing. Prices use the exact curve."""
     mip_gap: float = Field(1e-4, ge=0, lt=1)

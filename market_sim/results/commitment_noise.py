@@ -91,14 +91,20 @@ def noise_of_run(run: StoredTables, replays: StoredTables | str | None) -> Noise
 
 
 def _span(moves: pd.DataFrame) -> "pd.Series[float]":
-    return moves.max() - moves.min()
+    """By metric: how far one commitment may lie from their mean, by Student's t at 95%.
+
+    The mere range of a few would too often leave out the best commitment's value.
+    """
+    from scipy import special  # Slow to import, and a single run never needs it.
+
+    return moves.std() * float(special.stdtrit(len(moves) - 1, 0.975))
 
 
 def noise_between(first: Noise, second: Noise, metrics: Iterable[str]) -> "pd.Series[float]":
     """By metric: how far commitments alone can move the difference. NaN if not measured.
 
-    That is the sum of the two cases' ranges. Where the cases move together, as when they differ
-    only in who pays, it is no more than twice the range of their differences.
+    The two cases' spans add up as independent errors do. Where the cases move together, as when
+    they differ only in who pays, it is no more than twice the span of their differences.
     """
     names = list(metrics)
     if first.why_unmeasured or second.why_unmeasured:
@@ -108,7 +114,7 @@ def noise_between(first: Noise, second: Noise, metrics: Iterable[str]) -> "pd.Se
     ]
     noise = pd.Series(0.0, names)
     for own in moves:
-        noise += _span(own).fillna(0.0)
+        noise = (noise**2 + _span(own).fillna(0.0) ** 2) ** 0.5
     if len(moves) == 2 and moves[0].index.equals(moves[1].index):
         return noise.clip(upper=2 * _span(moves[1] - moves[0]))
     return noise
@@ -153,10 +159,10 @@ class SweepNoise:
         rows = sweep.table(REPLAYS).merge(self._runs[["run", "point"]], on="run")
         measured = {point: noise_of_replays(own) for point, own in rows.groupby("point")}
         self._by_point = {p: own for p, own in measured.items() if not own.why_unmeasured}
-        spans = [_span(own.moves) for own in measured.values() if own.moves is not None]
-        widest = pd.concat(spans, axis=1).max(axis=1)
-        # Numbered apart from any real alternative, so that it is paired with none.
-        self._widest = Noise(self.overall.gap, pd.DataFrame([0 * widest, widest], [0, -1]))
+        moves = [own.moves for own in measured.values() if own.moves is not None]
+        noisiest = np.nan_to_num([_span(own) for own in moves]).argmax(axis=0)
+        widest = {name: moves[at][name] for name, at in zip(self._names, noisiest, strict=True)}
+        self._widest = Noise(self.overall.gap, pd.DataFrame(widest))
 
     def _at(self, point: int) -> Noise:
         """A point that was not replayed is taken to be as noisy as the noisiest."""
@@ -202,11 +208,11 @@ class SweepNoise:
         if first in self._by_point and second in self._by_point:
             return noise_between(self._at(first), self._at(second), self._names)
         alone = [noise_between(self._at(p), Noise(), self._names) for p in (first, second)]
-        return alone[0] + alone[1]
+        return (alone[0] ** 2 + alone[1] ** 2) ** 0.5
 
     def _quarters(self, done: pd.DataFrame, key: str) -> Iterator[list[str]]:
         """The unclear metrics between the lowest and the highest quarter of a random input."""
         low, high = done[key].quantile([0.25, 0.75])
         ends = [done[done[key] <= low], done[done[key] >= high]]
         means = pd.DataFrame([end[self._names].mean() for end in ends])
-        yield self._unclear(means, 2 * noise_between(self.overall, Noise(), self._names))
+        yield self._unclear(means, 2**0.5 * noise_between(self.overall, Noise(), self._names))

@@ -43,7 +43,9 @@ def fleet(network, count, rounds, **day_ahead):
 def test_an_early_end_keeps_a_commitment_whose_gap_holds(one_bus, early_end):
     best, early = (market_sim.run(fleet(one_bus, 8, 8, **keys)) for keys in ({}, early_end))
     least, cost = (
-        r.metrics["cost"] + 10_000 * (r.metrics["shed_mwh"] + r.rounds["surplus_mw"].sum())
+        r.metrics["cost"]
+        + 10_000 * r.metrics["shed_mwh"]
+        - r.manifest["scenario"]["market"]["surplus_price"] * r.rounds["surplus_mw"].sum()
         for r in (best, early)
     )
     assert best.day_ahead_solves["gap"].item() == approx(0, abs=1e-8)

@@ -9,6 +9,7 @@ from market_sim.report.case_list import load_comparison
 from market_sim.report.pages import page_of
 from tests.clearing.test_commitment_gap import day
 
+STUDENT = 3.182446305  # At 95%, with 3 degrees of freedom
 NEAR, FAR = {"policy.carbon_price": 0.5}, {"policy.carbon_price": 200}
 
 
@@ -25,7 +26,7 @@ def figures(comparison, case):
     return comparison.differences.query("case == @case").set_index("metric")
 
 
-def test_the_noise_is_the_range_over_replays_and_covers_the_exact_difference(loose):
+def test_the_noise_is_the_span_over_replays_and_covers_the_exact_difference(loose):
     comparison = market_sim.compare(loose | {"variants": {"near": NEAR, "far": FAR}})
     prices = np.array(
         [
@@ -38,7 +39,8 @@ def test_the_noise_is_the_range_over_replays_and_covers_the_exact_difference(loo
             for case in ({}, NEAR)
         ]
     )
-    expected = min(np.ptp(prices, axis=1).sum(), 2 * np.ptp(prices[1] - prices[0]))
+    apart, together = np.hypot(*prices.std(axis=1, ddof=1)), np.std(prices[1] - prices[0], ddof=1)
+    expected = STUDENT * min(apart, 2 * together)
     near, far = figures(comparison, "near"), figures(comparison, "far")
     assert near["commitment_noise"]["mean_price"] == approx(expected, abs=1e-6)
     assert 0 < far["commitment_noise"]["mean_price"] < far["difference"]["mean_price"]
@@ -105,9 +107,9 @@ def test_a_sweep_says_which_steps_it_cannot_tell(cli, write, loose, tmp_path):
     assert unclear in notes
     assert unclear in page_of(results).warnings
     assert "Commitment's noise" in printed
-    ranges = results.replays.groupby("run")["mean_price"].agg(np.ptp)
+    spans = STUDENT * results.replays.groupby("run")["mean_price"].std()
     noise = results.summary.query("metric == 'mean_price'")["commitment_noise"]
-    assert noise.tolist() == approx(ranges.tolist())
+    assert noise.tolist() == approx(spans.tolist())
     assert noise.min() > 0
 
 

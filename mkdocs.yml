@@ -46,6 +46,7 @@ nav:
   - Reference:
       - scenario-reference.md
       - api.md
+      - limits.md
       - glossary.md
       - references.md
       - upgrading.md

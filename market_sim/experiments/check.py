@@ -10,7 +10,6 @@ from market_sim.network.checks import unsupplied_islands
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.loading import SchemaError
-from market_sim.scenario.run_limits import run_limit_problems
 from market_sim.scenario.setup import set_up
 from market_sim.simulation.model import MarketModel
 
@@ -28,9 +27,7 @@ def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) ->
         scenario = error.remainder
     for variant in (None, *scenario.variants):
         try:
-            models.append(model := MarketModel(scenario.variant(variant) if variant else scenario))
-            if beyond := list(run_limit_problems(model.definition.market, model.network)):
-                raise model.definition.located(InputError(*beyond))
+            models.append(MarketModel(scenario.variant(variant) if variant else scenario))
         except InputError as error:
             problems += error.problems
     problems += _cut_off_load(scenario)

@@ -1,11 +1,12 @@
 """Comparing finished results, or scenarios and their variants on common random numbers."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from market_sim.errors import InputError, Problem
+from market_sim.errors import InputError, InputWarning, Problem
 from market_sim.experiments.replays import replay
 from market_sim.experiments.stored_scenario import NotPlayableError, stored_scenario
 from market_sim.experiments.sweeps.driver import Sweep
@@ -17,6 +18,7 @@ from market_sim.report import Comparison, Results, load
 from market_sim.report.case_list import write_case_list
 from market_sim.results.folder import REPORT, folder_name
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
+from market_sim.scenario.bundled import bundled_scenarios
 from market_sim.simulation.model import MarketModel
 from market_sim.simulation.runner import Progress, run
 
@@ -75,7 +77,8 @@ def compare(
         )
     if folder and (folder / "manifest.json").exists():
         raise InputError(Problem("holds a run or a sweep; choose another folder", folder))
-    opened = [_opened(case) for case in cases]
+    needs_scenarios = bool(overrides or replicates) or (len(cases) == 1 and not truthful)
+    opened = [_opened(case, needs_scenarios) for case in cases]
     if truthful and len(opened) != 1:
         raise InputError("--truthful takes one scenario or result folder")
     named = {_name_of(opened[0]): opened[0]} if truthful else _named(opened)
@@ -164,10 +167,16 @@ def _write_tables(comparison: Comparison, folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def _opened(case: Results | ScenarioSource) -> Results | Scenario:
+def _opened(case: Results | ScenarioSource, needs_scenario: bool) -> Results | Scenario:
+    """A name of both a result folder and a bundled scenario is the folder, where that can serve."""
     if isinstance(case, Results):
         return case
     is_folder = isinstance(case, str | PathLike) and (Path(case) / "manifest.json").exists()
+    if is_folder and isinstance(case, str) and case in bundled_scenarios():
+        if needs_scenario:
+            return load_scenario(case)
+        note = f"{case} is read as the result folder, not as the bundled scenario of that name."
+        warnings.warn(f"{note} Write ./{case} to say so.", InputWarning, stacklevel=3)
     return load(case) if is_folder else load_scenario(case)  # type: ignore[arg-type]
 
 

@@ -10,6 +10,7 @@ from market_sim.errors import Problem
 from market_sim.market.offers import truthful_offers
 from market_sim.market.production_cost import OfferTable, follows_formula
 from market_sim.network.network import Network
+from market_sim.scenario.run_limits import run_limit_problems
 from market_sim.scenario.schema import Scenario
 from market_sim.scenario.security import security_notes
 
@@ -26,6 +27,7 @@ def rule_problems(
     if rules.price_reference is not None and network.find_bus(rules.price_reference) is None:
         yield Problem(f"there is no bus {rules.price_reference}", key="market.price_reference")
     yield from rules.contingencies.problems(network, "market.contingencies")
+    yield from run_limit_problems(rules, network)
     if scenario.transco.needs_ac and not rules.is_ac:
         yield Problem("mva-mile needs market.model: ac", key="transco")
     policy = scenario.policy

@@ -42,3 +42,10 @@ def test_check_reports_what_the_first_clearing_would_refuse(cli, write, monkeypa
     for command in ("check", "run"):
         status, _, errors = cli(command, path)
         assert (status, cause in errors) == (2, True)
+
+
+def test_a_result_folder_does_not_hide_a_bundled_scenario_from_compare(cli):
+    assert cli("run", "carbon", "--set", "rounds=1", "--out", "carbon")[0] == 0
+    assert cli("compare", "carbon", "--set", "rounds=1")[0] == 0
+    status, _, errors = cli("compare", "carbon", "./carbon")
+    assert (status, "carbon is read as the result folder" in errors) == (0, True)

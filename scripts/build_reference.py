@@ -16,11 +16,13 @@ from market_sim.agents.strategies import BUILT_IN
 from market_sim.experiments.sweeps.tables import sweep_tables
 from market_sim.network.columns import TABLES
 from market_sim.network.elements import REQUIRED
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in
 from market_sim.scenario.origin import models_in
-from market_sim.simulation.runner import RUN_TABLES
+from market_sim.simulation.declarations import Declarations
+from market_sim.simulation.runner import tables_of
 
 DOCS = Path(__file__).parents[1] / "docs"
+METRICS = [metric.as_column for metric in metrics_in()]
 AS_IN_THE_NETWORK = ("buses", "branches", "generators")
 
 
@@ -175,8 +177,8 @@ def current(page):
     """The page's text with its reference tables up to date."""
     parts = {
         "scenario keys": lambda: sections(Scenario, "", {}),
-        "result tables": lambda: result_tables(RUN_TABLES),
-        "sweep tables": lambda: result_tables(sweep_tables((), keeps_tables=False)),
+        "result tables": lambda: result_tables(tables_of(Declarations())),
+        "sweep tables": lambda: result_tables(sweep_tables((), Declarations(), keeps_tables=False)),
         "metrics": lambda: [
             table(
                 ["Metric", "Unit", "Meaning"], [[f"`{m.name}`", m.unit, m.meaning] for m in METRICS]

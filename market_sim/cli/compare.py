@@ -48,7 +48,6 @@ def command(
     from market_sim.experiments.comparison import compare
     from market_sim.results.comparison import noise_cells
     from market_sim.results.folder import REPORT
-    from market_sim.results.metrics import LABELS
 
     folder = out or default_folder("comparison", is_new=not (resume or overwrite))
     with progress_bar("Cases") as progress:
@@ -72,7 +71,7 @@ def command(
         own = own[(own["base"].abs() > 0) | (own["value"].abs() > 0)]
         headers = ["", comparison.base, case, "Difference"]
         columns: list[Iterable[str]] = [
-            own["metric"].map(LABELS),
+            own["metric"].map(comparison.labels),
             *(own[key].map(number) for key in ("base", "value", "difference")),
         ]
         if own["ci_low"].notna().any():

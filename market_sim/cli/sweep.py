@@ -73,11 +73,12 @@ def command(
 
 
 def _print_statistics(results: "Results") -> None:
-    from market_sim.results.metrics import HEADLINES
+    from market_sim.results.metrics import headlines_in
 
     grid, summary = results.manifest["varied"]["grid"], results.summary
     level = f"{results.manifest['scenario']['sweep']['confidence']:.0%} interval"
-    shown = summary[summary["metric"].isin(HEADLINES)].groupby("metric").head(_MOST_POINTS)
+    headlines = headlines_in(results.manifest)
+    shown = summary[summary["metric"].isin(headlines)].groupby("metric").head(_MOST_POINTS)
     noise = ["Commitment's noise"] * bool(shown["commitment_noise"].max() > 0)
     rows = (
         [
@@ -91,11 +92,11 @@ def _print_statistics(results: "Results") -> None:
         ]
         for _, row in shown.iterrows()
     )
-    is_cut = len(shown) < summary["metric"].isin(HEADLINES).sum()
+    is_cut = len(shown) < summary["metric"].isin(headlines).sum()
     title = f"Metrics at the first {_MOST_POINTS} points of the grid" if is_cut else "Metrics"
     print_table(title, ["", *grid, "Mean", level, "5%", "95%", *noise], rows, 1 + len(grid))
     drivers = results.drivers
-    if len(strongest := drivers[drivers["metric"].isin(HEADLINES)].groupby("metric").head(2)):
+    if len(strongest := drivers[drivers["metric"].isin(headlines)].groupby("metric").head(2)):
         print_table(
             "What drives them",
             ["Metric", "Input", "Share of variance", "Rank correlation"],

@@ -37,8 +37,8 @@ class PaymentRule(Component):
         ...         amount = self.price * view.hours * view.units.available_mw
         ...         yield market_sim.Payment("availability", "load", view.units.owner, amount)
         >>> results = market_sim.run({"network": "ieee14", "rules": [Availability]})
-        >>> results.rounds["availability_payments"].round(1).tolist()
-        [1544.8]
+        >>> round(results.metrics["availability_payments"], 1)
+        1544.8
     """
 
 

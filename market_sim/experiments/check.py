@@ -32,7 +32,7 @@ def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) ->
             problems += error.problems
     problems += _cut_off_load(scenario)
     if scenario.sweep and not problems:
-        problems += probe(Design(scenario))[2]
+        problems += probe(Design(scenario))[-1]
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return models[0]

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from market_sim.results.metrics import run_metrics
+from market_sim.results.metrics import own_metrics, run_metrics
 from market_sim.results.regret import total_regret
 from market_sim.results.stored import StoredTables
 
@@ -21,4 +21,6 @@ def metrics_after_burn_in(results: StoredTables) -> dict[str, float]:
     rounds = results.table("rounds")
     by_role = profits.groupby("role").sum().to_dict()
     measured = rounds[rounds["round"] >= first]
-    return run_metrics(measured, by_role, results.round_hours, total_regret(results))
+    return run_metrics(
+        measured, by_role, results.round_hours, total_regret(results), own_metrics(results.manifest)
+    )

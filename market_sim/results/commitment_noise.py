@@ -13,7 +13,7 @@ import pandas as pd
 
 from market_sim.market.records import Column, TableSpec
 from market_sim.results.burn_in import metrics_after_burn_in
-from market_sim.results.metrics import HEADLINES, METRICS
+from market_sim.results.metrics import HEADLINES, metrics_in
 from market_sim.results.stored import StoredTables
 
 EXACT_GAP = 1e-6
@@ -39,14 +39,14 @@ class Noise(NamedTuple):
     why_unmeasured: str = ""
 
 
-def replay_table() -> TableSpec:
+def replay_table(metrics: Iterable[Column]) -> TableSpec:
     return TableSpec(
         REPLAYS,
         "With a day-ahead market: some runs again with other commitments, and their metrics.",
         (
             Column("alternative", "int", "", "Added to `day_ahead.alternative`. 0 is the run."),
             Column("gap", "float", "", "The largest of its days' gaps."),
-            *METRICS,
+            *metrics,
         ),
     )
 
@@ -57,13 +57,13 @@ def largest_gap(run: StoredTables) -> float:
     return float(np.nan_to_num(run.table("day_ahead_solves", ["gap"])["gap"].max()))
 
 
-def noise_of_replays(rows: pd.DataFrame) -> Noise:
+def noise_of_replays(rows: pd.DataFrame, results: StoredTables) -> Noise:
     """From rows of the table `replays`. The moves are means over its runs."""
     played = rows[rows["alternative"] == 0].set_index("run")
     if not (gap := float(played["gap"].max())) > EXACT_GAP:
         return Noise()
     others = rows[rows["alternative"] > 0]
-    names = [metric.name for metric in METRICS if metric.name in rows]
+    names = [metric.name for metric in metrics_in(results.manifest) if metric.name in rows]
     if not (is_done := others[names].notna().any(axis=1)).any():
         return Noise(gap, None, ALL_FAILED if len(others) else TURNED_OFF)
     others = others[is_done]
@@ -75,7 +75,7 @@ def noise_of_replays(rows: pd.DataFrame) -> Noise:
 
 
 def noise_of_sweep(sweep: StoredTables) -> Noise:
-    return noise_of_replays(sweep.table(REPLAYS)) if REPLAYS in sweep.tables else Noise()
+    return noise_of_replays(sweep.table(REPLAYS), sweep) if REPLAYS in sweep.tables else Noise()
 
 
 def noise_of_run(run: StoredTables, replays: StoredTables | str | None) -> Noise:
@@ -87,7 +87,7 @@ def noise_of_run(run: StoredTables, replays: StoredTables | str | None) -> Noise
     others = replays.table("runs")
     played = pd.DataFrame([metrics_after_burn_in(run)]).assign(alternative=0, gap=gap)
     rows = pd.concat([played, others.assign(alternative=others["run"] + 1)], ignore_index=True)
-    return noise_of_replays(rows.assign(run=0))
+    return noise_of_replays(rows.assign(run=0), run)
 
 
 def _span(moves: pd.DataFrame) -> "pd.Series[float]":
@@ -157,7 +157,7 @@ class SweepNoise:
         self._runs = runs.assign(point=runs.groupby(keys, sort=False, dropna=False).ngroup())
         self._names = list(self.overall.moves.columns)
         rows = sweep.table(REPLAYS).merge(self._runs[["run", "point"]], on="run")
-        measured = {point: noise_of_replays(own) for point, own in rows.groupby("point")}
+        measured = {point: noise_of_replays(own, sweep) for point, own in rows.groupby("point")}
         self._by_point = {p: own for p, own in measured.items() if not own.why_unmeasured}
         moves = [own.moves for own in measured.values() if own.moves is not None]
         noisiest = np.nan_to_num([_span(own) for own in moves]).argmax(axis=0)

@@ -28,7 +28,7 @@ from market_sim.results.intervals import (
     shortfall,
     varies_by_sample,
 )
-from market_sim.results.metrics import HEADLINES, LABELS, METRICS
+from market_sim.results.metrics import HEADLINES, labels_in, metrics_in
 from market_sim.results.pairing import TOPICS, paired
 from market_sim.results.reading import ResultTables
 from market_sim.results.regret import convergence_notes
@@ -110,7 +110,9 @@ class CaseDifferences:
         }
 
         self.differences = self._table("metrics", ("metric",))
-        units = {metric.name: metric.unit for metric in METRICS}
+        manifests = [case.manifest for case in cases.values()]
+        self.labels = labels_in(*manifests)
+        units = {metric.name: metric.unit for metric in metrics_in(*manifests)}
         self.differences.insert(2, "unit", self.differences["metric"].map(units))
         self.differences["commitment_noise"] = np.concatenate(
             [
@@ -200,7 +202,7 @@ class CaseDifferences:
 
     def _repr_html_(self) -> str:
         rows = self.differences[self.differences["metric"].isin(HEADLINES)][:_MOST_HTML_ROWS]
-        shown = pd.DataFrame({"Case": rows["case"], "Metric": rows["metric"].map(LABELS)})
+        shown = pd.DataFrame({"Case": rows["case"], "Metric": rows["metric"].map(self.labels)})
         for name in ("base", "value", "difference"):
             shown[name.capitalize()] = rows[name].map(number)
         if rows["ci_low"].notna().any():

@@ -79,8 +79,6 @@ _OF_EVERY_MARKET = (
     _amount("contract_profit", "Profit of contracts at buses"),
 )
 DESIGNS_METRICS: list[Metric] = [m for own in from_designs("tables", "METRICS") for m in own]
-METRICS = tuple(metric.as_column for metric in (*_OF_EVERY_MARKET, *DESIGNS_METRICS))
-"""Those that every run has. `metrics_in` adds a run's own."""
 HEADLINES = ("mean_price", "cost", "network_revenue", "genco_profit", "disco_profit", "welfare")
 # A price under a cent, or under this share of marginal cost, is too near zero to divide by.
 _LEAST_PRICE, _LEAST_PRICE_SHARE = 0.01, 0.1
@@ -95,7 +93,7 @@ def own_metrics(manifest: Mapping[str, Any]) -> list[Metric]:
 
 
 def metrics_in(*manifests: Mapping[str, Any]) -> list[Metric]:
-    """Every metric of these runs or sweeps."""
+    """Every metric of these runs or sweeps. Without any, those that every run has."""
     own = {metric.name: metric for manifest in manifests for metric in own_metrics(manifest)}
     return [*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own.values()]
 
@@ -105,7 +103,17 @@ def labels_in(*manifests: Mapping[str, Any]) -> dict[str, str]:
     return {m.name: ", ".join(filter(None, [m.meaning, m.unit])) for m in metrics_in(*manifests)}
 
 
-LABELS = labels_in()
+def headlines_in(manifest: Mapping[str, Any]) -> list[str]:
+    """The metrics that are shown first: the usual ones, and those of plug-ins."""
+    return [
+        *HEADLINES,
+        *(m.name for m in own_metrics(manifest) if not m.name.startswith("capture_price_")),
+    ]
+
+
+def when_absent(metric: Metric) -> float:
+    """Its value in a run without the plug-in or fuel: a total is 0, and a mean is missing."""
+    return 0.0 if metric.over_rounds in ("sum", "hourly") else math.nan
 
 
 def lerner_index(output_at_price: float, output_at_cost: float, output_mw: float) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from market_sim.errors import InputError, Problem
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.intervals import draw_of, varies_by_sample
-from market_sim.results.metrics import METRICS, run_metrics
+from market_sim.results.metrics import metrics_in, own_metrics, run_metrics, when_absent
 from market_sim.results.reading import ResultTables
 from market_sim.results.regret import total_regret
 
@@ -82,7 +82,10 @@ def _by_runs(base: ResultTables, other: ResultTables) -> Paired:
         return (table.fillna(0.0) if is_total else table).groupby(draw).mean()
 
     # A sweep of an earlier release has fewer metrics, columns and tables.
-    names = [metric.name for metric in METRICS if all(metric.name in table for table in runs)]
+    absent = _absent_metrics(base, other)
+    runs = [table.assign(**{k: v for k, v in absent.items() if k not in table}) for table in runs]
+    known = metrics_in(base.manifest, other.manifest)
+    names = [metric.name for metric in known if all(metric.name in table for table in runs)]
     figures = {"metrics": (by_draw(runs[0][names]), by_draw(runs[1][names]))}
     for name, topic in TOPICS.items():
         if _stores(base, topic) and _stores(other, topic):
@@ -151,16 +154,27 @@ def _by_rounds(base: ResultTables, other: ResultTables) -> Paired:
             notes.append(f"{left_out} rounds are left out, as they did not clear in both")
     first = _run_figures(base, rounds[0].loc[kept[0]])
     second = _run_figures(other, rounds[1].loc[kept[1]])
+    for name, value in _absent_metrics(base, other).items():
+        for own in (first, second):
+            own["metrics"][name] = own["metrics"].get(name, value)
+    second["metrics"] = second["metrics"][first["metrics"].columns]
     figures = {name: (first[name], second[name]) for name in first}
     basis = "one run each" + (f", after {first_hour:g} hours of burn-in" if first_hour else "")
     return Paired(figures, 1, 1, basis, notes)
+
+
+def _absent_metrics(*cases: ResultTables) -> dict[str, float]:
+    """What each case's own metrics count as in a case that lacks them."""
+    return {m.name: when_absent(m) for case in cases for m in own_metrics(case.manifest)}
 
 
 def _run_figures(results: ResultTables, rounds: pd.DataFrame) -> dict[str, pd.DataFrame]:
     found = {name: _over_rounds(results, topic, rounds.index) for name, topic in TOPICS.items()}
     by_role = found["profits"].groupby(level="role").sum().to_dict()
     regret = total_regret(results, rounds.index)
-    metrics = run_metrics(rounds.reset_index(), by_role, results.round_hours, regret)
+    metrics = run_metrics(
+        rounds.reset_index(), by_role, results.round_hours, regret, own_metrics(results.manifest)
+    )
     found["metrics"] = pd.Series(metrics)
     return {name: figures.to_frame(0).T for name, figures in found.items()}
 

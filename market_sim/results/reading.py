@@ -10,7 +10,7 @@ import pandas as pd
 from market_sim.errors import InputError, nearest_hint
 from market_sim.notebooks import summary_html
 from market_sim.results.burn_in import metrics_after_burn_in
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import LEVEL_GAINS, REGRET, convergence_notes, regret_table
 from market_sim.results.stored import StoredTables
 from market_sim.results.sweep_statistics import DERIVED, sweep_notes
@@ -79,7 +79,7 @@ class ResultTables(StoredTables):
             statuses = self.table(unit, ["status"])["status"].value_counts()
             facts["status"] = ", ".join(f"{count:,} {name}" for name, count in statuses.items())
         if self.manifest["done"] and not self.is_sweep:
-            for metric in METRICS:
+            for metric in metrics_in():
                 if metric.name in _HEADLINE_METRICS:
                     facts[f"{metric.name}, {metric.unit}"] = number(self.metrics[metric.name])
         facts["tables"] = ", ".join(self.tables)

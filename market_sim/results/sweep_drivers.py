@@ -7,7 +7,7 @@ import pandas as pd
 
 from market_sim.arrays import Floats
 from market_sim.results.intervals import ROUNDING, draw_of
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in
 from market_sim.results.stored import StoredTables
 
 _MOST_BINS = 20
@@ -18,7 +18,7 @@ def drivers(results: StoredTables) -> pd.DataFrame:
     runs, varied = results.table("runs"), results.manifest["varied"]
     runs = runs[runs["status"] == "done"].assign(draw=lambda done: draw_of(results, done))
     rows = []
-    for name in (metric.name for metric in METRICS if metric.name in runs):
+    for name in (metric.name for metric in metrics_in(results.manifest) if metric.name in runs):
         own = runs[runs[name].notna()]
         values = own[name].to_numpy()
         if len(own) < 2 or values.std() <= ROUNDING * max(abs(values.mean()), 1.0):

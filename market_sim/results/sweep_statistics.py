@@ -17,7 +17,7 @@ from market_sim.results.intervals import (
     shortfall,
     varies_by_sample,
 )
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import convergence_notes
 from market_sim.results.stored import StoredTables
 from market_sim.results.sweep_drivers import drivers
@@ -62,7 +62,9 @@ def summary(results: StoredTables) -> pd.DataFrame:
     runs, varied = results.table("runs"), results.manifest["varied"]
     grid, need = varied["grid"], draws_needed(results)
     # A sweep of an earlier release has fewer metrics.
-    units = {metric.name: metric.unit for metric in METRICS if metric.name in runs}
+    units = {
+        metric.name: metric.unit for metric in metrics_in(results.manifest) if metric.name in runs
+    }
     units |= dict.fromkeys(varied["random"], "")
     is_failed = runs["status"] == "failed"
     places = runs[grid].assign(point=0, draw=draw_of(results, runs))
@@ -120,7 +122,10 @@ def replicates_wanted(results: StoredTables) -> int:
     played = runs["replicate"].nunique()
     if not is_random(results):
         return played
-    need, names = draws_needed(results), [m.name for m in METRICS if m.name in runs]
+    need, names = (
+        draws_needed(results),
+        [m.name for m in metrics_in(results.manifest) if m.name in runs],
+    )
     points = runs.groupby(runs["run"] % (len(runs) // played))[names]
     return max(seeds_wanted(need, own, own.abs().max().to_numpy(), played) for _, own in points)
 

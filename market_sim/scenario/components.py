@@ -30,6 +30,8 @@ def components_of(scenario: Scenario, problems: list[Problem]) -> list[Component
             continue
         plugin.is_plugin, plugin.key = True, key
         plugin.name = choice.name or plugin.name or _in_snake_case(kind.__name__)
+        if isinstance(plugin, Participant):
+            plugin.is_truthful = choice.truthful
         plugin.metrics = _metrics_of(plugin)
         if any(other.name == plugin.name for other in parts):
             cause = f"the name '{plugin.name}' is used twice; give this one another `name`"

@@ -16,3 +16,5 @@ class RuleChoice(ClassChoice):
     """A Python file. Its code is run."""
     name: str | None = Field(None, pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=60)
     """In errors, metrics and accounts. By default `kind` in snake case."""
+    truthful: bool = False
+    """A participant then offers at cost and trades nothing virtual, as in the truthful twin."""

@@ -9,7 +9,7 @@ from market_sim.components.output import Output
 from market_sim.errors import Problem, nearest_hint
 from market_sim.market.records import ChartSpec, Column, ColumnType, Metric, TableSpec
 from market_sim.registry import from_designs
-from market_sim.results.metrics import DESIGNS_METRICS, METRICS
+from market_sim.results.metrics import DESIGNS_METRICS, metrics_in
 from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario.setup import Setup
 from market_sim.settlement import transmission
@@ -20,7 +20,7 @@ from market_sim.simulation.supply_figures import capture_metrics
 
 _KEYS = ("round", "run", "time")
 # Tables that sweeps and `Results` add, and the columns of a sweep's `runs`
-_DERIVED_TABLES = ("runs", "summary", "drivers", "regret", "profits", "bus_prices")
+_DERIVED_TABLES = ("runs", "summary", "drivers", "regret", "profits", "bus_prices", "replays")
 _RUN_COLUMNS = ("seed", "sample", "replicate", "status", "cause")
 
 
@@ -44,15 +44,15 @@ BUILT_IN_TABLES = (
 
 
 class Declarations(NamedTuple):
-    tables: tuple[TableSpec, ...]
+    tables: tuple[TableSpec, ...] = BUILT_IN_TABLES
     """All that have rows by round, from `rounds` on."""
-    metrics: tuple[Metric, ...]
+    metrics: tuple[Metric, ...] = ()
     """Beyond the built-in ones."""
-    charts: tuple[ChartSpec, ...]
+    charts: tuple[ChartSpec, ...] = ()
 
     @classmethod
     def of(cls, setup: Setup, problems: list[Problem]) -> Self:
-        declared = cls(BUILT_IN_TABLES, (), ()).adding((), capture_metrics(setup), ())
+        declared = cls().adding((), capture_metrics(setup), ())
         parts: list[Output] = [*setup.components, *setup.cast.participants]
         for part in parts:
             if part.is_plugin and (faults := list(declared._faults(part))):
@@ -76,6 +76,15 @@ class Declarations(NamedTuple):
             charts=(*self.charts, *charts),
         )
 
+    def joined(self, other: Self) -> Self:
+        """For a sweep whose runs have different plug-ins or fuels."""
+        tables, metrics = ({own.name for own in part} for part in (self.tables, self.metrics))
+        return self.adding(
+            [spec for spec in other.tables if spec.name not in tables],
+            [metric for metric in other.metrics if metric.name not in metrics],
+            [chart for chart in other.charts if chart not in self.charts],
+        )
+
     def as_data(self) -> dict[str, Any]:
         """For a manifest, so that results open without the plug-ins' code."""
         metrics = [
@@ -94,12 +103,10 @@ class Declarations(NamedTuple):
         yield from _name_faults("table", [spec.name for spec in plugin.tables], taken)
         for spec in plugin.tables:
             yield from _column_faults(spec.columns, _KEYS)
-        taken = (
-            [metric.name for metric in METRICS]
-            + [metric.name for metric in self.metrics]
-            + [*_KEYS, *_RUN_COLUMNS]
-        )
-        yield from _name_faults("metric", [metric.name for metric in plugin.metrics], taken)
+        taken = [metric.name for metric in (*metrics_in(), *self.metrics)] + [*_KEYS, *_RUN_COLUMNS]
+        if faults := list(_name_faults("metric", [own.name for own in plugin.metrics], taken)):
+            yield from faults
+            return
         columns = dict.fromkeys(c for metric in plugin.metrics for c in metric.round_columns)
         yield from _column_faults(
             list(columns), [c.name for c in self.tables[0].columns] + [*_KEYS]

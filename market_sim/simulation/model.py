@@ -25,11 +25,10 @@ from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario import ScenarioSource, load_scenario
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
-from market_sim.simulation import assembly, tables
+from market_sim.simulation import assembly
 from market_sim.simulation.books import Books, ClosedRound
 from market_sim.simulation.closing import RoundRows, bulletin_of
 from market_sim.simulation.counterfactuals import Replay, TruthfulTwin, best_responders, respond
-from market_sim.simulation.declarations import BUILT_IN_TABLES
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
@@ -62,8 +61,6 @@ class MarketModel(MesaModel, Stateful):
         35.5
     """
 
-    table_specs = BUILT_IN_TABLES
-    static_specs = tables.STATIC
     STATE = (
         *("round", "steps", "running", "bulletin", "accounts"),
         *("floor", "iso", "_orders", "_twin", "_regret"),
@@ -101,7 +98,7 @@ class MarketModel(MesaModel, Stateful):
     def _assemble(self) -> None:
         metrics = self.definition.metrics
         self._setup, self.declared = setup, declared = assembly.checked_setup(self.definition)
-        self.network, self.table_specs = setup.network, declared.tables
+        self.network = setup.network
         self.accounts = accounts = Accounts(assembly.COLLECTING_ACCOUNTS)
         self.floor = floor = assembly.trading_floor(self, setup, accounts, self._stand_ins)
         design = assembly.market_design(setup, floor, accounts)

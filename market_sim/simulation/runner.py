@@ -21,19 +21,18 @@ from market_sim.scenario import ScenarioSource, load_scenario
 from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation import checkpoint
+from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.model import MarketModel
 from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
 from market_sim.simulation.provenance import changes_between, provenance, record_start
+from market_sim.simulation.tables import STATIC
 
 Progress: TypeAlias = Callable[[int, int], None]
 
 
-def tables_of(model: MarketModel | type[MarketModel]) -> tuple[TableSpec, ...]:
-    """A model's result tables, with its plug-ins'. The class gives those that every run has."""
-    return (*keyed(model.table_specs, ROUND), *model.static_specs)
-
-
-RUN_TABLES = tables_of(MarketModel)
+def tables_of(declared: Declarations) -> tuple[TableSpec, ...]:
+    """A run's result tables, as they are stored."""
+    return (*keyed(declared.tables, ROUND), *STATIC)
 
 
 def run(
@@ -78,7 +77,7 @@ def run(
     if calendar := calendar_of(model.definition):
         facts["calendar"] = calendar.as_data()
     manifest = new_manifest(
-        "run", with_time(tables_of(model), calendar), model.bus_ids_are_text, total, facts
+        "run", with_time(tables_of(model.declared), calendar), model.bus_ids_are_text, total, facts
     )
     if out is None:
         if resume:
@@ -109,7 +108,7 @@ def run(
 
 
 def _batch_for(model: MarketModel, calendar: Calendar | None) -> Batch:
-    batch = Batch(with_time(tables_of(model), calendar), model.bus_ids_are_text, calendar)
+    batch = Batch(with_time(tables_of(model.declared), calendar), model.bus_ids_are_text, calendar)
     if not model.round:
         batch.add(None, model.static_tables)
     return batch

@@ -74,5 +74,29 @@ def test_curtailment_negative_prices_and_capture_prices(grid):
     results = market_sim.run(scenario | keys)
     assert results.metrics["renewable_curtailed_mwh"] == approx(60 / 2)
     assert results.metrics["negative_price_hours"] == 0.5
-    assert results.rounds["revenue_of_wind"].tolist() == approx([-5 * 100 / 2, 30 * 40 / 2])
-    assert results.rounds["mwh_of_natural_gas"].tolist() == approx([0, 30], abs=1e-4)
+    assert results.metrics["capture_price_wind"] == approx((-5 * 100 + 30 * 40) / 140)
+    assert results.metrics["capture_price_natural_gas"] == approx(30)
+
+
+def test_reserve_that_real_time_lacks_is_a_metric(grid):
+    """The unit has 200 MW free, of the 250 that are asked for."""
+    keys = {"rounds": 2, "round_minutes": 30, "day_ahead": {"hours": 1, "reserve_mw": 250}}
+    assert market_sim.run(grid() | keys).metrics["reserve_shortage_mwh"] == approx(50, abs=1e-3)
+
+
+def test_the_summary_and_a_sweep_have_them(grid, cli, write):
+    """Wind is forecast in full and sets -5 a day ahead. In real time gas sets 30."""
+    units = {
+        "bus": [1, 1],
+        "p_max_mw": [300, 160],
+        "cost_linear": [30, -5],
+        "fuel": ["gas", "wind"],
+    }
+    wind = {"profile": {"wind": [0.25]}, "forecast": {"wind": [1]}}
+    scenario = grid(units) | {"day_ahead": {"hours": 1}, "availability": wind}
+    lines = cli("run", write("windy.yaml", scenario))[1].splitlines()
+    assert "-5.000" in next(line for line in lines if "Lowest nodal price (day-ahead" in line)
+    assert "30.00" in next(line for line in lines if "Capture price of gas" in line)
+    runs = market_sim.sweep(scenario | {"sweep": {"vary": {"seed": [0]}}}, workers=1).runs
+    assert runs["capture_price_wind"][0] == approx((-5 * 100 - 60 * 30) / 40)
+    assert runs["negative_price_hours"][0] == 1

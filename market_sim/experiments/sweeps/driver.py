@@ -29,6 +29,7 @@ from market_sim.results.sweep_statistics import replicates_wanted
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
+from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.model import MarketModel
 from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
 from market_sim.simulation.provenance import changes_between, files_in, provenance, record_start
@@ -113,20 +114,23 @@ class Sweep:
         self._workers, self._scheduler = workers, scheduler
         self._resume, self._overwrite, self._starts_warm = resume, overwrite, starts_warm
         self.design = design = Design(scenario)
-        self._model, self._files, problems = probe(design)
+        self._model, self._declared, self._files, problems = probe(design)
         for problem in problems:
             warnings.warn(f"Some runs will fail. {problem}", InputWarning, stacklevel=3)
         warn_of(self._model.assumptions)
         self._inputs = input_columns(design.grid, design.random_keys)
         self._keeps_tables = design.settings.keep == "tables"
         self._facts = provenance(scenario, self._model.assumptions, tuple(self._files))
+        self._facts |= self._declared.as_data()
         self._facts["varied"] = {
             "grid": [key for key in design.grid if key != "seed"],
             "random": design.random_keys,
             "means": design.random_means(),
         }
         self._calendar = calendar_of(self._model.definition) if self._keeps_tables else None
-        self._specs = with_time(sweep_tables(self._inputs, self._keeps_tables), self._calendar)
+        self._specs = with_time(
+            sweep_tables(self._inputs, self._declared, self._keeps_tables), self._calendar
+        )
         self._chunks: list[dict[str, Any]] = []
         self._done_in_memory = 0
 
@@ -171,6 +175,7 @@ class Sweep:
             folder=self._scenario.folder,
             specs=self._specs,
             inputs=self._inputs,
+            own_metrics=self._declared.metrics,
             has_time=self._calendar is not None,
             keeps_tables=self._keeps_tables,
             bus_ids_are_text=self._model.bus_ids_are_text,
@@ -186,8 +191,9 @@ class Sweep:
                 _play_into(store, pool, self.design, done, self._progress)
 
 
-def probe(design: Design) -> tuple[MarketModel, list[Path], list[Problem]]:
-    """A model of the first sound inputs, every file that runs read, and the others' problems."""
+def probe(design: Design) -> tuple[MarketModel, Declarations, list[Path], list[Problem]]:
+    """A model of the first sound inputs, what all runs declare and read, and others' problems."""
+    declared = Declarations()
     first: MarketModel | None = None
     files: dict[Path, None] = {}
     problems: list[Problem] = []
@@ -199,11 +205,11 @@ def probe(design: Design) -> tuple[MarketModel, list[Path], list[Problem]]:
         except InputError as error:
             problems += error.problems
             continue
-        first = first or model
+        first, declared = first or model, declared.joined(model.declared)
         files |= dict.fromkeys(model.definition.input_files())
     if first is None:
         raise InputError(*dict.fromkeys(problems))
-    return first, list(files), list(dict.fromkeys(problems))
+    return first, declared, list(files), list(dict.fromkeys(problems))
 
 
 def _solver_start(model: MarketModel) -> State | None:

@@ -8,10 +8,11 @@ from market_sim.inputs.object_store import with_kept_names
 from market_sim.market.records import Column, ColumnType, TableSpec
 from market_sim.results.batch import RUN, keyed
 from market_sim.results.commitment_noise import replay_table
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import REGRET
 from market_sim.settlement.transmission.tables import CHARGES
-from market_sim.simulation.runner import RUN_TABLES
+from market_sim.simulation.declarations import Declarations
+from market_sim.simulation.runner import tables_of
 
 _ABOUT_A_RUN = (
     Column("seed", "int", "", "The run's own seed."),
@@ -83,8 +84,19 @@ def as_cell(value: Any, column: Column) -> Any:
     return value if is_plain else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def sweep_tables(inputs: Sequence[Column], keeps_tables: bool) -> tuple[TableSpec, ...]:
+def sweep_tables(
+    inputs: Sequence[Column], declared: Declarations, keeps_tables: bool
+) -> tuple[TableSpec, ...]:
     meaning = "Each run, with a column for each input and each metric. A failed run has no metrics."
-    runs = TableSpec("runs", meaning, (*_ABOUT_A_RUN, *inputs, *METRICS))
-    summaries = (runs, BUS_PRICES, PROFITS, MEAN_DECISIONS, TOTAL_CHARGES, REGRET, replay_table())
-    return keyed((*summaries, *(RUN_TABLES if keeps_tables else ())), RUN)
+    metrics = [metric.as_column for metric in (*metrics_in(), *declared.metrics)]
+    runs = TableSpec("runs", meaning, (*_ABOUT_A_RUN, *inputs, *metrics))
+    summaries = (
+        runs,
+        BUS_PRICES,
+        PROFITS,
+        MEAN_DECISIONS,
+        TOTAL_CHARGES,
+        REGRET,
+        replay_table(metrics),
+    )
+    return keyed((*summaries, *(tables_of(declared) if keeps_tables else ())), RUN)

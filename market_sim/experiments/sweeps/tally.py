@@ -24,6 +24,7 @@ class Tally:
         self._buses = model.network.buses.id
         self._hours = model.definition.round_hours
         self._burn_in_rounds = model.definition.metrics.burn_in_rounds
+        self._own_metrics = model.declared.metrics
         self._played = 0
         self._failures: list[str] = []
         self._rounds: defaultdict[str, list[Any]] = defaultdict(list)
@@ -85,7 +86,7 @@ class Tally:
         for role, profit in zip(self._agents["role"], self._agents["profit"].tolist(), strict=True):
             by_role[role] += profit
         regret = float(self._regret()["regret"].sum()) if self._gains else math.nan
-        return run_metrics(self._rounds, by_role, self._hours, regret)
+        return run_metrics(self._rounds, by_role, self._hours, regret, self._own_metrics)
 
     def tables(self) -> RoundRecord:
         means = self._price_sums / np.where(self._price_counts, self._price_counts, np.nan)

@@ -10,9 +10,9 @@ _BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
 def truthful_twin(scenario: Scenario) -> Scenario:
-    """Every GENCO, store and DISCO is truthful. Only `load-shifting` stays, as it bids truly."""
+    """Every agent is truthful. Only `load-shifting` stays, as it bids truly."""
     given = made_truthful(scenario.given())
-    return scenario.with_values({key: given[key] for key in _SECTIONS if key in given})
+    return scenario.with_values({key: given[key] for key in (*_SECTIONS, "rules") if key in given})
 
 
 def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,6 +26,8 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
                 else _without_behaviour(agent)
                 for name, agent in given[section].items()
             }
+    if "rules" in given:
+        twin["rules"] = [{**rule, "truthful": True} for rule in given["rules"]]
     return twin
 
 

@@ -21,10 +21,10 @@ from market_sim.experiments.sweeps.design import Run
 from market_sim.experiments.sweeps.tables import as_cell
 from market_sim.experiments.sweeps.tally import Tally
 from market_sim.experiments.sweeps.twin import truthful_twin
-from market_sim.market.records import Column, RoundRecord, TableSpec
+from market_sim.market.records import Column, Metric, RoundRecord, TableSpec
 from market_sim.results.batch import Batch
 from market_sim.results.commitment_noise import EXACT_GAP, REPLAYS
-from market_sim.results.metrics import METRICS
+from market_sim.results.metrics import metrics_in, when_absent
 from market_sim.scenario import Scenario
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation.model import MarketModel
@@ -44,6 +44,7 @@ class Job:
     """Where relative paths among the inputs start."""
     specs: Sequence[TableSpec]
     inputs: Sequence[Column]
+    own_metrics: Sequence[Metric]
     has_time: bool
     keeps_tables: bool
     bus_ids_are_text: bool
@@ -114,7 +115,15 @@ def _run_row(job: Job, run: Run, cause: str, metrics: Mapping[str, float] = {}) 
     row: dict[str, Any] = {"seed": run.seed, "sample": run.sample, "replicate": run.replicate}
     row |= {"status": "failed" if cause else "done", "cause": cause or None}
     row |= {column.name: as_cell(run.values[column.name], column) for column in job.inputs}
-    return {"runs": row | {metric.name: metrics.get(metric.name, math.nan) for metric in METRICS}}
+    return {"runs": row | _figures(job, metrics)}
+
+
+def _figures(job: Job, metrics: Mapping[str, float]) -> dict[str, float]:
+    """Every metric of the sweep, from those of a run. One that failed has none."""
+    return {
+        metric.name: metrics.get(metric.name, when_absent(metric) if metrics else math.nan)
+        for metric in (*metrics_in(), *job.own_metrics)
+    }
 
 
 def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
@@ -126,6 +135,7 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
     records, tally = [model.static_tables] if job.keeps_tables else [], Tally(model)
     # Its own, since the start may be one of the inputs.
     calendar = calendar_of(model.definition) if job.has_time else None
+    absent = {column.name: math.nan for own in job.own_metrics for column in own.round_columns}
     while model.running:
         model.step()
         tally.add(model.record)
@@ -134,11 +144,12 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
             if job.has_time:
                 round["time"] = calendar.times(np.array([model.round - 1]))[0] if calendar else None
             records.append({name: round | dict(rows) for name, rows in model.record.items()})
+            records[-1]["rounds"] = absent | dict(records[-1]["rounds"])
     if cause := tally.failure():
         return [*records, _run_row(job, run, cause)]
     records += [_run_row(job, run, "", tally.metrics()), tally.tables()]
     if scenario.day_ahead and run.number in job.replayed_runs:
-        records.append(_replay_row(0, tally.gap, tally.metrics()))
+        records.append(_replay_row(job, 0, tally.gap, tally.metrics()))
         count = scenario.day_ahead.replays if tally.gap > EXACT_GAP else 0
         records += [_replayed(job, scenario, number + 1) for number in range(count)]
     return records
@@ -163,10 +174,9 @@ def _replayed(job: Job, scenario: Scenario, number: int) -> RoundRecord:
             model.step()
             tally.add(model.record)
     except MarketSimError:
-        return _replay_row(number, math.nan, {})
-    return _replay_row(number, tally.gap, {} if tally.failure() else tally.metrics())
+        return _replay_row(job, number, math.nan, {})
+    return _replay_row(job, number, tally.gap, {} if tally.failure() else tally.metrics())
 
 
-def _replay_row(number: int, gap: float, metrics: Mapping[str, float]) -> RoundRecord:
-    figures = {metric.name: metrics.get(metric.name, math.nan) for metric in METRICS}
-    return {REPLAYS: {"alternative": number, "gap": gap} | figures}
+def _replay_row(job: Job, number: int, gap: float, metrics: Mapping[str, float]) -> RoundRecord:
+    return {REPLAYS: {"alternative": number, "gap": gap} | _figures(job, metrics)}

@@ -8,7 +8,7 @@ import pandas as pd
 from market_sim.report.comparison.charts import HALF_CENT, SURPLUSES, CaseCharts, levels
 from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, listed
 from market_sim.results.comparison import CaseDifferences, noise_cells, within_commitment_noise
-from market_sim.results.metrics import LABELS
+from market_sim.results.metrics import labels_in
 from market_sim.wording import interval, number
 
 _PAID_BY_LOAD = "Paid by load at the mean price, $"
@@ -82,7 +82,7 @@ def _side_by_side(title: str, figures: pd.DataFrame, metrics: tuple[str, ...]) -
     rows = []
     for metric, values in figures.reindex(list(metrics)).iterrows():
         if (size := values.abs().max()) >= 0.0005:
-            label = LABELS.get(str(metric), metric)
+            label = labels_in().get(str(metric), metric)
             rows.append([label, *(number(value, _decimals(size)) for value in values)])
     if rows:
         yield Table(title, ["", *figures.columns], rows, is_wide=True)
@@ -143,7 +143,7 @@ def _tables(comparison: CaseDifferences) -> Iterator[Table]:
         if own["ci_low"].notna().any() and own["ci_low"][own["difference"].notna()].isna().any():
             note += " A difference that is the same in nearly all of them has no interval."
         note += " Metrics that are 0 or missing in both cases are left out."
-        names = own["metric"].map(LABELS).to_frame("Metric")
+        names = own["metric"].map(comparison.labels).to_frame("Metric")
         table = _table(case, names, own, [comparison.base, case], note)
         if own["commitment_noise"].max() >= HALF_CENT:
             table = table._replace(

@@ -11,7 +11,7 @@ from market_sim.report.plots import Bars, Interval, Lines, Plot
 from market_sim.report.sweep.effects import LEAST_VARIANCE_SHARE, Effect, setting
 from market_sim.report.tariffs import Charges, TariffCharts
 from market_sim.results.intervals import ROUNDING
-from market_sim.results.metrics import LABELS
+from market_sim.results.metrics import labels_in
 from market_sim.results.reading import ResultTables
 from market_sim.results.sweep_statistics import price_distribution
 
@@ -65,13 +65,13 @@ def effect_charts(
     for effect in effects:
         own = drivers[drivers["metric"] == effect.metric].set_index("input")[:MOST_SERIES]
         shares = own[["variance_share"]].set_axis([unit], axis=1)
-        views.append(View(LABELS[effect.metric], Bars(shares, "Input", unit)))
+        views.append(View(effect.label, Bars(shares, "Input", unit)))
     note = "What each input explains alone, if that is 1% or more. Correlated inputs overlap."
     yield Chart("drivers", "Inputs' weight", views, note)
 
 
 def _response(results: ResultTables, done: pd.DataFrame, effect: Effect) -> View:
-    key, label, grid = effect.input, LABELS[effect.metric], results.manifest["varied"]["grid"]
+    key, label, grid = effect.input, effect.label, results.manifest["varied"]["grid"]
     if key not in grid:
         cloud = done[:_MOST_POINTS].set_index(key)[[effect.metric]].set_axis([label], axis=1)
         note = f"The first {_MOST_POINTS:,} runs." if len(done) > _MOST_POINTS else ""
@@ -102,7 +102,9 @@ def _response(results: ResultTables, done: pd.DataFrame, effect: Effect) -> View
     return View(label, plot, note)
 
 
-def histograms(done: pd.DataFrame, grid: Sequence[str], metrics: list[str]) -> Iterator[Chart]:
+def histograms(
+    results: ResultTables, done: pd.DataFrame, grid: Sequence[str], metrics: list[str]
+) -> Iterator[Chart]:
     points = points_of(done, grid)
     if points.nunique() > MOST_SERIES or points.nunique() == len(done):
         points = points_of(done, [])
@@ -116,7 +118,8 @@ def histograms(done: pd.DataFrame, grid: Sequence[str], metrics: list[str]) -> I
         table = pd.DataFrame(counts, (edges[1:] + edges[:-1]) / 2).rename(
             columns={_ALL_RUNS: "Runs"}
         )
-        views.append(View(LABELS[name], Lines(table, LABELS[name], "Runs", "histogram")))
+        label = labels_in(results.manifest)[name]
+        views.append(View(label, Lines(table, label, "Runs", "histogram")))
     if views:
         yield Chart("distribution", "Spread over the runs", views)
 

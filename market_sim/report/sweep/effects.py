@@ -7,12 +7,11 @@ import pandas as pd
 
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.intervals import ROUNDING
-from market_sim.results.metrics import HEADLINES, METRICS
+from market_sim.results.metrics import HEADLINES, labels_in, metrics_in
 from market_sim.results.reading import ResultTables
 
 LEAST_VARIANCE_SHARE = 0.01
 _LEAST_SHOWN = 0.0005
-_UNITS = {metric.name: metric.unit for metric in METRICS}
 _STRUCTURAL = ("congested_rounds", "hhi", "residual_supply_index")
 _SHARES = ("lerner", "offer_markup")
 # These count demand at the value of lost load, so a little more of it would outweigh all else.
@@ -29,6 +28,7 @@ class Effect(NamedTuple):
     means: tuple[float, float]
     size: float
     """The difference, as a share of the metric's yardstick."""
+    label: str
 
 
 def setting(value: Any) -> str:
@@ -37,10 +37,12 @@ def setting(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def varying_metrics(done: pd.DataFrame) -> list[str]:
+def varying_metrics(results: ResultTables, done: pd.DataFrame) -> list[str]:
     """Without those that move just as an earlier one, as a plain run's real-time price does."""
     found: list[str] = []
-    moves = {n: done[n] - done[n].mean() for n in (*HEADLINES, *_UNITS) if n in done}
+    moves = {
+        n: done[n] - done[n].mean() for n in (*HEADLINES, *labels_in(results.manifest)) if n in done
+    }
     for name, values in moves.items():
         rounding = max(ROUNDING * done[name].abs().max(), _LEAST_SHOWN)
         repeats = (np.allclose(values, moves[other], 0, rounding, True) for other in found)
@@ -52,7 +54,7 @@ def varying_metrics(done: pd.DataFrame) -> list[str]:
 def effects_of(results: ResultTables, done: pd.DataFrame) -> list[Effect]:
     """The largest first, and outcomes before the indices of a market's structure."""
     drivers, effects = results.drivers, []
-    for metric in varying_metrics(done):
+    for metric in varying_metrics(results, done):
         for row in drivers[drivers["metric"] == metric][:1].to_dict("records"):
             if not row["variance_share"] >= LEAST_VARIANCE_SHARE:
                 continue
@@ -63,8 +65,8 @@ def effects_of(results: ResultTables, done: pd.DataFrame) -> list[Effect]:
             size = abs(ends.iloc[1] - ends.iloc[0]) / _yardstick(results, done, metric)
             settings = (ends.index[0], ends.index[1])
             figures = (ends.iloc[0], ends.iloc[1])
-            share = row["variance_share"]
-            effects.append(Effect(metric, row["input"], share, settings, figures, size))
+            share, label = row["variance_share"], labels_in(results.manifest)[metric]
+            effects.append(Effect(metric, row["input"], share, settings, figures, size, label))
     # Rounded, so that a price comes before the payment that is just its multiple.
     effects.sort(key=lambda effect: -float(f"{effect.size:.3g}"))
     return sorted(effects, key=lambda effect: effect.metric in _STRUCTURAL)
@@ -93,5 +95,6 @@ def _yardstick(results: ResultTables, done: pd.DataFrame, metric: str) -> float:
     if metric in _AT_VALUE_OF_LOST_LOAD:
         return float(done[metric].abs().mean())
     by_unit = {"$": done["mean_price"] * done["load_mwh"], "MWh": done["load_mwh"]}
-    scale = by_unit.get(_UNITS[metric], done[metric]).abs().mean()
+    unit = next(own.unit for own in metrics_in(results.manifest) if own.name == metric)
+    scale = by_unit.get(unit, done[metric]).abs().mean()
     return float(scale if scale > 0 else done[metric].abs().mean())

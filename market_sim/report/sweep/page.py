@@ -14,7 +14,7 @@ from market_sim.report.sweep.effects import (
     varying_metrics,
 )
 from market_sim.results.burn_in import burn_in_rounds
-from market_sim.results.metrics import HEADLINES, LABELS
+from market_sim.results.metrics import HEADLINES, labels_in
 from market_sim.results.reading import ResultTables
 from market_sim.wording import interval, number
 
@@ -57,13 +57,13 @@ def _sections(
     results: ResultTables, done: pd.DataFrame, effects: list[Effect]
 ) -> dict[str, list[Part]]:
     # Where no input moves anything, as with replicates alone, the spread is all there is to show.
-    metrics = [effect.metric for effect in effects] or varying_metrics(done)
+    metrics = [effect.metric for effect in effects] or varying_metrics(results, done)
     grid = results.manifest["varied"]["grid"]
     moving = [key for key in grid if key in _moving_inputs(results, effects)]
     summarised = [*(metrics or HEADLINES), *results.manifest["varied"]["random"]]
     return {
         "What moved": [*effect_charts(results, done, effects), *_effect_table(effects)],
-        "Distributions": [*histograms(done, moving, metrics), *bus_prices(results)],
+        "Distributions": [*histograms(results, done, moving, metrics), *bus_prices(results)],
         "Tariffs": [*tariff_parts(results, done)],
         "Summary": [_summary(results, summarised), *_agent_tables(results, done)],
     }
@@ -86,9 +86,9 @@ def _ends(effect: Effect) -> list[str]:
 
 def _tiles(done: pd.DataFrame, effects: list[Effect]) -> dict[str, str]:
     if effects:
-        return {LABELS[e.metric]: " → ".join(_ends(e)) for e in effects[:_MOST_TILES]}
+        return {e.label: " → ".join(_ends(e)) for e in effects[:_MOST_TILES]}
     means = {name: done[name].mean() for name in HEADLINES if name in done}
-    return {LABELS[name]: _figure(mean, mean) for name, mean in means.items()}
+    return {labels_in()[name]: _figure(mean, mean) for name, mean in means.items()}
 
 
 def _findings(results: ResultTables, done: pd.DataFrame, effects: list[Effect]) -> Iterator[str]:
@@ -97,11 +97,11 @@ def _findings(results: ResultTables, done: pd.DataFrame, effects: list[Effect]) 
     for effect in effects[:_MOST_TILES]:
         first, second = _ends(effect)
         yield (
-            f"{LABELS[effect.metric]}: {first} where {effect.input} is {effect.settings[0]}, and"
+            f"{effect.label}: {first} where {effect.input} is {effect.settings[0]}, and"
             f" {second} where it is {effect.settings[1]}. This input explains"
             f" {effect.variance_share:.0%} of the variance."
         )
-    if "mean_price" in varying_metrics(done):
+    if "mean_price" in varying_metrics(results, done):
         low, high = done["mean_price"].quantile([0.05, 0.95])
         yield f"In 90% of the runs the mean price lay from {interval(low, high)} $/MWh."
     varied, moving = results.manifest["varied"], _moving_inputs(results, effects)
@@ -117,7 +117,7 @@ def _findings(results: ResultTables, done: pd.DataFrame, effects: list[Effect]) 
 def _effect_table(effects: list[Effect]) -> Iterator[Table]:
     rows = [
         [
-            LABELS[effect.metric],
+            effect.label,
             effect.input,
             " → ".join(effect.settings),
             *_ends(effect),
@@ -139,12 +139,13 @@ def _effect_table(effects: list[Effect]) -> Iterator[Table]:
 
 def _summary(results: ResultTables, metrics: list[str]) -> Table:
     grid, summary = results.manifest["varied"]["grid"], results.summary
+    labels = labels_in(results.manifest)
     places = {name: place for place, name in enumerate(metrics)}
     summary = summary[(summary["runs"] > 0) & summary["metric"].isin(places)]
     summary = summary.sort_values("metric", key=lambda names: names.map(places), kind="stable")
     rows = [
         [
-            LABELS.get(row["metric"], row["metric"]),
+            labels.get(row["metric"], row["metric"]),
             *(setting(row[key]) for key in grid),
             row["runs"],
             number(row["mean"]),

@@ -7,7 +7,7 @@ from market_sim.settings import InputPath
 
 
 class RuleChoice(ClassChoice):
-    """A [plug-in](own-rules.md): a payment rule, an offer rule, a stage or a participant. Further
+    """A [plug-in](how-to/own-rules.md): a payment rule, an offer rule, a stage or a participant. Further
     keys are its parameters."""
 
     kind: str

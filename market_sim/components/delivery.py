@@ -68,11 +68,11 @@ class Delivery(NamedTuple):
         )
 
     @classmethod
-    def checked(cls, given: object, market: MarketDesign) -> "Delivery":
+    def checked(cls, given: object, auction: Auction) -> "Delivery":
         """A copy of what a plug-in gave, which must balance and have a price for every trade."""
         if not isinstance(given, Delivery):
             raise InputError(f"expected a Delivery, got {type(given).__name__}")
-        network, lines = market.network, market.network.dc_lines
+        network, lines = auction.network, auction.network.dc_lines
         arrays: dict[str, Any] = {}
         for name in ("price", "p_mw", "load_mw", "responsive_mw", "shed_mw"):
             array = arrays[name] = np.array(getattr(given, name), float)
@@ -86,9 +86,27 @@ class Delivery(NamedTuple):
             raise InputError("a delivery has a price or a position that is NaN or infinite")
         most_lost_mw = np.abs(network.buses.shunt_mw).sum() + lines.loss_mw.sum()
         most_lost_mw += lines.loss_factor.max(initial=0.0) * np.abs(given.dc_line_mw).sum()
-        if abs(excess_mw := p_mw.sum() - load_mw.sum()) > most_lost_mw + _BALANCED_MW:
+        wheeled_out_mw = sum(
+            sign * leg.mw * given.contract_share.get(contract.name, 0.0)
+            for contract in auction.contracts
+            for sign, legs in ((1, contract.buyers), (-1, contract.sellers))
+            for leg in legs
+            if leg.agent is None
+        )
+        if (
+            abs(excess_mw := p_mw.sum() - load_mw.sum() - wheeled_out_mw)
+            > most_lost_mw + _BALANCED_MW
+        ):
             raise InputError(f"a delivery sells {excess_mw:,.6g} MW more than it buys")
         return cls(**given._asdict() | arrays)
+
+    def for_round(self, first: Auction, auction: Auction) -> Self:
+        """For a later round of its step, with the same MW of each contract as in the first."""
+        scheduled_mw = {
+            c.name: c.mw * self.contract_share.get(c.name, 0.0) for c in first.contracts
+        }
+        shares = {c.name: scheduled_mw.get(c.name, 0.0) / c.mw for c in auction.contracts}
+        return self._replace(contract_share=shares)
 
     def result(self, stage: str, auction: Auction, market: MarketDesign) -> StageResult:
         """As settlement takes it, for one of its rounds."""

@@ -145,7 +145,7 @@ class Stage(Component):
         ...         return [gate.dispatch(gate.auction(step), step) for step in gate.steps]
         >>> results = market_sim.run({"extends": "ames", "rounds": 1, "rules": [HourAhead]})
         >>> results.rounds["hour_ahead_price"].round(1).tolist()
-        [30.3]
+        [30.2]
     """
 
     timing = Timing()
@@ -174,14 +174,19 @@ class Stage(Component):
         """Its result for the round that is played. At a gate it clears first."""
         assert gate.desk is not None
         is_ahead, waiting = self.timing.ahead_minutes > 0, gate.desk.deliveries
+        auction_of = gate.auctions.forecast if is_ahead else gate.auctions.actual
         if not is_ahead or self.horizon(gate.round):
             cleared, steps = self.clear(gate), gate.steps
             if not isinstance(cleared, list | tuple) or len(cleared) != len(steps):
                 raise InputError(f"clear must return a list of {len(steps)}, one for each step")
             for step, delivery in zip(steps, cleared, strict=True):
                 if delivery is not None:
-                    waiting |= dict.fromkeys(step, Delivery.checked(delivery, self.market))
+                    checked = Delivery.checked(delivery, first := auction_of(step[0]))
+                    waiting |= {
+                        round: checked.for_round(first, auction_of(round)) for round in step
+                    }
         if (due := waiting.pop(gate.round, None)) is None:
             return None
-        auction = (gate.auctions.forecast if is_ahead else gate.auctions.actual)(gate.round)
-        return due.result(self.name, auction, self.market)._replace(is_ahead=is_ahead)
+        return due.result(self.name, auction_of(gate.round), self.market)._replace(
+            is_ahead=is_ahead
+        )

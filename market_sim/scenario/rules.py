@@ -7,8 +7,8 @@ from market_sim.settings import InputPath
 
 
 class RuleChoice(ClassChoice):
-    """A [plug-in](how-to/own-rules.md): a payment rule, an offer rule, a stage or a participant. Further
-    keys are its parameters."""
+    """A [plug-in](how-to/own-rules.md): a payment rule, an offer rule, a stage or a participant.
+    Further keys are its parameters."""
 
     kind: str
     """The name of a class in `file`, or of an installed package's entry point."""

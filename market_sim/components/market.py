@@ -61,6 +61,8 @@ class Market(Stateful):
             [own for own in components if own.defines(method)]
             for method in ("conditions", "payments", "close", "costs")
         )
+        # A stage's uplift counts what the rules have paid.
+        self._paying.sort(key=lambda own: isinstance(own, Stage))
 
     def reseed(self, seed: int) -> None:
         """Before the first round. Plug-ins start again, and the solvers keep what they have."""
@@ -88,12 +90,13 @@ class Market(Stateful):
                 conditions = component.checked_conditions(conditions)
         return conditions
 
-    def play(self, round: int, hour: float, source: Auctions) -> PlayedRound:
+    def play(self, conditions: Conditions, source: Auctions) -> PlayedRound:
         """Clear each stage, book every payment, and let the components take note."""
+        round = conditions.round
         results = self._cleared(round, self._admission.open(source, self.horizon(round)))
         has_failed = results[-1].outcome.status == "failed"
         settlement = None if has_failed else RoundSettlement(results, self._design.terms)
-        view = RoundView(self._design, round, hour, results, settlement)
+        view = RoundView(self._design, conditions, results, settlement)
         written, figures = self._admission.close(round)
         if settlement is not None:
             entries = [entry for own in self._paying for entry in entries_of(own, view)]

@@ -9,6 +9,7 @@ import numpy as np
 from market_sim.arrays import Floats, Objects
 from market_sim.components.design import MarketDesign
 from market_sim.market.auction import Auction
+from market_sim.market.conditions import Conditions
 from market_sim.market.offers import Offer
 from market_sim.market.outcome import Outcome
 from market_sim.settlement.ledger import Ledger
@@ -124,6 +125,7 @@ class RoundView:
         round: From 0.
         hour: The hour of the day at its start.
         hours: Its length.
+        conditions: Its network, load and true offers, as the real market showed them.
         units: Arrays by unit: `number`, `name`, `owner`, `bus`, `zone`, `kind`, `fuel`,
             `available_mw`, `offered_mw`, `p_mw`, `online`, `price` and `energy_revenue`.
         loads: Arrays by load: `owner`, `bus`, `zone`, `p_mw`, `shed_mw` and `price`.
@@ -142,12 +144,12 @@ class RoundView:
     def __init__(
         self,
         market: MarketDesign,
-        round: int,
-        hour: float,
+        conditions: Conditions,
         results: Sequence[StageResult],
         settlement: RoundSettlement | None,
     ) -> None:
-        self.market, self.round, self.hour, self.hours = market, round, hour, market.round_hours
+        self.market, self.conditions, self.hours = market, conditions, market.round_hours
+        self.round, self.hour = conditions.round, conditions.hour
         self.results, self.settlement = results, settlement
         self.outcome: Outcome = results[-1].outcome
         self.ledger = Ledger(market.terms.accounts)

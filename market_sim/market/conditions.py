@@ -39,6 +39,8 @@ class Conditions:
     """By generator, $/MWh: what `with_charges` has added to `truthful`."""
     load_charge: Floats | None = None
     """By bus, $/MWh: what true bids allow for besides the price."""
+    unsubsidised: Mapping[int, Offer] = field(default_factory=dict)
+    """By generator: the true offer before a subsidy reshaped it."""
 
     @cached_property
     def total_load_mw(self) -> float:

@@ -58,6 +58,8 @@ class RoundSettlement:
         self._market_trades = self.trades
         """Without redispatch, which makes good its own changes."""
         self.redispatch: Redispatch | None = None
+        self.other_income = np.zeros(len(terms.kinds))
+        """By generator: what rules pay it beyond what its true offer allows for."""
         if premiums := results[-1].premiums:
             *self._market_trades, final = self.trades
             market = self._market_trades[-1]
@@ -83,7 +85,7 @@ class RoundSettlement:
         if self.redispatch:
             owed = owed + self.redispatch.payments
         running = running_shortfall(final.result, self._market_trades, self._terms, owed)
-        amount = hours * running + other_costs
+        amount = hours * running + other_costs - self.other_income
         amount[list(final.result.auction.self_scheduled)] = 0.0
         amount[self._terms.is_virtual] = 0.0
         whole_mw = np.abs(final.result.outcome.p_mw)

@@ -84,7 +84,7 @@ class Books:
         costs: OfferTable,
     ) -> ClosedRound:
         """Play a round in the real market or in a counterfactual one, and close its books."""
-        played = market.play(conditions.round, conditions.hour, auctions)
+        played = market.play(conditions, auctions)
         if played.view.settled is None:
             return ClosedRound(played)
         ledger, valuation = played.view.ledger, self._value(played, conditions, shifted_mw, costs)

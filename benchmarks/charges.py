@@ -15,6 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from market_sim.clearing.engine import Clearer
+from market_sim.designs.tariffs.charger import Charger
+from market_sim.designs.tariffs.settings import Tariff
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract, Leg
 from market_sim.market.rules import MarketRules
@@ -22,7 +24,6 @@ from market_sim.network.network import Network
 from market_sim.network.readers import load_network
 from market_sim.settlement.ledger import Accounts, Ledger
 from market_sim.settlement.positions import NOBODY, Owners, positions_of
-from market_sim.settlement.transmission import Charger, Tariff
 
 NETWORKS = ("pglib:case30_as", "pglib:case118_ieee", "pglib:case2869_pegase")
 RULES = {

@@ -18,13 +18,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.charges import cpu_ms
 from market_sim.clearing.engine import Clearer
+from market_sim.designs.tariffs.tracing import use_by_tracing
+from market_sim.designs.tariffs.users import GENERATORS, LOADS, Users
 from market_sim.market.auction import Auction
 from market_sim.market.rules import MarketRules
 from market_sim.network.readers import load_network
 from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.positions import Owners, positions_of
-from market_sim.settlement.transmission.tracing import use_by_tracing
-from market_sim.settlement.transmission.users import GENERATORS, LOADS, Users
 
 NETWORKS = ("ieee30", "ieee24", "rts-gmlc", "pglib:case118_ieee")
 WITHIN_MW = 1e-3

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from market_sim.components.payment_rules import PaymentRule
     from market_sim.components.stage import Gate, Stage, Timing
     from market_sim.components.views import RoundView
+    from market_sim.designs.tariffs.methods.base import TariffMethod
     from market_sim.environments import gym_env, parallel_env
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
     from market_sim.experiments.comparison import compare
@@ -74,6 +75,7 @@ __all__ = [
     "Stage",
     "Statement",
     "TableSpec",
+    "TariffMethod",
     "Timing",
     "clear",
     "compare",
@@ -105,6 +107,7 @@ _NAMES_BY_MODULE = {
     "experiments.sweeps": ("sweep",),
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
     "agents.strategies.policy": ("DiscoPolicy", "GencoPolicy"),
+    "designs.tariffs.methods.base": ("TariffMethod",),
     "environments": ("gym_env", "parallel_env"),
     "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),
     "market.offers": ("Bid", "Offer"),

@@ -1,12 +1,12 @@
 """What stages, offer rules, payment rules and participants have in common."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy, deepcopy
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from market_sim.state import Stateful
 if TYPE_CHECKING:
     from market_sim.components.views import RoundView
     from market_sim.settlement.payments import Cost, Payment
+
+Kind = TypeVar("Kind", bound="Component")
 
 
 class PluginError(InputError):
@@ -73,6 +75,13 @@ class Component(WithParameters, Output, Stateful):
     def rng(self) -> np.random.Generator:
         """Its own random stream."""
         return np.random.default_rng(stream(self._seed, f"component {self.name}"))
+
+    def peer(self, kind: type[Kind]) -> Kind | None:
+        """The component of this class in the same market, if any. Not yet known in `start`."""
+        return next((own for own in self._peers if isinstance(own, kind)), None)
+
+    def join(self, peers: Sequence["Component"]) -> None:
+        self._peers = peers
 
     def copy_for(self, market: MarketDesign, seed: int) -> Self:
         """A started copy, for one market."""

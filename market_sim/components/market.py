@@ -49,6 +49,8 @@ class Market(Stateful):
 
     def _arrange(self, components: list[Component]) -> None:
         self.components = components
+        for component in components:
+            component.join(components)
         stages = [own for own in components if isinstance(own, Stage)]
         self.stages = sorted(stages, key=lambda stage: stage.order)
         self._first = next(stage for stage in self.stages if stage.takes_offers)

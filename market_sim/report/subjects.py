@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import pandas as pd
 
 from market_sim.errors import InputError
+from market_sim.report.tariff_rates import charges_by
 from market_sim.results.comparison import CaseDifferences
 from market_sim.results.folder import REPORT
 from market_sim.results.manifest import read_manifest
@@ -76,6 +79,24 @@ class Results(ResultTables, _WithFigures):
         if self.folder is None:
             raise InputError("these results have no folder, so the report needs a path")
         return self._write_report(self.folder / REPORT)
+
+    def charges_by(self, place: Literal["side", "zone", "bus", "branch"] = "zone") -> pd.DataFrame:
+        """The transmission charges of a whole run, for each rule, side and place.
+
+        Args:
+            place: What to add up by. `branch` needs `transco.by_branch`.
+
+        Returns:
+            By `method`, `side` and place: `amount` in $, the users' `energy_mwh` and their highest
+            total `peak_mw`, and the amount `per_mwh` and `per_kw_year` of that peak. A branch's
+            rates are on all users of the side, so they add up to the side's.
+
+        Examples:
+            >>> results = market_sim.run("garver")
+            >>> float(results.charges_by("side").loc[("mw-mile", "load"), "amount"].round())
+            170000.0
+        """
+        return charges_by(self, place)
 
     def export(self, folder: str | PathLike[str], format: str = "csv") -> list[Path]:
         """Write every table as a CSV file, or all as one `xlsx` workbook."""

@@ -15,23 +15,7 @@ _LEAST_MWH = 1e-3
 def charges_by(
     results: ResultTables, place: Literal["side", "zone", "bus", "branch"] = "zone"
 ) -> pd.DataFrame:
-    """The transmission charges of a whole run, for each rule, side and place.
-
-    Args:
-        results: Of a run with a tariff.
-        place: What to add up by. `branch` needs `transco.by_branch`.
-
-    Returns:
-        By `method`, `side` and place: `amount` in $, the users' `energy_mwh` and their highest
-        total `peak_mw`, and the amount `per_mwh` and `per_kw_year` of that peak. A branch's rates
-        are on all users of the side, so they add up to the side's.
-
-    Examples:
-        >>> from market_sim.report.tariff_rates import charges_by
-        >>> results = market_sim.run("garver")
-        >>> float(charges_by(results, "side").loc[("mw-mile", "load"), "amount"].round())
-        170000.0
-    """
+    """As `Results.charges_by` describes."""
     if place not in _PLACES:
         hint = nearest_hint(place, _PLACES) or f" Choose from {', '.join(_PLACES)}."
         raise InputError(f"charges can't be added up by '{place}'.{hint}")

@@ -9,9 +9,6 @@ from market_sim.report.colours import Palette, Style
 from market_sim.report.parts import Chart, Part, Table, View, has_column, largest_rows
 from market_sim.report.plots import Bars
 from market_sim.results.reading import ResultTables
-from market_sim.settlement.transmission.methods import METHODS
-from market_sim.settlement.transmission.rule import Rule
-from market_sim.settlement.transmission.tariff import Tariff
 from market_sim.wording import number
 
 _MOST_RULES_AS_BARS = 3
@@ -131,23 +128,3 @@ class TariffCharts:
         ]
         units = (f"{group}, {unit}" for unit in ("$/MWh", "$") for group in dollars.index)
         yield Table("Charges by group", [self._noun.capitalize(), *units], rows, is_wide=True)
-
-
-def rules_of(results: ResultTables) -> tuple[Rule, ...]:
-    """The settled rule first."""
-    section = results.manifest["scenario"]["transco"]
-    keys = {key: value for key, value in section.items() if key in (*Rule._fields, "compare")}
-    return Tariff.model_validate(keys, context={"is_stored": True}).rules
-
-
-def counter_flow_family(rules: tuple[Rule, ...]) -> list[Rule]:
-    """The most rules that differ in counter-flow alone, from the one that credits least."""
-    families: dict[Rule, list[Rule]] = {}
-    for rule in rules:
-        is_traced = rule.method.endswith("-mile") and rule.usage == "tracing"
-        kind = METHODS.get(rule.method)
-        if kind and "counter_flow" not in kind.unused_keys and not is_traced:
-            rest = rule._replace(name="", counter_flow="absolute", sharing_factor=1)
-            families.setdefault(rest, []).append(rule)
-    family = max(families.values(), key=len, default=[])
-    return sorted(family, key=lambda rule: -rule.counter_flow_weight)

@@ -28,8 +28,6 @@ def rule_problems(
         yield Problem(f"there is no bus {rules.price_reference}", key="market.price_reference")
     yield from rules.contingencies.problems(network, "market.contingencies")
     yield from run_limit_problems(rules, network)
-    if scenario.transco.needs_ac and not rules.is_ac:
-        yield Problem("mva-mile needs market.model: ac", key="transco")
     policy = scenario.policy
     if policy.carbon_price and not network.generators.emissions_t_per_mwh.any():
         cause = "no generator emits; set emissions_t_per_mwh under `generators`"

@@ -61,7 +61,7 @@ def as_plain_data(value: Any, steps: tuple[str | int, ...] = ()) -> Any:
     if callable(value) and key == "constraints":
         file = as_python_file(value)
         return {"file": str(file), "function": file.stem}
-    if isinstance(value, type) and key in ("strategy", "kind", "rules"):
+    if isinstance(value, type) and key in ("strategy", "kind", "rules", "method", "compare"):
         return str(as_python_file(value))
     return value
 

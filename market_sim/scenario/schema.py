@@ -27,7 +27,6 @@ from market_sim.scenario.rules import RuleChoice
 from market_sim.scenario.sweep import SweepSettings
 from market_sim.scenario.world import Availability, Demand, Event, FuelPrices, Moment, file_or
 from market_sim.settings import Name
-from market_sim.settlement.transmission import Tariff
 
 if TYPE_CHECKING:
 
@@ -91,7 +90,6 @@ class Scenario(_Sections):
     transactions: Transactions | None = None
     reactive_support: tuple[ReactiveSupport, ...] = ()
     """The ISO's contracts for reactive power."""
-    transco: Tariff = Tariff()
     rules: tuple[RuleChoice, ...] = ()
     """Your own payment rules, offer rules, stages and participants."""
     metrics: Metrics = Metrics()

@@ -7,10 +7,9 @@ import numpy as np
 
 from market_sim.agents.messages import MarketInfo
 from market_sim.agents.trading import StandIns, TradingFloor
-from market_sim.agents.transco import TransmissionCharges
 from market_sim.components.design import MarketDesign, RiskAttitude, TradingNetwork
 from market_sim.components.market import Market
-from market_sim.errors import InputError, Problem
+from market_sim.errors import InputError
 from market_sim.registry import from_designs
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
@@ -19,7 +18,6 @@ from market_sim.scenario.setup import Setup, set_up
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.trades import SettlementTerms
-from market_sim.settlement.transmission import Charger
 from market_sim.simulation.declarations import Declarations
 
 COLLECTING_ACCOUNTS = ("capacitors", "devices", "government")
@@ -31,17 +29,8 @@ def checked_setup(scenario: Scenario) -> tuple[Setup, Declarations]:
     setup = set_up(scenario, found)
     declared = Declarations.of(setup, found.problems)
     if found.problems:
-        try:
-            charger = Charger(scenario.transco, setup.network, Accounts(), scenario.round_hours)
-            found.problems.extend(path_problems(charger, setup))
-        except InputError as error:
-            found.problems.extend(error.problems)
         raise InputError(*found.problems)
     return setup, declared
-
-
-def path_problems(charger: Charger, setup: Setup) -> list[Problem]:
-    return charger.contract_path_problems(c.contract("", 0.0) for c in setup.cast.contracts)
 
 
 def trading_floor(
@@ -103,8 +92,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
 
 
 def new_market(setup: Setup, design: MarketDesign) -> Market:
-    charges = TransmissionCharges(tariff=setup.scenario.transco)
-    return Market(design, [charges, *setup.components], setup.scenario.seed)
+    return Market(design, setup.components, setup.scenario.seed)
 
 
 def roles_of_accounts(setup: Setup, agents: list[Any]) -> dict[str, str]:

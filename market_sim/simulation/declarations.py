@@ -12,7 +12,6 @@ from market_sim.registry import from_designs
 from market_sim.results.metrics import DESIGNS_METRICS, metrics_in
 from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario.setup import Setup
-from market_sim.settlement import transmission
 from market_sim.settlement.contracts import CONTRACTS
 from market_sim.settlement.ledger import LEDGER
 from market_sim.simulation import tables
@@ -34,7 +33,6 @@ BUILT_IN_TABLES = (
     *tables.BY_ROUND,
     CONTRACTS,
     LEDGER,
-    *transmission.TABLES,
     *trading.TABLES,
     *security.TABLES,
     *(table for own in from_designs("tables", "TABLES") for table in own),

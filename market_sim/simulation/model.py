@@ -15,7 +15,7 @@ from market_sim.agents.base import MarketAgent
 from market_sim.agents.iso import Iso
 from market_sim.agents.learned import write_learned
 from market_sim.agents.messages import Bulletin
-from market_sim.agents.transco import Transco, TransmissionCharges
+from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
 from market_sim.errors import InputError
 from market_sim.market.conditions import Conditions
@@ -104,10 +104,7 @@ class MarketModel(MesaModel, Stateful):
         design = assembly.market_design(setup, floor, accounts)
         new_market = partial(assembly.new_market, setup, design)
         self.iso, self.transco = Iso(self, design, new_market()), Transco(self)
-        charger = self.iso.market.component(TransmissionCharges).charger
-        if problems := assembly.path_problems(charger, setup):
-            raise InputError(*problems)
-        self.assumptions = [*setup.notes, *charger.assumptions]
+        self.assumptions = list(setup.notes)
 
         roles = assembly.roles_of_accounts(setup, [*floor.agents, self.transco, self.iso])
         for name in roles:
@@ -173,7 +170,7 @@ class MarketModel(MesaModel, Stateful):
             return
         self._keep_figures(closed.profits, view.outcome)
         floor.inform(self.bulletin, view.outcome, closed.profits, view.opportunity_cost)
-        quote = partial(self.iso.market.component(TransmissionCharges).quote, view)
+        quote = partial(self.iso.market.component(NetworkTariff).quote, view)
         floor.negotiate(self.round, view.first_price, view.outcome, quote)
 
     def _keep_figures(self, profits: Floats | None, outcome: Outcome | None) -> None:

@@ -5,7 +5,7 @@ from pytest import approx
 
 import market_sim
 from tests.clearing.test_heuristics import SOLVERS, search
-from tests.settlement.transmission.rounds import grid
+from tests.designs.tariffs.rounds import grid
 
 
 @pytest.mark.parametrize("model", ["dc", "dc-losses"])

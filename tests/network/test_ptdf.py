@@ -8,7 +8,7 @@ from market_sim.errors import InputError
 from market_sim.network import ptdf as ptdf_module
 from market_sim.network.elements import DcLines
 from market_sim.network.ptdf import Ptdf, ptdf_of
-from tests.settlement.transmission.rounds import garver, grid
+from tests.designs.tariffs.rounds import garver, grid
 
 
 def all_factors(ptdf):

@@ -10,8 +10,7 @@ from market_sim.results.batch import RUN, keyed
 from market_sim.results.commitment_noise import replay_table
 from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import REGRET
-from market_sim.settlement.transmission.tables import CHARGES
-from market_sim.simulation.declarations import Declarations
+from market_sim.simulation.declarations import BUILT_IN_TABLES, Declarations
 from market_sim.simulation.runner import tables_of
 
 _ABOUT_A_RUN = (
@@ -55,7 +54,13 @@ CHARGE_AMOUNTS = ("amount", "counter_flow_credit", "postage_stamp", "energy_mwh"
 TOTAL_CHARGES = TableSpec(
     "total_charges",
     "Each user's transmission charges under each rule, over each run that is done.",
-    tuple(c for c in CHARGES.columns if c.name in ("agent", "method", "settled", *CHARGE_AMOUNTS)),
+    tuple(
+        column
+        for table in BUILT_IN_TABLES
+        if table.name == "charges"
+        for column in table.columns
+        if column.name in ("agent", "method", "settled", *CHARGE_AMOUNTS)
+    ),
 )
 
 

@@ -17,7 +17,6 @@ from market_sim.report.run.prices import price_charts
 from market_sim.report.run.search import search_charts
 from market_sim.report.run.security import security_parts, security_warnings
 from market_sim.report.run.supply import supply_charts
-from market_sim.report.run.transmission import Transmission
 from market_sim.results.batch import calendar_in
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.reading import ResultTables
@@ -31,10 +30,9 @@ def run_page(results: ResultTables) -> Page:
     warnings = [*unfinished(results), *_warnings(results)]
     if (results.rounds["status"] != "failed").any():
         run = Run(results)
-        transmission = Transmission(run)
         if first_counted_round(results) == burn_in_rounds(results):
             headline = tiles(run)
-        sentences = [*findings(run), *transmission.findings()]
+        sentences = [*findings(run)]
         warnings += [*security_warnings(run), *convergence_notes(results)]
         sections = {
             "Network": [*network_charts(run)],
@@ -44,7 +42,7 @@ def run_page(results: ResultTables) -> Page:
             "Learning": [*learning_parts(run)],
             "Money": [*profit_charts(run), *bill_chart(run)],
             "Contracts": [*contract_parts(run)],
-            "Transco": [*transmission.parts()],
+            "Transco": [],
         }
         for of_design in from_designs("report", "sections"):
             for title, parts in of_design(run).items():

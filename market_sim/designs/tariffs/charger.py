@@ -1,0 +1,245 @@
+"""A run's transmission charges: one rule is booked, and the others are computed beside it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim.arrays import HOURS_PER_YEAR, Floats, Ints
+from market_sim.designs.tariffs.branch_costs import branch_costs
+from market_sim.designs.tariffs.loss_shares import allocate_losses
+from market_sim.designs.tariffs.methods.base import Assets, Bill, TariffMethod
+from market_sim.designs.tariffs.preparation import assumptions_of, started_method
+from market_sim.designs.tariffs.recording import branch_rows, bus_rows, loss_rows
+from market_sim.designs.tariffs.routes import path_faults
+from market_sim.designs.tariffs.settings import Tariff
+from market_sim.designs.tariffs.stamp import PeakStamp, stamp_by_energy
+from market_sim.designs.tariffs.users import GENERATORS, LOADS, SIDES, TRIAL_MW, Users
+from market_sim.errors import Problem
+from market_sim.market.auction import Auction
+from market_sim.market.contracts import Contract
+from market_sim.market.outcome import Outcome
+from market_sim.market.records import RoundRecord
+from market_sim.network.network import Network
+from market_sim.settlement.ledger import TRANSCO, Accounts, Ledger
+from market_sim.settlement.positions import NOBODY, Positions
+from market_sim.state import Stateful
+
+
+class _Amounts(NamedTuple):
+    """By account. A user pays use + owner_share + stamp − credit."""
+
+    use: Floats
+    owner_share: Floats
+    stamp: Floats
+    credit: Floats
+
+
+class Charger(Stateful):
+    STATE = ("_next_round", "_peaks", "_bus_peaks")
+
+    def __init__(
+        self, tariff: Tariff, network: Network, accounts: Accounts, round_hours: float
+    ) -> None:
+        self._tariff, self._network = tariff, network
+        self._accounts, self._round_hours = accounts, round_hours
+        costs, years = branch_costs(tariff, network), round_hours / HOURS_PER_YEAR
+        self.requirement = costs.annual_total * years
+        """For one round. If it is 0, nothing is charged."""
+        has_lengths = costs.length_km.sum() > 0
+        distance = costs.length_km if has_lengths else np.abs(network.branches.x_pu)
+        cost = costs.annual_cost * years
+        assets = Assets(cost, costs.capacity_mw, distance, costs.length_km, round_hours)
+        methods = [started_method(chosen, assets) for chosen in tariff.chosen_rules]
+        self._methods = methods if self.requirement else []
+        self.assumptions = [*costs.assumptions, *assumptions_of(tariff, self._methods)]
+        """What had to be assumed, in sentences for the user."""
+
+        rules = [method.rule for method in self._methods]
+        self._names = np.array([rule.name for rule in rules], object)
+        self._is_settled = np.arange(len(rules)) == 0
+        self._is_netted = np.array([rule.net_network_revenue for rule in rules])
+        self._peaks = {r.name: PeakStamp() for r in rules if r.stamp_basis == "coincident-peak"}
+        self._bus_peaks = {name: PeakStamp() for name in self._peaks}
+        self._next_round = 0
+
+    def contract_path_problems(self, contracts: Iterable[Contract]) -> list[Problem]:
+        """Faults in given paths, keyed by each contract's place in the scenario's list."""
+        return [
+            Problem(fault, key=f"contracts.{index}.path")
+            for index, contract in enumerate(contracts)
+            for fault in path_faults(self._network, contract)
+        ]
+
+    def charge(
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        ledger: Ledger,
+        network_revenue: float,
+        round_number: int | None = None,
+    ) -> RoundRecord:
+        """Book the settled rule's charges, and return every rule's rows.
+
+        `round_number` places the round in its peak period. By default it follows the last.
+        """
+        if not (self._methods or self._tariff.losses):
+            return {}
+        number = self._next_round if round_number is None else round_number
+        self._next_round = number + 1
+        users, record = self._users(auction, outcome, positions), RoundRecord({})
+        if self._tariff.losses:
+            lost_mw = allocate_losses(users, self._tariff.losses)
+            names = self._accounts.names
+            record["loss_shares"] = loss_rows(users, names, lost_mw, self._round_hours)
+        if not self._methods:
+            return record
+
+        period_hours = self._tariff.peak_period_hours or np.inf
+        period = int(number * self._round_hours / period_hours + 1e-9)
+        by_rule, by_place = zip(
+            *(self._amounts(m, users, network_revenue, period) for m in self._methods), strict=True
+        )
+        places = np.array(by_place)
+        record["bus_charges"] = bus_rows(users, self._names, places, self._round_hours)
+        if self._tariff.by_branch:
+            money = (m.bill_by_branch(users, self._due(m, network_revenue)) for m in self._methods)
+            record["branch_charges"] = branch_rows(users, self._names, money, places)
+
+        settled, everyone = by_rule[0], np.arange(len(self._accounts))
+        ledger.pay(everyone, TRANSCO, "transmission_charge", settled.use + settled.stamp)
+        ledger.pay(everyone, TRANSCO, "counter_flow_owner_share", settled.owner_share)
+        ledger.pay(TRANSCO, everyone, "counter_flow_credit", settled.credit)
+        return self._record(users, np.array(by_rule), network_revenue) | record
+
+    def bus_rates(
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        network_revenue: float = 0.0,
+    ) -> Floats:
+        """By side and bus: what the pool pays per MWh under the settled rule, in this round.
+
+        A bus without such a user gets the rate of a small new one. A stamp on the coincident
+        peak counts as if it were on energy.
+        """
+        buses = np.arange(len(auction.network.buses))
+        quoted = self.quote(
+            auction, outcome, positions, buses, buses, network_revenue=network_revenue, in_pool=True
+        )
+        rates = np.empty((len(SIDES), len(buses)))
+        rates[GENERATORS], rates[LOADS] = quoted.T
+        return rates
+
+    def quote(
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        positions: Positions,
+        seller_buses: Ints,
+        buyer_buses: Ints,
+        *,
+        network_revenue: float = 0.0,
+        in_pool: bool = False,
+    ) -> Floats:
+        """What a small further trade between each pair of buses would pay, per MWh.
+
+        It is the seller's and the buyer's charge (columns) under the settled rule, at this
+        round's flows and rates: as a contract, or with `in_pool` as a pool generator and a pool
+        load. A stamp on the coincident peak counts as if it were on energy.
+        """
+        if not self._methods or not len(seller_buses):
+            return np.zeros((len(seller_buses), 2))
+        method = self._methods[0]
+        users = self._users(auction, outcome, positions)
+        users = users.with_trials(seller_buses, buyer_buses, in_pool=in_pool)
+        bill = method.bill(users, self._due(method, network_revenue))
+        amount = _after_credits(bill, method)
+        amount += stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
+        by_pair = amount[users.account == NOBODY].reshape(-1, 2)
+        return np.asarray(by_pair / (TRIAL_MW * self._round_hours))
+
+    def _users(self, auction: Auction, outcome: Outcome, positions: Positions) -> Users:
+        from_end, ignore_taps = self._tariff.metered_at == "from-end", self._tariff.ignore_taps
+        number = max(self._next_round - 1, 0)
+        return Users.of(
+            auction, outcome, positions, from_end=from_end, ignore_taps=ignore_taps, round=number
+        )
+
+    def _due(self, method: TariffMethod, network_revenue: float) -> Floats:
+        """By side."""
+        due = self.requirement - network_revenue * method.rule.net_network_revenue
+        return due * method.rule.side_shares
+
+    def _amounts(
+        self, method: TariffMethod, users: Users, network_revenue: float, period: int
+    ) -> tuple[_Amounts, Floats]:
+        """By account, and the sums by side and bus in one axis."""
+        bill, count = method.bill(users, self._due(method, network_revenue)), len(self._accounts)
+
+        def by_account(values: Floats) -> Floats:
+            return np.bincount(users.account, values, count).astype(np.float64, copy=False)
+
+        name, charged, buses = (
+            method.rule.name,
+            _after_credits(bill, method),
+            len(users.network.buses),
+        )
+        stamp, peak_by_place = np.zeros(count), np.zeros(len(SIDES) * buses)
+        if name in self._peaks:
+            terms = users, bill.stamp_mw, bill.stamp_due, period
+            stamp = self._peaks[name].bill(*terms, users.account, count)
+            place = users.side * buses + users.bus
+            peak_by_place = self._bus_peaks[name].bill(*terms, place, len(peak_by_place))
+        elif bill.stamp_due.any():
+            by_user = stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
+            stamp, charged = by_account(by_user), charged + by_user
+        weight, counter_flow = method.rule.counter_flow_weight, by_account(bill.counter_flow)
+        owner_share = max(weight, 0.0) * counter_flow
+        use = by_account(bill.absolute) - owner_share
+        amounts = _Amounts(use, owner_share, stamp, (1 - weight) * counter_flow)
+        return amounts, users.by_side_and_bus(charged).ravel() + peak_by_place
+
+    def _record(self, users: Users, amounts: Floats, network_revenue: float) -> RoundRecord:
+        """`amounts` is by rule, field of `_Amounts` and account."""
+        rule_count, _, count = amounts.shape
+        # An account without a position can still owe for the peak.
+        is_listed = np.asarray(amounts.any(axis=(0, 1)))
+        is_listed[users.account] = True
+        listed = np.flatnonzero(is_listed)
+        use, owner_share, stamp, credit = amounts.take(listed, axis=2).swapaxes(0, 1)
+        before_credits = use + owner_share + stamp
+        charges, credits = before_credits.sum(axis=1), credit.sum(axis=1)
+        collected = charges - credits
+        shortfall = self.requirement - network_revenue * self._is_netted - collected
+        shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + np.abs(charges))] = 0.0
+        account = np.concatenate([listed] * rule_count)
+        return {
+            "charges": {
+                "agent": self._accounts.names[account],
+                "method": self._names.repeat(len(listed)),
+                "settled": self._is_settled.repeat(len(listed)),
+                "amount": (before_credits - credit).ravel(),
+                "counter_flow_credit": credit.ravel(),
+                "postage_stamp": stamp.ravel(),
+                "energy_mwh": np.bincount(users.account, users.mw, count)[account]
+                * self._round_hours,
+            },
+            "transco": {
+                "method": self._names,
+                "settled": self._is_settled,
+                "requirement": self.requirement,
+                "network_revenue": network_revenue,
+                "charges": charges,
+                "owner_share": owner_share.sum(axis=1),
+                "credits": credits,
+                "shortfall": shortfall,
+                "income": network_revenue + collected,
+            },
+        }
+
+
+def _after_credits(bill: Bill, method: TariffMethod) -> Floats:
+    return bill.absolute - (1 - method.rule.counter_flow_weight) * bill.counter_flow

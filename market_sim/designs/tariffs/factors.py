@@ -1,0 +1,187 @@
+"""Each user's flow on each branch, by distribution factors A.
+
+A contract's flow is A times its own injections. The pool has the rest, F, of each branch's
+flow, and shares it once among its generators g and once among its loads d (Ng, 1981):
+
+    GGDF[k,i] = A[k,i] + (F[k] − Σj A[k,j] g[j]) / Σg        flow = GGDF[k,i] g[i]
+    GLDF[k,i] = (F[k] + Σj A[k,j] d[j]) / Σd − A[k,i]        flow = GLDF[k,i] d[i]
+
+Reactive power divides by the same factors. Users' MVAr don't balance, so a generator's go to
+the loads and a load's come from the generators, by MW. What that leaves of the AC reactive
+flow (charging, losses, capacitors) is shared among the pool by MW, as real losses are.
+
+F also holds what A does not explain: losses, AC effects and the loops of phase shifters. A pool
+of a few MW beside large contracts would bear all of that, so its share per MW is capped.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from market_sim.arrays import Floats, Ints
+from market_sim.designs.tariffs.users import (
+    LOADS,
+    NEGLIGIBLE_MW,
+    SIDES,
+    SMALL_POOL,
+    Use,
+    Users,
+)
+from market_sim.network.ptdf import Ptdf
+from market_sim.settlement.positions import POOL
+
+# By side: the sign of a user's injection.
+_SIGNS = np.array([-1.0, 1.0])
+
+Flows: TypeAlias = NDArray[Any]
+"""A column for each branch: MW, or complex MVA."""
+
+Impact: TypeAlias = Callable[[Users, Ints, Flows, Flows], Floats]
+"""From contracts' positions, their flows and the total flow: how much each loads each branch."""
+
+
+def use_by_factors(
+    users: Users,
+    weight: Floats,
+    *,
+    reactive: bool,
+    impact: Impact | None = None,
+    by_branch: bool = False,
+) -> Use:
+    """With `by_branch`, the use has a column for each branch instead of their sum."""
+    ptdf = users.ptdf
+    flow: Flows = users.flow_mw() + 1j * users.flow_mvar() if reactive else users.flow_mw()
+    if ptdf.is_one_area:
+        use = _Area(users, ptdf, flow, weight, by_branch).use(impact)
+    else:
+        use, area = (
+            np.zeros((len(users.bus), 2, len(weight) if by_branch else 1)),
+            ptdf.area[users.bus],
+        )
+        for number in np.unique(area[users.mw > 0]):
+            rows, inside = np.flatnonzero(area == number), ptdf.branch_area == number
+            part = _Area(users.take(rows), ptdf, flow * inside, weight * inside, by_branch)
+            use[rows] = part.use(impact)
+    absolute, counter_flow = (use if by_branch else use[..., 0]).swapaxes(0, 1)
+    # Rounding must leave no credit to a user who has none.
+    return Use(absolute, counter_flow * (counter_flow > 1e-12 * absolute))
+
+
+class _Area:
+    """The users who can trade with each other, and the branches between them.
+
+    A use here is by user, by field of `Use`, and by branch or with one sum for all branches.
+    """
+
+    def __init__(
+        self, users: Users, ptdf: Ptdf, flow: Flows, weight: Floats, by_branch: bool
+    ) -> None:
+        self.by_branch, self.use_shape = by_branch, (2, len(weight) if by_branch else 1)
+        self.users, self.ptdf, self.flow, self.weight = users, ptdf, flow, weight
+        self.is_reactive = flow.dtype.kind == "c"
+        self.pool_count = np.count_nonzero(users.contract == POOL)
+        size = np.abs(flow)
+        # An idle branch has no direction, so nothing on it is a counter-flow.
+        size[size <= NEGLIGIBLE_MW] = np.inf
+        self.direction: Flows = flow / size
+
+    def use(self, impact: Impact | None) -> Floats:
+        use, pool_flow = np.empty((len(self.users.bus), *self.use_shape)), self.flow
+        if self.pool_count < len(use):
+            use[self.pool_count :], contracts_flow = self._contracts_use(impact)
+            pool_flow = pool_flow - contracts_flow
+        use[: self.pool_count] = self._pool_use(pool_flow)
+        return use
+
+    def _summed(self, flows: Floats, weight: Floats) -> Floats:
+        return flows * weight if self.by_branch else (flows @ weight)[:, None]
+
+    def _weighed(self, flows: Flows, sign: Floats | float, use: Floats) -> None:
+        """Write the use of sign × flows. To save time, `flows` is overwritten."""
+        if self.is_reactive:
+            use[:, 0] = self._summed(np.abs(flows), self.weight)
+            along = (flows * self.direction.conj()).real * np.reshape(sign, (-1, 1))
+            use[:, 1] = -self._summed(np.minimum(along, 0.0, out=along), self.weight)
+        else:
+            directed = self.weight * self.direction
+            net = np.reshape(sign, (-1, 1)) * self._summed(flows, directed)
+            np.abs(flows, out=flows)
+            use[:, 0] = self._summed(flows, self.weight)
+            use[:, 1] = (self._summed(flows, np.abs(directed)) - net) / 2
+
+    def _pool_use(self, pool_flow: Flows) -> Floats:
+        users, ptdf, count = self.users, self.ptdf, self.pool_count
+        bus, side, mw = users.bus[:count], users.side[:count], users.mw[:count]
+        total_mw = np.bincount(side, mw, len(SIDES))
+        borne_by_mw = np.maximum(total_mw, SMALL_POOL * users.by_side(users.mw) + NEGLIGIBLE_MW)
+        own_flow = _SIGNS[:, None] * pool_flow
+        # A user's flow is sign × MW × (A + its side's offset): its GGDF or GLDF times its MW.
+        offset = (own_flow.real - ptdf.flows(bus, mw, side, len(SIDES))) / borne_by_mw[:, None]
+        for each in SIDES:
+            if unborne := 1 - total_mw[each] / borne_by_mw[each]:
+                offset[each] -= unborne * self._counterpart(each, total_mw[each])
+        if self.is_reactive:
+            mvar = users.mvar[:count]
+            centre = np.array([ptdf.flows(users.bus, self._spread(1 - each))[0] for each in SIDES])
+            explained = ptdf.flows(bus, mvar, side, len(SIDES))
+            explained -= centre * np.bincount(side, mvar, len(SIDES))[:, None]
+            offset = offset + 1j * (own_flow.imag - explained) / borne_by_mw[:, None]
+
+        use, sign = np.empty((count, *self.use_shape)), _SIGNS[side]
+        for start in range(0, count, ptdf.block_rows):
+            rows = slice(start, start + ptdf.block_rows)
+            factors, flows = ptdf.of_buses(bus[rows]), offset.take(side[rows], axis=0)
+            flows += factors
+            if self.is_reactive:
+                flows *= mw[rows, None]
+                flows.imag += (factors - centre[side[rows]]) * mvar[rows, None]
+            self._weighed(flows, sign[rows], use[rows])
+        return use if self.is_reactive else use * mw[:, None, None]
+
+    def _contracts_use(self, impact: Impact | None) -> tuple[Floats, Flows]:
+        """A contract's use counts on both sides, split by MW. Also gives the contracts' flow."""
+        users, ptdf, legs = self.users, self.ptdf, slice(self.pool_count, None)
+        bus, side, mw = users.bus[legs], users.side[legs], users.mw[legs]
+        contract = users.contract[legs]
+        is_first = np.ones(len(mw) + 1, bool)
+        is_first[1:-1] = contract[1:] != contract[:-1]
+        edges = is_first.nonzero()[0]
+        count = len(edges) - 1
+        injection: Flows = mw + 1j * users.mvar[legs] if self.is_reactive else mw
+        injection = injection * _SIGNS[side]
+        centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
+
+        use, total = np.empty((count, *self.use_shape)), np.zeros(len(self.flow), self.flow.dtype)
+        for first in range(0, count, ptdf.block_rows):
+            last = min(first + ptdf.block_rows, count)
+            rows = slice(edges[first], edges[last])
+            by_leg = (ptdf.of_buses(bus[rows]) - centre) * injection[rows, None]
+            flows = np.add.reduceat(by_leg, edges[first:last] - edges[first])
+            total += flows.sum(axis=0)
+            if impact is None:
+                self._weighed(flows, 1.0, use[first:last])
+            else:
+                added = impact(users, contract[edges[first:last]], flows, self.flow)
+                use[first:last, 0] = self._summed(np.abs(added), self.weight)
+                use[first:last, 1] = self._summed(np.maximum(-added, 0.0), self.weight)
+        member = is_first[:-1].cumsum() - 1
+        group = len(SIDES) * member + side
+        share = mw / np.maximum(np.bincount(group, mw)[group], 1e-300)
+        return use[member] * share[:, None, None], total
+
+    def _spread(self, side: int) -> Floats:
+        """By row: 1 MW spread over a side's users in proportion to their MW."""
+        mw = self.users.mw * (self.users.side == side)
+        if not mw.any():
+            mw = self.users.mw
+        shares: Floats = mw / (mw.sum() or 1.0)
+        return shares
+
+    def _counterpart(self, side: int, total_mw: float) -> Floats:
+        """The factors of the pool's other side. Losses count as spread over all that side."""
+        users = self.users
+        mw = users.mw * ((users.side != side) & (users.contract == POOL))
+        mw += max(total_mw - mw.sum(), NEGLIGIBLE_MW**2) * self._spread(1 - side)
+        return np.asarray(self.ptdf.flows(users.bus, mw / (mw.sum() or 1.0))[0])

@@ -1,0 +1,78 @@
+"""The linear program behind Aumann-Shapley rates: the least use that can carry one side's MW.
+
+    minimise Σk c[k] (forward[k] + backward[k])
+    at each bus:     flows out + served = λ × own MW,   0 ≤ served ≤ partners' MW
+    on each branch:  reactance × (forward − backward) = angle difference
+
+It is solved divided by λ. Then only the bounds move, and the numbers keep their size.
+"""
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Users
+from market_sim.errors import NoSolutionError
+from market_sim.network.dc_power_flow import dc_reactances_pu
+
+
+class LeastUse:
+    def __init__(
+        self, users: Users, cost_per_mw: Floats, own_mw: Floats, partner_mw: Floats
+    ) -> None:
+        """The MW are by bus. The partners' are scaled to match, which leaves out the losses."""
+        import highspy
+        from scipy.sparse import block_array, csr_array, diags_array, eye_array
+
+        network, area = users.network, users.ptdf.area
+        branches, lines, count = network.branches, network.dc_lines, len(own_mw)
+        own_total, partner_total = (np.bincount(area, mw)[area] for mw in (own_mw, partner_mw))
+        trades = np.minimum(own_total, partner_total) > NEGLIGIBLE_MW
+        self.own_mw: Floats = own_mw * trades
+        self._trades = trades
+        self._partner_mw = partner_mw * own_total / np.where(trades, partner_total, np.inf)
+        self._cost_unit = float(cost_per_mw.max())
+
+        live = np.flatnonzero(network.branch_is_live)
+        ends = lines.from_bus, lines.to_bus
+        is_link = (network.island[ends[0]] != network.island[ends[1]]) & lines.in_service
+        is_link &= area[ends[0]] == area[ends[1]]
+        buses = eye_array(count, format="csr")
+        incidence = csr_array(buses[branches.from_bus[live]] - buses[branches.to_bus[live]])
+        links = csr_array(buses[ends[0][is_link]] - buses[ends[1][is_link]])
+        drop = diags_array(dc_reactances_pu(branches, ignore_taps=users.ignore_taps)[live])
+        matrix = block_array(
+            [
+                [buses, incidence.T, -incidence.T, None, links.T],
+                [None, drop, -drop, -incidence, None],
+            ],
+            format="csc",
+        )
+        reach = np.full(count + links.shape[0], np.inf)
+        reach[network.reference_buses] = 0.0
+        signed = count + 2 * len(live)
+
+        program = highspy.HighsLp()
+        program.num_row_, program.num_col_ = matrix.shape
+        flow_costs = np.tile(cost_per_mw[live] / self._cost_unit, 2)
+        program.col_cost_ = np.concatenate([np.zeros(count), flow_costs, np.zeros(len(reach))])
+        program.col_lower_ = np.concatenate([np.zeros(signed), -reach])
+        program.col_upper_ = np.concatenate([np.full(signed, np.inf), reach])
+        program.row_lower_ = program.row_upper_ = np.append(self.own_mw, np.zeros(len(live)))
+        program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+        program.a_matrix_.value_ = matrix.data
+        self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.passModel(program)
+
+    def solve(self, share: float) -> tuple[float, Floats]:
+        """The least use at this λ, and what one more MW at each bus adds to it."""
+        highs, count = self._highs, len(self.own_mw)
+        served = np.arange(count, dtype=np.int32)
+        highs.changeColsBounds(count, served, np.zeros(count), self._partner_mw / share)
+        highs.run()
+        if highs.getModelStatus() != self._optimal:
+            status = highs.modelStatusToString(highs.getModelStatus())
+            raise NoSolutionError(f"aumann-shapley found no least use of the network: {status}")
+        marginal_costs = np.array(highs.getSolution().row_dual[:count]) * self._trades
+        cost = share * highs.getObjectiveValue()
+        return cost * self._cost_unit, marginal_costs * self._cost_unit

@@ -1,0 +1,54 @@
+"""MW-mile and MVA-mile: charges by each user's flow on each branch.
+
+With F⁺ and F⁻ a user's flow with and against a branch's own, and w the counter-flow weight:
+
+    full recovery:  side's requirement × Σk cost[k] (F⁺ + w F⁻) / the same over the side's users
+    used capacity:  side's share × Σk cost[k] (F⁺ + w F⁻) / capacity[k]
+"""
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.designs.tariffs.factors import use_by_factors
+from market_sim.designs.tariffs.impact import flow_impact
+from market_sim.designs.tariffs.methods.base import TariffMethod
+from market_sim.designs.tariffs.tracing import use_by_tracing
+from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Use, Users
+from market_sim.errors import InputError, Problem
+
+
+class MwMile(TariffMethod):
+    def start(self) -> None:
+        self._weight = self.assets.cost_per_mw if self.charges_for_capacity else self.assets.cost
+        self._negligible_use = NEGLIGIBLE_MW * float(self._weight.sum())
+
+    @property
+    def charges_for_capacity(self) -> bool:
+        return self.rule.recovery != "full"
+
+    @property
+    def unscaled_factor(self) -> Floats:
+        return self.rule.side_shares
+
+    def negligible_use(self, users: Users, use: Use) -> float:
+        return self._negligible_use
+
+    def use(self, users: Users) -> Use:
+        return self._use(users, by_branch=False)
+
+    def use_by_branch(self, users: Users) -> Use:
+        return self._use(users, by_branch=True)
+
+    def _use(self, users: Users, by_branch: bool) -> Use:
+        weight, reactive = self._weight, self.needs_ac
+        if reactive and np.isnan(users.outcome.q_from_mvar).any():
+            cause = "mva-mile charges for reactive flows, so it needs market.model: ac"
+            raise InputError(Problem(cause, key="transco"))
+        if self.rule.usage == "tracing":
+            return use_by_tracing(users, weight, reactive=reactive, by_branch=by_branch)
+        impact = flow_impact if self.rule.usage == "with-and-without" else None
+        return use_by_factors(users, weight, reactive=reactive, impact=impact, by_branch=by_branch)
+
+
+class MvaMile(MwMile):
+    needs_ac = True

@@ -46,6 +46,9 @@ class Component(WithParameters, Output, Stateful):
         ...         self.measure("largest_mw", view.units.p_mw.max())
     """
 
+    reshapes_offers = False
+    """Whether its `conditions` must come last, when true offers hold every cost and charge."""
+
     def assets(self) -> Iterable[Asset]:
         """What it adds to the network's generators. Called before `start`."""
         return ()

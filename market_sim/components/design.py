@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,16 @@ class RiskAttitude(NamedTuple):
 
     risk_aversion: float
     hedge_limit: float
+
+
+class Expectations(Protocol):
+    """What a planner can know of a round before the run."""
+
+    def load_mw(self, round: int) -> Floats:
+        """By bus."""
+
+    def available_share(self, round: int) -> Floats:
+        """Of each generator's capacity."""
 
 
 class TradingNetwork:
@@ -60,6 +70,7 @@ class MarketDesign:
     assets: Mapping[int, Asset] = field(default_factory=dict)
     """What designs and participants added to the network, by generator."""
     trading_network: TradingNetwork = field(default_factory=TradingNetwork)
+    expectations: Expectations | None = None
 
     @property
     def rules_ahead(self) -> MarketRules:

@@ -63,6 +63,7 @@ class Market(Stateful):
             [own for own in components if own.defines(method)]
             for method in ("conditions", "payments", "close", "costs")
         )
+        self._showing.sort(key=lambda own: own.reshapes_offers)
         # A stage's uplift counts what the rules have paid.
         self._paying.sort(key=lambda own: isinstance(own, Stage))
 

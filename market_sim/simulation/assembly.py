@@ -19,6 +19,7 @@ from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.trades import SettlementTerms
 from market_sim.simulation.declarations import Declarations
+from market_sim.simulation.expectations import ScenarioExpectations
 
 COLLECTING_ACCOUNTS = ("capacitors", "devices", "government")
 
@@ -88,6 +89,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         setup.fuel_factors,
         setup.cast.assets,
         next(filter(None, networks), TradingNetwork()),
+        expectations=ScenarioExpectations(setup),
     )
 
 

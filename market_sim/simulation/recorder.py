@@ -72,6 +72,12 @@ class Recorder:
                 "rating_mva": np.where(branches.rating_mva < np.inf, branches.rating_mva, np.nan),
                 "in_service": network.branch_is_live,
             },
+            "dc_lines": {
+                "dc_line": np.arange(1, len(network.dc_lines) + 1),
+                "from_bus": buses.id[network.dc_lines.from_bus],
+                "to_bus": buses.id[network.dc_lines.to_bus],
+                "in_service": network.dc_lines.in_service,
+            },
             "generators": {
                 "generator": np.arange(1, len(generators) + 1),
                 "name": generators.name,

@@ -217,6 +217,16 @@ BRANCHES = TableSpec(
         Column("in_service", "bool", "", "Before any event."),
     ),
 )
+DC_LINES = TableSpec(
+    "dc_lines",
+    "The network's DC lines. Their flows are in `devices`.",
+    (
+        Column("dc_line", "int", "", "Its row in the network, from 1."),
+        Column("from_bus", "bus", "", "The bus that sends a positive flow."),
+        Column("to_bus", "bus", "", "The bus that receives it."),
+        Column("in_service", "bool", "", "Before any event."),
+    ),
+)
 GENERATORS = TableSpec(
     "generators",
     "The network's generators, then participants' assets and stores.",
@@ -233,4 +243,4 @@ GENERATORS = TableSpec(
 
 BY_ROUND = (PRICES, DISPATCH, DEMAND, FLOWS, LIMITS, DEVICES, AGENTS, EVENTS)
 """Besides `rounds`, to which designs and plug-ins add columns."""
-STATIC = (BUSES, BRANCHES, GENERATORS)
+STATIC = (BUSES, BRANCHES, DC_LINES, GENERATORS)

@@ -277,7 +277,9 @@ class DayAheadStage(Stage):
         self._plan = self.plan.after(final, self._settings, terms)
         stored_mwh = np.full(len(terms.is_store), np.nan)
         stored_mwh[terms.is_store] = self.plan.status.stored_mwh
+        offers = next(own for own in view.results if own.stage == self.name).outcome.offers
         by_generator: dict[str, Any] = {
+            "offer_price": np.where(plan.is_on[t], offers.real.marginal(plan.p_mw[t]), np.nan),
             "committed": plan.is_on[t],
             "p_mw": plan.p_mw[t],
             "deviation_mw": final.p_mw - plan.p_mw[t],

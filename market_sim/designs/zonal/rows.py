@@ -5,6 +5,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.clearing.solvers.highs import solve_linear
 from market_sim.designs.zonal.zones import Zones
+from market_sim.market.curve_table import CurveTable
 from market_sim.market.records import RoundRecord, Rows
 from market_sim.settlement.losses import net_withdrawal_mw
 from market_sim.settlement.prices import load_weighted
@@ -21,8 +22,11 @@ def zonal_rows(zones: Zones, settlement: RoundSettlement, terms: SettlementTerms
     moved_mw = final.result.outcome.p_mw - outcome.p_mw
     price = np.full(count, np.nan)
     np.fmax.at(price, zones.of_bus, load_weighted(outcome.price_p, outcome.load_mw, zones.of_bus))
-    offer_price = np.where(
-        outcome.offers.online, outcome.offers.real.marginal(outcome.p_mw), np.nan
+    audit = final.result.auction.audit
+    assert audit is not None
+    offer_price, marginal_cost = (
+        np.where(outcome.offers.online, curves.marginal(outcome.p_mw), np.nan)
+        for curves in (outcome.offers.real, CurveTable([offer.cost for offer in audit.truthful]))
     )
     record: RoundRecord = {
         "zones": {
@@ -39,6 +43,7 @@ def zonal_rows(zones: Zones, settlement: RoundSettlement, terms: SettlementTerms
             "zone": zones.names[unit_zones[units]],
             "market_mw": outcome.p_mw[units],
             "market_offer_price": offer_price[units],
+            "market_marginal_cost": marginal_cost[units],
             "moved_mw": moved_mw[units],
             "payment": terms.round_hours * settlement.redispatch.payments[units],
         },

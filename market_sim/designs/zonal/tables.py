@@ -41,6 +41,7 @@ TABLES = (
             Column("zone", "text", "", "Its bus's zone."),
             Column("market_mw", "float", "MW", "Its output as the zonal market has it."),
             Column("market_offer_price", "float", "$/MWh", "Its offer there, at that output."),
+            Column("market_marginal_cost", "float", "$/MWh", "Its true cost there, with carbon."),
             Column("moved_mw", "float", "MW", "Real output less that."),
             Column("payment", "float", "$", "For that change; negative where it pays back."),
         ),

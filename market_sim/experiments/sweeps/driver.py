@@ -13,6 +13,8 @@ from os.path import relpath
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from market_sim.arrays import State
 from market_sim.errors import InputError, InputWarning, MarketSimError, Problem
 from market_sim.experiments.sweeps.design import Design, Run
@@ -22,6 +24,7 @@ from market_sim.experiments.sweeps.twin import truthful_twin
 from market_sim.experiments.sweeps.worker import Job, Played, lost_run
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Results
+from market_sim.report.names import agent_names
 from market_sim.results.batch import concatenated, with_time
 from market_sim.results.folder import open_folder
 from market_sim.results.manifest import new_manifest
@@ -122,6 +125,8 @@ class Sweep:
         self._keeps_tables = design.settings.keep == "tables"
         self._facts = provenance(scenario, self._model.assumptions, tuple(self._files))
         self._facts |= self._declared.as_data()
+        generators = pd.DataFrame(self._model.static_tables["generators"])
+        self._facts["agent_names"] = agent_names(generators)
         self._facts["varied"] = {
             "grid": [key for key in design.grid if key != "seed"],
             "random": design.random_keys,

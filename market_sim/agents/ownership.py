@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.agents.specs import DiscoSpec, GencoSpec
+from market_sim.arrays import Bools
 from market_sim.errors import Problem, nearest_hint
 from market_sim.market.auction import Party
 from market_sim.network.lookup import find_generator
@@ -23,6 +24,27 @@ class Ownership(NamedTuple):
         """The agents that a contract can name."""
         sellers = {name: Party(generators=owned) for name, owned in self.gencos.items()}
         return sellers | {name: Party(buses=owned) for name, owned in self.discos.items()}
+
+
+def _matching_plants(
+    network: Network, genco: GencoSpec, key: str, problems: list[Problem]
+) -> Bools:
+    """By generator: whether it is a plant in service with one of the GENCO's fuels and zones."""
+    generators = network.generators
+    is_match = network.generator_is_live & ~generators.is_load
+    for noun, wanted, own in (
+        ("fuel", genco.fuels, generators.fuel),
+        ("zone", genco.zones, network.buses.zone[generators.bus]),
+    ):
+        folded = np.array([str(label).casefold() for label in own])
+        for number, label in enumerate(map(str, wanted)):
+            if label.casefold() not in folded:
+                hint = nearest_hint(label, sorted(set(own) - {""}))
+                cause = f"no generator has the {noun} '{label}'.{hint}"
+                problems.append(Problem(cause, key=f"{key}.{noun}s.{number}"))
+        if wanted:
+            is_match &= np.isin(folded, [str(label).casefold() for label in wanted])
+    return is_match
 
 
 def assign_owners(
@@ -62,6 +84,15 @@ def assign_owners(
             if generators.is_load[position]:
                 problems.append(Problem(f"generator {label} is a dispatchable load", key=key))
             claim(generator_owner, position, name, f"generator {label}", key)
+    is_unnamed = ~np.isin(np.arange(len(generators)), list(generator_owner))
+    for name, genco in gencos.items():
+        key = f"gencos.{name}"
+        if genco.fuels or genco.zones:
+            matches = np.flatnonzero(_matching_plants(network, genco, key, problems) & is_unnamed)
+            if not len(matches):
+                problems.append(Problem("no plant is left with these fuels and zones", key=key))
+            for position in matches.tolist():
+                claim(generator_owner, position, name, f"generator {position + 1}", key)
         ownership.gencos[name] = owned_by(generator_owner, name)
     is_load = generators.is_load
     for position in np.flatnonzero(network.generator_is_live).tolist():

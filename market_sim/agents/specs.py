@@ -45,8 +45,18 @@ class GencoDefaults(TraderDefaults):
 class GencoSpec(GencoDefaults):
     """A generating company. Keys left out come from `defaults.genco`."""
 
-    generators: tuple[int | str, ...] = Field(min_length=1)
+    generators: tuple[int | str, ...] = ()
     """The generators it owns, by number from 1 or by name."""
+    fuels: tuple[str, ...] = ()
+    """It also owns the plants with these fuels that no GENCO has in its `generators`."""
+    zones: tuple[str | int, ...] = ()
+    """Likewise those in these zones. With `fuels` too, a plant must match both."""
+
+    @model_validator(mode="after")
+    def _check_assets(self) -> Self:
+        if not (self.generators or self.fuels or self.zones):
+            raise ValueError("a GENCO needs `generators`, `fuels` or `zones`")
+        return self
 
 
 class Responsive(Settings):

@@ -71,6 +71,8 @@ class MarketDesign:
     """What designs and participants added to the network, by generator."""
     trading_network: TradingNetwork = field(default_factory=TradingNetwork)
     expectations: Expectations | None = None
+    is_counterfactual: bool = False
+    """Its tables are never kept, so a component may skip work that only they need."""
 
     @property
     def rules_ahead(self) -> MarketRules:

@@ -14,13 +14,15 @@ _ROUNDING = 1e-9
 
 
 def under_markup_cap(offer: Offer, truthful: Offer, cap: float) -> Offer:
-    """No MW, and not the cost of running at the minimum, above (1 + cap) × true cost.
+    """No MW, and not the cost of a start or of the minimum output, above (1 + cap) × true cost.
 
     A unit whose marginal cost is negative gets no markup. A dispatchable load's curve is a bid,
     which the cap does not touch.
     """
     if isinstance(offer, StoreOffer) and offer.cost != truthful.cost:
         return offer.asking(under_markup_cap(Offer(*offer), truthful, cap))
+    if offer.startup_factor > 1 + cap:
+        offer = offer.with_startup_factor(1 + cap)
     asked, true = offer.cost, truthful.cost
     if asked == true or offer.p_max_mw <= 0:
         return offer

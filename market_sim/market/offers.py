@@ -64,13 +64,60 @@ class Offer(NamedTuple):
         """The same quantities on another cost curve."""
         return self._replace(cost=cost)
 
+    def with_no_load_cost(self, cost: float) -> "Offer":
+        """The same prices for each MW, and this cost per hour for being on."""
+        constant = self.cost.constant + (cost - self.cost.cost(0.0))
+        return self.priced(self.cost._replace(constant=constant))
+
+    def with_startup_factor(self, factor: float) -> "Offer":
+        """It asks this multiple of its true cost for a start in a day-ahead market."""
+        return _extended(self, startup_factor=factor)
+
+    def with_reserve_price(self, price: float) -> "Offer":
+        """It asks this for each MW of reserve that it holds for an hour, in $/MWh."""
+        return _extended(self, reserve_price=price)
+
     def with_redispatch_cost(self, cost: Curve) -> "Offer":
         """The same offer to a zonal market, with another cost curve for its redispatch."""
-        return Offer(*self) if cost == self.cost else TwoStageOffer(*self, redispatch_cost=cost)
+        return _extended(self, redispatch_cost=None if cost == self.cost else cost)
 
     def in_redispatch(self) -> "Offer":
         """As it stands where a zonal market is redispatched on offers."""
-        return self
+        if self.redispatch_cost is None:
+            return self
+        return _extended(self.priced(self.redispatch_cost), redispatch_cost=None)
+
+    def for_share(self, share: float) -> "Offer":
+        """The offer of a share of the unit: the same prices, for that share of each quantity."""
+        if share == 1:
+            return self
+        if not (share and self.online):
+            return OFFLINE
+        part = self._replace(
+            cost=self.cost.stretched(share),
+            p_min_mw=share * self.p_min_mw,
+            p_max_mw=share * self.p_max_mw,
+            q_min_mvar=share * self.q_min_mvar,
+            q_max_mvar=share * self.q_max_mvar,
+            reactive_cost=self.reactive_cost.stretched(share),
+        )
+        second = self.redispatch_cost
+        return part if second is None else part.with_redispatch_cost(second.stretched(share))
+
+    @property
+    def startup_factor(self) -> float:
+        """Multiplies the true cost of a start."""
+        return 1.0
+
+    @property
+    def reserve_price(self) -> float:
+        """What it asks for reserve, $/MWh."""
+        return 0.0
+
+    @property
+    def redispatch_cost(self) -> Curve | None:
+        """None if `cost` also holds in a zonal market's redispatch."""
+        return None
 
 
 def check_withheld_shares(share: float, reactive_share: float) -> None:
@@ -79,46 +126,56 @@ def check_withheld_shares(share: float, reactive_share: float) -> None:
         raise ValueError("the share to be withheld is not a number (NaN)")
 
 
-class TwoStageOffer(Offer):
-    """Its second curve is no field, because strategies unpack an offer's eight."""
+_PLAIN_TERMS = {"startup_factor": 1.0, "reserve_price": 0.0, "redispatch_cost": None}
 
-    redispatch_cost: Curve
 
-    def __new__(cls, *fields: Any, redispatch_cost: Curve, **named: Any) -> Self:
+class ExtendedOffer(Offer):
+    """An offer with further terms. They are no fields, because strategies unpack the eight."""
+
+    startup_factor: float = 1.0
+    reserve_price: float = 0.0
+    redispatch_cost: Curve | None = None
+
+    def __new__(cls, *fields: Any, **named: Any) -> Self:
+        terms = {name: named.pop(name, plain) for name, plain in _PLAIN_TERMS.items()}
         offer = super().__new__(cls, *fields, **named)
-        offer.redispatch_cost = redispatch_cost
+        vars(offer).update(terms)
         return offer
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), self._asdict()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, TwoStageOffer) and self._asdict() == other._asdict()
+        return isinstance(other, ExtendedOffer) and self._asdict() == other._asdict()
 
     def __ne__(self, other: object) -> bool:
         return not self == other
 
     def __hash__(self) -> int:
-        return hash((*self, self.redispatch_cost))
+        return hash(tuple(self._asdict().values()))
 
     def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | {"redispatch_cost": self.redispatch_cost}
+        return super()._asdict() | vars(self)
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | changes)
 
     def marked_up(self, markup: float, reactive_markup: float = 0.0) -> Offer:
-        marked_up = super().marked_up(markup, reactive_markup)
-        return marked_up.with_redispatch_cost(self.redispatch_cost.scaled(1 + markup))
+        offer = ExtendedOffer(*super().marked_up(markup, reactive_markup), **vars(self))
+        second = self.redispatch_cost
+        return offer if second is None else offer.with_redispatch_cost(second.scaled(1 + markup))
 
-    def in_redispatch(self) -> Offer:
-        return Offer(*self).priced(self.redispatch_cost)
+
+def _extended(offer: Offer, **changes: Any) -> Offer:
+    """With no further term left it is a plain offer again, and can equal the truthful one."""
+    terms = {name: getattr(offer, name) for name in _PLAIN_TERMS} | changes
+    return Offer(*offer) if terms == _PLAIN_TERMS else ExtendedOffer(*offer, **terms)
 
 
 def repriced(offer: Offer, rule: Callable[..., Offer], *arguments: object) -> Offer:
     """`rule(offer, *arguments)`, which holds for the offer's prices in redispatch too."""
     ruled = rule(offer, *arguments)
-    if not isinstance(offer, TwoStageOffer):
+    if offer.redispatch_cost is None:
         return ruled
     return ruled.with_redispatch_cost(rule(offer.in_redispatch(), *arguments).cost)
 
@@ -162,20 +219,11 @@ class Bid(NamedTuple):
         """The same prices for `ratio` times the quantities."""
         if ratio == 1:
             return self
-        constant, linear, quadratic, cubic, kinks, flat_above = self.value
-        value = Curve(
-            constant * ratio,
-            linear,
-            quadratic / ratio,
-            cubic / ratio**2,
-            tuple((at * ratio, rise) for at, rise in kinks),
-            flat_above * ratio,
-        )
         return self._replace(
             fixed_mw=ratio * self.fixed_mw,
             fixed_mvar=ratio * self.fixed_mvar,
             responsive_mw=ratio * self.responsive_mw,
-            value=value,
+            value=self.value.stretched(ratio),
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from market_sim.arrays import Floats, Ints, Objects
+from market_sim.market.curve_table import CurveTable
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.reserves import ReserveAwards
 
@@ -96,6 +97,8 @@ class Outcome:
     """Output that was spilled, since it found no taker."""
     spilled_mw: Floats | None = None
     """By generator: its part of that, which `p_mw` leaves out."""
+    share_on: Floats | None = None
+    """By generator, under a relaxed commitment. `offers` are those of that share of each unit."""
     reserve: ReserveAwards | None = None
     overload_mw: float = 0.0
     """By how much emergency ratings were relaxed, under N−1 security."""
@@ -118,6 +121,24 @@ class Outcome:
     def set_point_mw(self) -> Floats:
         """By generator: its output before any is spilled. Ramps count from this."""
         return self.p_mw if self.spilled_mw is None else self.p_mw + self.spilled_mw
+
+    @property
+    def on(self) -> Floats:
+        """By generator: 1 if it is online, 0 if not, and its share if it is partly on."""
+        return self.offers.online.astype(float) if self.share_on is None else self.share_on
+
+    def as_whole_units(self, output: Floats) -> Floats:
+        """By generator: the output of the whole unit, if it ran as its share does.
+
+        A share of a unit costs that share of what the whole unit costs at this output.
+        """
+        share = self.share_on
+        return output if share is None else output / np.where(share > 0, share, 1.0)
+
+    def variable_cost(self, curves: CurveTable) -> Floats:
+        """By generator and per hour, on whole units' curves, without the cost of no load."""
+        cost = curves.cost(self.as_whole_units(self.p_mw)) - curves.cost(0 * self.p_mw)
+        return cost if self.share_on is None else self.share_on * cost
 
     @property
     def cost(self) -> float:

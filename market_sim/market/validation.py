@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from market_sim.errors import nearest_hint
 from market_sim.market.auction import Party
 from market_sim.market.contracts import Contract, Leg
-from market_sim.market.offers import Bid, Offer, TwoStageOffer
+from market_sim.market.offers import Bid, Offer
 from market_sim.network.curves import FREE, Curve
 from market_sim.network.network import Network
 
@@ -41,8 +41,13 @@ def offer_fault(offer: object, truthful: Offer) -> str | None:
         return f"its reactive cost {fault}"
     if fault := _curve_fault(cost, p_min, p_max):
         return f"its cost {fault}"
-    if type(offer) is TwoStageOffer and (
-        fault := _curve_fault(offer.redispatch_cost, p_min, p_max)
+    if type(offer) is Offer:
+        return None
+    for name in ("startup_factor", "reserve_price"):
+        if not 0 <= (value := getattr(offer, name)) < math.inf:
+            return f"its {name} is {value}, but must be a finite number of 0 or more"
+    if (second := offer.redispatch_cost) is not None and (
+        fault := _curve_fault(second, p_min, p_max)
     ):
         return f"its redispatch cost {fault}"
     return None

@@ -93,6 +93,19 @@ class Curve(NamedTuple):
             self.flat_above,
         )
 
+    def stretched(self, ratio: float) -> "Curve":
+        """The same prices for `ratio` times the quantities."""
+        if self is FREE:
+            return self
+        return Curve(
+            self.constant * ratio,
+            self.linear,
+            self.quadratic / ratio,
+            self.cubic / ratio**2,
+            tuple((at * ratio, rise) for at, rise in self.kinks),
+            self.flat_above * ratio,
+        )
+
     def shifted(self, price: float) -> "Curve":
         """The same curve with `price` added to every unit."""
         return self._replace(linear=self.linear + price)

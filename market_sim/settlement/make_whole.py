@@ -80,7 +80,7 @@ def generator_claims(trades: Sequence[Trade], terms: SettlementTerms) -> Claims:
     offered = _variable_cost(final.outcome.offers.real, p_mw)
     due = np.minimum(offered, nodal_receipts)
     if terms.policy.offer_cap is not None and audit is not None:
-        asked, true = (_variable_cost(_curves(offers), p_mw) for offers in audit)
+        asked, true = (final.outcome.variable_cost(_curves(offers)) for offers in audit)
         cost = _under_price_cap(np.minimum(asked, true), p_mw, terms)
         uncapped = np.maximum(due, np.minimum(cost, nodal_receipts + asked - offered))
         # What a store expects of later prices is no cost that it incurred.
@@ -109,17 +109,27 @@ def bid_claims(trades: Sequence[Trade]) -> Claims:
 
 
 def running_shortfall(
-    final: StageResult, trades: Sequence[Trade], terms: SettlementTerms, owed: Floats
+    final: StageResult,
+    trades: Sequence[Trade],
+    terms: SettlementTerms,
+    owed: Floats,
+    is_on_offers: bool = False,
 ) -> Floats:
     """By generator: the cost that running incurred, less these trades' receipts and `owed`.
 
     The cost is the lower of the offer and the true cost, no-load cost included: a markup was
-    not incurred.
+    not incurred. With `is_on_offers` it is a plant's offer, as the market admitted it.
     """
-    p_mw, audit = final.outcome.p_mw, final.auction.audit
+    outcome, audit = final.outcome, final.auction.audit
     assert audit is not None
-    asked, true = map(_curves, audit)
-    no_load = np.minimum(asked.cost(0 * p_mw), true.cost(0 * p_mw))
-    variable = np.minimum(asked.cost(p_mw), true.cost(p_mw)) - no_load
-    cost = no_load + _under_price_cap(variable, p_mw, terms)
-    return cost * final.outcome.offers.online - _generator_receipts(trades, terms)[0] - owed
+    asked, true = audit
+    if is_on_offers:
+        both = zip(terms.is_plant, final.auction.offers, asked, true, strict=True)
+        pairs = [(offer, offer) if is_plant else others for is_plant, offer, *others in both]
+        asked, true = zip(*pairs, strict=True)
+    curves = _curves(asked), _curves(true)
+    no_load = [outcome.on * own.cost(0 * outcome.p_mw) for own in curves]
+    whole = [outcome.variable_cost(own) + fixed for own, fixed in zip(curves, no_load, strict=True)]
+    variable = np.minimum(*whole) - np.minimum(*no_load)
+    cost: Floats = np.minimum(*no_load) + _under_price_cap(variable, outcome.p_mw, terms)
+    return cost * outcome.offers.online - _generator_receipts(trades, terms)[0] - owed

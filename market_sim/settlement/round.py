@@ -75,7 +75,7 @@ class RoundSettlement:
         made = pool_share(final.outcome.p_mw, self._market_trades[-1].result.outcome.p_mw)
         return claims._replace(owed=made * claims.owed)
 
-    def shortfall(self, other_costs: Floats) -> Shortfall:
+    def shortfall(self, other_costs: Floats, is_on_offers: bool = False) -> Shortfall:
         """`other_costs` are by generator: its starts and stops, less what it earns besides energy.
 
         A unit that runs at any price does so at its own risk, and has none.
@@ -84,7 +84,9 @@ class RoundSettlement:
         owed = self._generator_claims.owed
         if self.redispatch:
             owed = owed + self.redispatch.payments
-        running = running_shortfall(final.result, self._market_trades, self._terms, owed)
+        running = running_shortfall(
+            final.result, self._market_trades, self._terms, owed, is_on_offers
+        )
         amount = hours * running + other_costs - self.other_income
         amount[list(final.result.auction.self_scheduled)] = 0.0
         amount[self._terms.is_virtual] = 0.0

@@ -116,8 +116,8 @@ class Books:
             played.view.results[-1].switching_cost,
         )
         assert played.view.settled is not None
-        real, reactive = costs.costs(outcome.p_mw, outcome.q_mvar)
-        running_cost = (real + reactive) * outcome.offers.online
+        real, reactive = costs.costs(*map(outcome.as_whole_units, (outcome.p_mw, outcome.q_mvar)))
+        running_cost = (real + reactive) * outcome.on
         spent = hours * running_cost if switching is None else hours * running_cost + switching
         net_worth = -np.bincount(self._owner, spent, self._count).astype(float, copy=False)
         fixed_mw = np.maximum(outcome.load_mw, 0.0)

@@ -126,9 +126,10 @@ class RoundRows:
         offers, p_mw = view.outcome.offers, view.outcome.p_mw
         if_online = np.where(offers.online & (p_mw == p_mw), 0.0, np.nan)
         charges = self._carbon + conditions.output_charge
+        whole_mw = view.outcome.as_whole_units(p_mw)
         return {
             "offered_mw": offers.p_max_mw,
             "available_mw": np.array([offer.p_max_mw for offer in conditions.truthful]),
             "offer_price": offers.real.marginal(p_mw) + if_online,
-            "marginal_cost": costs.real.marginal(p_mw) + charges + if_online,
+            "marginal_cost": costs.real.marginal(whole_mw) + charges + if_online,
         }

@@ -102,8 +102,9 @@ class MarketModel(MesaModel, Stateful):
         self.accounts = accounts = Accounts(assembly.COLLECTING_ACCOUNTS)
         self.floor = floor = assembly.trading_floor(self, setup, accounts, self._stand_ins)
         design = assembly.market_design(setup, floor, accounts)
-        new_market = partial(assembly.new_market, setup, design)
-        self.iso, self.transco = Iso(self, design, new_market()), Transco(self)
+        self.iso = Iso(self, design, assembly.new_market(setup, design))
+        self.transco = Transco(self)
+        new_market = partial(assembly.new_market, setup, replace(design, is_counterfactual=True))
         self.assumptions = list(setup.notes)
 
         roles = assembly.roles_of_accounts(setup, [*floor.agents, self.transco, self.iso])

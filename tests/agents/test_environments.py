@@ -158,7 +158,7 @@ def test_a_parallel_environment_can_be_pickled():
     [
         ("genco3", None, "genco-3"),
         ("genco-3", {"markups": 1}, "not one of markup"),
-        ("genco-3", {"withhold": 2}, "only a markup can go above 1"),
+        ("genco-3", {"withhold": 2}, "only a markup or a price can go above 1"),
         ("disco-2", {"shading": 1}, "no responsive demand"),
     ],
 )

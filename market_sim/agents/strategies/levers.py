@@ -19,6 +19,9 @@ Lever: TypeAlias = Literal[
     "zonal-markup",
     "zonal-discount",
     "redispatch-markup",
+    "start-markup",
+    "no-load-markup",
+    "reserve-price",
 ]
 
 
@@ -29,8 +32,19 @@ def at_level(offer: Offer, lever: Lever, level: float) -> Offer:
         return offer if isinstance(offer, StoreOffer) else offer._replace(p_min_mw=offer.p_max_mw)
     if lever.startswith(("zonal", "redispatch")):
         return offer if isinstance(offer, StoreOffer) else _in_one_stage(offer, lever, level)
+    if lever in ("start-markup", "no-load-markup", "reserve-price"):
+        return offer if isinstance(offer, StoreOffer) else _for_commitment(offer, lever, level)
     shares = (0.0, level) if lever.startswith("reactive") else (level, 0.0)
     return offer.withheld(*shares) if lever.endswith("withhold") else offer.marked_up(*shares)
+
+
+def _for_commitment(offer: Offer, lever: Lever, level: float) -> Offer:
+    if lever == "start-markup":
+        return offer.with_startup_factor(offer.startup_factor * (1 + level))
+    if lever == "reserve-price":
+        return offer.with_reserve_price(level)
+    no_load = offer.cost.cost(0.0)
+    return offer.with_no_load_cost(no_load + level * abs(no_load))
 
 
 def _in_one_stage(offer: Offer, lever: Lever, level: float) -> Offer:
@@ -48,7 +62,9 @@ class LeverStrategy(GencoStrategy):
     """A share on top of its real or reactive cost, or a share of that capacity held back.
     `quantity` is the share of its capacity that it produces at any price, as in Cournot's model.
     The `zonal` levers change only its offer to a zonal market, and `redispatch-markup` only its
-    offer for that market's redispatch."""
+    offer for that market's redispatch. With a day-ahead market, `start-markup` and
+    `no-load-markup` raise only those costs, and `reserve-price` is what it asks for reserve, in
+    $/MWh."""
     actions: int = Field(default=11, ge=2, le=1000)
     """Evenly spaced levels to choose from."""
     lowest: float = Field(default=0.0, ge=-1)
@@ -57,7 +73,7 @@ class LeverStrategy(GencoStrategy):
     """The last level. A share of capacity goes up to 1."""
 
     def __post_init__(self) -> None:
-        if not self.lever.endswith("markup") and self.highest > 1:
+        if not self.lever.endswith(("markup", "price")) and self.highest > 1:
             raise ValueError(f"highest is {self.highest:g}, but a share of capacity goes up to 1")
         if self.lowest < 0 and not self.lever.endswith("markup"):
             raise ValueError(f"lowest is {self.lowest:g}, but only a markup can be below 0")

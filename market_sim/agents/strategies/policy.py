@@ -48,10 +48,10 @@ class Policy(Strategy):
         if not self.levers:
             raise ValueError("levers must name at least one lever")
         for lever, highest in self.levers.items():
-            if highest <= 0 or (highest > 1 and not lever.endswith("markup")):
+            if highest <= 0 or (highest > 1 and not lever.endswith(("markup", "price"))):
                 raise ValueError(
                     f"the highest level of {lever} is {highest:g}. It must be above 0, and only a"
-                    " markup can go above 1"
+                    " markup or a price can go above 1"
                 )
 
     def measure_in(self, scale: Scale) -> None:

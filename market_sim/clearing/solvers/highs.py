@@ -92,6 +92,25 @@ class Highs:
         _check_bounds(box)
         self._check(self._highs.changeColsBounds(len(columns), columns, *box), "new bounds")
 
+    def set_row_bounds(self, numbers: Ints, rows: Interval) -> None:
+        _check_bounds(rows)
+        for row in zip(numbers.tolist(), rows[0].tolist(), rows[1].tolist(), strict=True):
+            self._check(self._highs.changeRowBounds(*row), "new limits")
+
+    def basic(self) -> Ints:
+        """The last run's basis: a column by its number, and row r as −1 − r."""
+        status, basic = self._highs.getBasicVariables()
+        self._check(status, "to give its basis")
+        return np.asarray(basic, int)
+
+    def set_basis(self, of_columns: Ints, of_rows: Ints) -> None:
+        """Each is 0 at its lower bound, 1 if basic and 2 at its upper. HiGHS mends a misfit."""
+        kind, basis = self._api.HighsBasisStatus, self._api.HighsBasis()
+        kinds = np.array([kind.kLower, kind.kBasic, kind.kUpper], object)
+        basis.col_status, basis.row_status = kinds[of_columns].tolist(), kinds[of_rows].tolist()
+        basis.alien = True
+        self._check(self._highs.setBasis(basis), "a first basis")
+
     def set_cost(self, cost: Floats) -> None:
         _check_size(cost, "cost", _LARGEST_COST)
         self._check(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost), "new costs")

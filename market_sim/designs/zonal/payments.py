@@ -41,7 +41,7 @@ def _unit_payments(market: Trade, final: Trade, terms: SettlementTerms) -> Float
 
     def added_cost(offers: Sequence[Offer]) -> Floats:
         curves = CurveTable([offer.cost for offer in offers])
-        return curves.cost(after.p_mw) - curves.cost(before.p_mw)
+        return after.variable_cost(curves) - before.variable_cost(curves)
 
     true_cost = added_cost(audit.truthful)
     if generators.has_valve_points:
@@ -59,7 +59,7 @@ def _unit_payments(market: Trade, final: Trade, terms: SettlementTerms) -> Float
         at_least = np.maximum(due, np.minimum(asked_cost, true_cost))
         due = np.where(terms.is_store, due, at_least)
     no_load = np.array([offer.cost.cost(0.0) for offer in audit.truthful])
-    switched_on = after.offers.online.astype(float) - before.offers.online
+    switched_on = after.on - before.on
     payments: Floats = _under_price_cap(due, moved_mw, terms) + no_load * switched_on
     return payments
 

@@ -1,0 +1,1 @@
+"""Support schemes: feed-in tariffs, premiums and contracts for difference."""

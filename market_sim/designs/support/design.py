@@ -1,0 +1,158 @@
+"""Support for plants: in their true offers, and in the ledger."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from market_sim.arrays import Floats, Ints
+from market_sim.components.payment_rules import PaymentRule
+from market_sim.components.views import RoundView
+from market_sim.designs.support.schemes import is_paid_at, rate_per_mwh, supported_offer
+from market_sim.designs.support.settings import SupportSpec
+from market_sim.errors import Problem, nearest_hint
+from market_sim.market.conditions import Conditions
+from market_sim.network.lookup import find_generator
+from market_sim.network.network import Network
+from market_sim.scenario import Scenario
+from market_sim.scenario.findings import Findings
+from market_sim.scenario.setup import Setup
+from market_sim.settlement.payments import Payment
+from market_sim.settlement.positions import NOBODY
+from market_sim.settlement.prices import worth
+
+
+class Support(PaymentRule):
+    """Pays each scheme on real output. It is a transfer: true costs stay as they are."""
+
+    schemes: dict[str, Any]
+
+    name = "support"
+    links_rounds = False
+
+    def start(self) -> None:
+        is_owned = self.market.terms.owners.of_generator != NOBODY
+        recipients = recipients_of(self.schemes, self.market.network, [])
+        self._units = {name: units[is_owned[units]] for name, units in recipients.items()}
+
+    def conditions(self, conditions: Conditions) -> Conditions:
+        offers, unsubsidised = list(conditions.truthful), {}
+        floor, size_mw = self.market.rules.surplus_price, self.market.network.generators.p_max_mw
+        for name, spec in self.schemes.items():
+            for unit in self._units[name].tolist():
+                unsubsidised[unit] = offers[unit]
+                offers[unit] = supported_offer(offers[unit], spec, floor, float(size_mw[unit]))
+        return replace(conditions, truthful=tuple(offers), unsubsidised=unsubsidised)
+
+    def payments(self, view: RoundView) -> Iterator[Payment]:
+        assert view.settlement is not None
+        terms, as_bid = self.market.terms, view.settlement.trades[0].prices.as_bid
+        market_price = _market_price(view)[self.market.network.generators.bus]
+        reference_price = market_price if as_bid is None else as_bid
+        for name, spec in self.schemes.items():
+            units = self._units[name]
+            output_mwh = view.hours * np.maximum(view.outcome.p_mw[units], 0.0)
+            revenue, owners = view.energy_revenue[units], terms.owners.of_generator[units]
+            if spec.scheme == "feed-in-tariff":
+                # The funder takes over all of the plant's trades, its imbalances too.
+                amount = spec.price * output_mwh - revenue
+            else:
+                amount = worth(rate_per_mwh(spec, reference_price[units]), output_mwh)
+            amount *= is_paid_at(spec, market_price[units])
+            view.settlement.other_income[units] += amount - _allowed_for(view, units)
+            yield Payment("support", spec.funded_by, owners, amount)
+            self.write(
+                "support",
+                scheme=np.full(len(units), name, object),
+                generator=units + 1,
+                agent=terms.accounts.names[owners],
+                output_mwh=output_mwh,
+                reference_price=reference_price[units],
+                market_revenue=revenue,
+                payment=amount,
+            )
+
+
+def _market_price(view: RoundView) -> Floats:
+    """By bus: the price of the first stage that had one there."""
+    assert view.settlement is not None
+    price = view.first_price
+    for trade in view.settlement.trades[1:]:
+        price = np.where(np.isnan(price), trade.prices.by_bus, price)
+    return price
+
+
+def _allowed_for(view: RoundView, units: Ints) -> Floats:
+    """What the scheme took off each unit's true offer for its output, in $."""
+    before, after = view.conditions.unsubsidised, view.conditions.truthful
+    outputs = zip(units.tolist(), view.outcome.p_mw[units].tolist(), strict=True)
+    per_hour = [before[unit].cost.cost(mw) - after[unit].cost.cost(mw) for unit, mw in outputs]
+    return view.hours * np.array(per_hour)
+
+
+def recipients_of(
+    schemes: Mapping[str, SupportSpec], network: Network, problems: list[Problem]
+) -> dict[str, Ints]:
+    """Each scheme's generators, by position."""
+    generators = network.generators
+    is_plant = generators.p_min_mw >= 0
+    scheme_of: dict[int, str] = {}
+    for name, spec in schemes.items():
+        named: list[tuple[int, str]] = []
+        for number, label in enumerate(spec.generators):
+            key = f"support.{name}.generators.{number}"
+            try:
+                named.append((find_generator(network, label), key))
+            except LookupError as unknown:
+                problems.append(Problem(unknown.args[0], key=key))
+        for number, fuel in enumerate(spec.fuels):
+            key = f"support.{name}.fuels.{number}"
+            units = np.flatnonzero((generators.fuel == fuel) & is_plant).tolist()
+            named += [(unit, key) for unit in units]
+            if not units:
+                hint = nearest_hint(fuel, set(generators.fuel) - {""})
+                problems.append(Problem(f"no plant runs on '{fuel}'.{hint}", key=key))
+        for unit, key in named:
+            label = generators.name[unit] or unit + 1
+            if not is_plant[unit]:
+                problems.append(Problem(f"generator {label} can buy, so it is no plant", key=key))
+            elif (other := scheme_of.setdefault(unit, name)) != name:
+                problems.append(Problem(f"generator {label} is already under '{other}'", key=key))
+    return {
+        name: np.array(sorted(u for u, own in scheme_of.items() if own == name), np.intp)
+        for name in schemes
+    }
+
+
+def components(scenario: Scenario) -> Iterator[Support]:
+    if scenario.support:
+        yield Support(schemes=scenario.support)
+
+
+def check(setup: Setup, found: Findings) -> None:
+    scenario, generators = setup.scenario, setup.network.generators
+    floor, reactive_model = scenario.market.surplus_price, scenario.market.reactive_cost.model
+    for name, units in recipients_of(scenario.support, setup.network, found.problems).items():
+        spec, key = scenario.support[name], f"support.{name}"
+        has_mvar = (generators.q_min_mvar[units] != 0) | (generators.q_max_mvar[units] != 0)
+        if scenario.market.is_ac and reactive_model != "offer" and has_mvar.any():
+            cause = (
+                f"market.reactive_cost: {reactive_model} would derive a negative cost of reactive"
+                " power from a supported offer. Use `offer`, or support plants that give no MVAr"
+            )
+            found.problems.append(Problem(cause, key=key))
+        costs = [cost.marginal(0.0) for cost in generators.cost[units] if cost]
+        if not costs:
+            continue
+        if spec.scheme != "premium" and spec.price < max(costs):
+            found.notes.append(
+                f"{key}: its price of {spec.price:g} $/MWh is below the marginal cost of a plant,"
+                f" {max(costs):g} $/MWh."
+            )
+        is_held = spec.scheme == "premium" and not spec.suspended_at_negative_prices
+        if is_held and min(costs) - spec.price < floor:
+            found.notes.append(
+                f"{key}: offers are held at market.surplus_price, {floor:g} $/MWh. Lower that to"
+                " let prices fall as far as the premium would take them."
+            )

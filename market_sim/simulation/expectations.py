@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from market_sim.arrays import Floats
 from market_sim.scenario.setup import Setup
 from market_sim.simulation.events import Episodes

@@ -30,6 +30,7 @@ class Support(PaymentRule):
 
     name = "support"
     links_rounds = False
+    reshapes_offers = True
 
     def start(self) -> None:
         is_owned = self.market.terms.owners.of_generator != NOBODY
@@ -88,7 +89,7 @@ def _allowed_for(view: RoundView, units: Ints) -> Floats:
     before, after = view.conditions.unsubsidised, view.conditions.truthful
     outputs = zip(units.tolist(), view.outcome.p_mw[units].tolist(), strict=True)
     per_hour = [before[unit].cost.cost(mw) - after[unit].cost.cost(mw) for unit, mw in outputs]
-    return view.hours * np.array(per_hour)
+    return np.array([view.hours * amount for amount in per_hour], float)
 
 
 def recipients_of(

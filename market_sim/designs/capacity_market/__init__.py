@@ -1,0 +1,1 @@
+"""A capacity market: derated capacity is bought along a sloped demand curve."""

@@ -109,22 +109,23 @@ class RoundSettlement:
         rent += self.redispatch.countertrade if self.redispatch else 0.0
 
         price_q = reactive_prices(final.result.outcome, terms.policy)
-        loss_charge, reactive_surplus = losses.charge, 0.0
+        loss_charge, reactive_surplus, support_cost = losses.charge, 0.0, 0.0
         if not np.isnan(price_q).all():
             support_cost = settle_reactive_power(ledger, final, price_q, terms)
             brought_in = self._reactive_income(price_q)
             deficit = max(-brought_in, 0.0) if has_loss_charge(trades, terms.policy) else 0.0
             loss_charge += deficit
-            reactive_surplus = hours * (brought_in + deficit) - support_cost
+            reactive_surplus = hours * (brought_in + deficit)
 
         price_p, paid_without_load, shared = final.prices.by_bus, 0.0, None
         if (
             has_loss_charge(trades, terms.policy)
             or terms.policy.offer_cap is not None
             or loss_charge
+            or support_cost
             or any(entry.group in (LOAD, POOL_LOAD) for entry in entries)
         ):
-            sharing, by_bus = self._share_costs(ledger, bills, loss_charge, entries)
+            sharing, by_bus = self._share_costs(ledger, bills, loss_charge, support_cost, entries)
             price_p, paid_without_load = self._all_in_prices(by_bus, sharing.rate_per_mw)
             shared = sharing.charged
         rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
@@ -151,6 +152,7 @@ class RoundSettlement:
         ledger: Ledger,
         bills: PoolBills,
         loss_charge: float,
+        support_cost: float,
         entries: Sequence[Entry],
     ) -> tuple[CostSharing, Floats]:
         """Pay what is owed beyond the prices, and charge load for it. Also gives the bills."""
@@ -174,6 +176,7 @@ class RoundSettlement:
                     charge(ledger, entry.charge_item, entry.owed_by_group)
 
         sharing.charge_all_load(ledger, "loss_charge", hours * loss_charge)
+        sharing.charge_all_load(ledger, "reactive_support_charge", support_cost)
         if self.redispatch:
             sharing.charge_all_load(ledger, "redispatch_charge", hours * self.redispatch.cost)
         pass_on(LOAD, sharing.charge_all_load)

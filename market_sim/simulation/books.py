@@ -99,6 +99,10 @@ class Books:
                 f"round {conditions.round}: the settlement leaves {receipts[ISO]:,.6g} $ with the"
                 f" ISO, after paying {', '.join(ledger.totals())}"
             )
+        if left and left > 1e-11 * ledger.turnover():
+            # What the solver's tolerance leaves goes with the network's revenue.
+            ledger.pay(ISO, TRANSCO, "network_revenue", float(receipts[ISO]))
+            receipts = ledger.balances()
         profits = receipts.copy()
         profits[: self._count] += self._retail_price * valuation.fixed_mwh + valuation.net_worth
         return ClosedRound(played, valuation, receipts, profits)

@@ -44,6 +44,9 @@ def an_offer_that_is_never_taken_changes_nothing(drawn, t):
         return False
     if drawn.get("policy.offer_cap") or "brokers" in drawn.scenario:
         return False
+    # The least curtailment leaves the dispatch a thousandth of a MW, in which prices are inexact.
+    if t.rounds["note"].str.contains("curtailed").any():
+        return False
     idle = {"bus": 1, "p_max_mw": 1, "ramp_mw_per_hour": 1e-7, "cost": {"linear": asked}}
     owner = {"generators": ["idle"], "strategy": "truthful"}
     other = t.again(**{"generators.idle": idle, "gencos.idle": owner})

@@ -35,7 +35,7 @@ PRICE_SHARE = 1e-5
 REAL_POWER_ITEMS = [
     *("energy_bought", "day_ahead_bought", "loss_charge"),
     *("make_whole", "make_whole_charge", "balancing_charge", "uplift_charge", "reserve_charge"),
-    *("redispatch_bought", "redispatch_charge"),
+    *("redispatch_bought", "redispatch_charge", "reactive_support_charge"),
 ]
 RULES = []
 

@@ -128,6 +128,8 @@ def test_reactive_support_is_delivered_and_paid_its_own_price():
     assert results.dispatch["q_mvar"][1] == approx(40, abs=1e-4)
     assert paid(results, "reactive_support", payee="genco-2") == approx(20)
     assert paid(results, "reactive_sold", payee="genco-2") == approx(0, abs=1e-4)
+    at_nodal_price = 40 * results.dispatch.merge(results.prices)["price_q"][1]
+    assert paid(results, "reactive_support_charge") == approx(20 - at_nodal_price, abs=1e-4)
     assert_iso_closes(results)
 
 

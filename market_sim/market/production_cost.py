@@ -7,10 +7,18 @@ import numpy as np
 from market_sim.arrays import Bools, Floats
 from market_sim.market.curve_table import CurveTable
 from market_sim.market.offers import Offer
-from market_sim.market.reactive_costs import ReactiveCostModel
+from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCostModel
 from market_sim.market.rules import MarketRules
 from market_sim.network.curves import FREE
 from market_sim.network.elements import Generators
+
+CAPACITOR = "capacitor"
+"""The `fuel` of a capacitor that is offered as a generator."""
+
+
+def has_own_reactive_curve(model: ReactiveCostModel, generators: Generators) -> Bools:
+    """The generators whose offered reactive curve counts. A capacitor's does under every model."""
+    return np.asarray((generators.fuel == CAPACITOR) | isinstance(model, OfferedReactiveCost), bool)
 
 
 def follows_formula(model: ReactiveCostModel, generators: Generators) -> Bools:
@@ -19,7 +27,8 @@ def follows_formula(model: ReactiveCostModel, generators: Generators) -> Bools:
         return np.zeros(len(generators), bool)
     has_no_mvar = (generators.q_min_mvar == 0) & (generators.q_max_mvar == 0)
     is_store: Bools = (generators.p_min_mw < 0) & has_no_mvar
-    return (model.size(generators) > 0) & ~generators.is_load & ~is_store
+    is_exempt = generators.is_load | is_store | has_own_reactive_curve(model, generators)
+    return (model.size(generators) > 0) & ~is_exempt
 
 
 def valve_point_cost(generators: Generators, p_mw: Floats) -> Floats:
@@ -52,11 +61,14 @@ class OfferTable:
             np.zeros(len(offers)) if carbon_per_mwh is None else carbon_per_mwh * self.online
         )
         self.reactive: CurveTable | None = None
-        if rules.is_ac and not model.has_formula:
+        if rules.is_ac and (not model.has_formula or CAPACITOR in generators.fuel):
             if carbon_per_mwh is not None:
                 pairs = zip(offers, carbon_per_mwh.tolist(), strict=True)
                 offers = [offer.priced(offer.cost.shifted(-carbon)) for offer, carbon in pairs]
             curves = [model.curve(offer) if offer.online else FREE for offer in offers]
+            if not isinstance(model, OfferedReactiveCost):
+                for row in np.flatnonzero(self.online & (generators.fuel == CAPACITOR)).tolist():
+                    curves[row] = offers[row].reactive_cost
             if curves.count(FREE) < len(curves):
                 for row in np.flatnonzero(generators.is_load).tolist():
                     curves[row] = offers[row].reactive_cost if self.online[row] else FREE
@@ -100,7 +112,7 @@ class OfferTable:
                 return self.real.cost(mw) - self.carbon_per_mwh * mw
 
             formula = model.reactive(without_carbon, p_mw, q_inside, size)
-            reactive = np.where(applies, self.reactive_factor * formula, 0.0)
+            reactive = np.where(applies, self.reactive_factor * formula, reactive)
             costed = without_carbon(model.costed_mw(p_mw, q_mvar)) + self.carbon_per_mwh * p_mw
             real = np.where(applies, costed, real)
         if generators.has_valve_points:

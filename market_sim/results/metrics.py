@@ -33,6 +33,8 @@ _OF_EVERY_MARKET = (
     ),
     _hourly("cost", "$", "Offered cost", "cost"),
     _hourly("true_cost", "$", "True cost", "true_cost"),
+    _hourly("reactive_cost", "$", "Generators' offered reactive cost", "reactive_cost"),
+    _hourly("capacitor_cost", "$", "Cost of the Transco's capacitors", "capacitor_cost"),
     _hourly("load_mwh", "MWh", "Demand served", "load_mw"),
     _hourly("losses_mwh", "MWh", "Losses", "losses_mw"),
     _hourly("shed_mwh", "MWh", "Load shed", "shed_mw", 1),

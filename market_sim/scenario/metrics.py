@@ -16,3 +16,6 @@ class Metrics(Settings):
     regret: bool = False
     """Play every stage again at each level of each GENCO, to measure what its best fixed level
     would have gained. That shows whether learners have converged."""
+    reactive_pivotal_rounds: int | None = Field(None, ge=0)
+    """How many of the last rounds are cleared again without each seller's MVAr, to find the pivotal
+    ones. By default 24 where a strategy has a reactive lever or a capacitor is offered, else 0."""

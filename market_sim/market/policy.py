@@ -11,9 +11,9 @@ class Policy(Settings):
     """The regulator's levers."""
 
     offer_cap: float | None = Field(None, ge=0)
-    """The ISO lowers every offered price above this to it before clearing, $/MWh."""
+    """The ISO lowers every offered price above this to it before clearing, $/MWh and $/MVArh."""
     markup_cap: float | None = Field(None, ge=0)
-    """No offer of real power counts as more than this share above its true cost; 0.1 is 10%."""
+    """No offer, real or reactive, counts as more than this share above true cost; 0.1 is 10%."""
     price_cap: float | None = Field(None, ge=0)
     """No real power is settled above this price, $/MWh. The dispatch does not change."""
     carbon_price: float = Field(0.0, ge=0)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, create_model, model_validator
 
+from market_sim.agents.strategies.choice import StrategyChoice
 from market_sim.arrays import HOURS_PER_YEAR
 from market_sim.errors import Problem
 from market_sim.network.curves import Curve
@@ -90,7 +91,7 @@ else:
 
 
 class CapacitorSpec(Settings):
-    """A capacitor that the ISO dispatches. Give its price, or the investment behind it."""
+    """A capacitor that the ISO dispatches. Give its cost, or the investment behind it."""
 
     bus: BusId
     """Where it stands."""
@@ -108,6 +109,27 @@ class CapacitorSpec(Settings):
     """Its life."""
     usage: float = Field(2 / 3, gt=0, le=1)
     """The share of the time that it works."""
+    owner: Name | None = None
+    """A GENCO that offers it with its generators, and gets the nodal price for its MVAr. Without
+    this or `strategy`, the Transco pays its cost."""
+    strategy: StrategyChoice | None = None
+    """In place of an owner: any GENCO's strategy, with which it trades for itself."""
+    name: Name | None = None
+    """Of one that is offered, and of its account. By default `capacitor-1` and so on."""
+
+    @model_validator(mode="after")
+    def _check_offering(self) -> Self:
+        if self.owner and self.strategy:
+            raise ValueError(f"its owner offers it, so set the strategy under gencos.{self.owner}")
+        if self.is_offered and self.step_mvar:
+            raise ValueError("a capacitor that is offered is continuous; leave out step_mvar")
+        if self.is_offered and self.q_min_mvar > self.q_max_mvar:
+            raise ValueError("q_min_mvar is above q_max_mvar")
+        return self
+
+    @property
+    def is_offered(self) -> bool:
+        return bool(self.owner or self.strategy)
 
     @model_validator(mode="after")
     def _check_price(self) -> Self:
@@ -187,6 +209,8 @@ def equipped(network: Network, equipment: Equipment, problems: list[Problem]) ->
 
     capacitors, upfcs = network.capacitors, network.upfcs
     for number, capacitor in enumerate(equipment.capacitors):
+        if capacitor.is_offered:
+            continue
         if bus := placed(find_bus, capacitor.bus, f"capacitors.{number}.bus"):
             sizes = capacitor.model_dump(include={"q_min_mvar", "q_max_mvar", "step_mvar"})
             added = Capacitors.build(1, bus=bus, price_per_mvarh=capacitor.price, **sizes)

@@ -1,0 +1,87 @@
+"""Each round's reactive prices, costs and market power. docs/model.md defines them."""
+
+import numpy as np
+
+from market_sim.arrays import Floats
+from market_sim.components.base import Component
+from market_sim.components.views import RoundView
+from market_sim.designs.reactive.marginal_costs import marginal_reactive_cost
+from market_sim.designs.reactive.pivotal import PivotalTest
+from market_sim.market.offers import Offer
+from market_sim.market.production_cost import OfferTable
+from market_sim.network.curves import FREE
+
+_IDLE_MVAR = 1e-3
+# A mean price under this, $/MVArh, or under this share of marginal cost, is too small to divide by.
+_LEAST_PRICE, _LEAST_PRICE_SHARE = 1e-3, 0.1
+
+
+class ReactiveFigures(Component):
+    pivotal_rounds: int
+    """How many of the run's last rounds get the pivotal-supplier test."""
+
+    name = "reactive_figures"
+    links_rounds = False
+
+    def start(self) -> None:
+        generators = self.market.network.generators
+        self._is_seller = self.market.terms.is_plant & ~generators.is_load
+        self._carbon = self.market.policy.carbon_price * generators.emissions_t_per_mwh
+        self._is_free = self.market.rules.reactive_cost.model in ("none", "offer") and all(
+            curve in (None, FREE) for curve in generators.reactive_cost
+        )
+        self._test = PivotalTest(self.market)
+        self._true_costs: tuple[tuple[Offer, ...], OfferTable] | None = None
+
+    def close(self, view: RoundView) -> None:
+        if view.settled is None or self.market.is_counterfactual:
+            return
+        outcome = view.outcome
+        load_mvar = np.maximum(outcome.load_mvar, 0.0)
+        self.measure("reactive_load_mvar", load_mvar.sum())
+        self.measure("reactive_load_at_price", _worth(view.settled.price_q, load_mvar))
+        true_cost = outcome.capacitor_cost
+        if not self._is_free or outcome.offers.reactive is not None:
+            true_cost += self._measure_margins(view)
+        self.measure("reactive_true_cost", view.hours * true_cost)
+        if view.round >= self.market.rounds - self.pivotal_rounds:
+            self._test_sellers(view)
+
+    def _measure_margins(self, view: RoundView) -> float:
+        """Measure the two sums of the Lerner index. Returns the generators' true cost per hour."""
+        outcome, generators = view.outcome, self.market.network.generators
+        audit = view.results[-1].auction.audit
+        assert audit is not None
+        if self._true_costs is None or self._true_costs[0] is not audit.truthful:
+            table = OfferTable(audit.truthful, generators, self.market.rules, self._carbon)
+            self._true_costs = audit.truthful, table
+        costs, p_mw, q_mvar = self._true_costs[1], outcome.p_mw, outcome.q_mvar
+        sold_mvar = q_mvar * (self._is_seller & (np.abs(q_mvar) > _IDLE_MVAR))
+        at_price = _worth(outcome.price_q[generators.bus], sold_mvar)
+        at_cost = float(sold_mvar @ marginal_reactive_cost(costs, p_mw, q_mvar))
+        if at_price > max(_LEAST_PRICE * np.abs(sold_mvar).sum(), _LEAST_PRICE_SHARE * at_cost):
+            self.measure("reactive_output_at_price", at_price)
+            self.measure("reactive_output_margin", at_price - at_cost)
+        return float(costs.costs(p_mw, q_mvar)[1] @ outcome.offers.online)
+
+    def _test_sellers(self, view: RoundView) -> None:
+        terms, generators, outcome = self.market.terms, self.market.network.generators, view.outcome
+        has_range = generators.q_max_mvar > generators.q_min_mvar
+        units = np.flatnonzero(self._is_seller & has_range & outcome.offers.online)
+        owners = terms.owners.of_generator[units]
+        sellers = np.unique(owners)
+        owned = [units[owners == seller] for seller in sellers]
+        unserved_mw = np.array([self._test.unserved_mw(view.results[-1], own) for own in owned])
+        self.measure("reactive_pivotal_suppliers", int(np.count_nonzero(unserved_mw)))
+        self.write(
+            "reactive_suppliers",
+            agent=terms.accounts.names[sellers],
+            q_mvar=np.array([np.abs(outcome.q_mvar[own]).sum() for own in owned]),
+            unserved_mw=unserved_mw,
+            is_pivotal=unserved_mw != 0,
+        )
+
+
+def _worth(price: Floats, mvar: Floats) -> float:
+    """A bus without supply has no price, and no MVAr."""
+    return float(np.where(price == price, price, 0.0) @ mvar)

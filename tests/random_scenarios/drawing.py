@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tests.random_scenarios.learning import draw_learning
+from tests.random_scenarios.reactive import draw_reactive
 from tests.random_scenarios.real_time import draw_real_time
 from tests.random_scenarios.rights import draw_rights
 from tests.random_scenarios.security import draw_security
@@ -135,6 +136,7 @@ def draw(seed, folder):
     draw_rights(dice, drawn)
     draw_real_time(dice, drawn)
     _shunts_support_and_negotiation(dice, drawn)
+    draw_reactive(dice, drawn)
     return drawn
 
 

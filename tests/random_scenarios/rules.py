@@ -18,6 +18,7 @@ from market_sim.simulation import checkpoint
 from tests.helpers import assert_iso_closes
 from tests.random_scenarios import (
     learning,
+    reactive,
     real_time,
     reports,
     rights,
@@ -576,6 +577,7 @@ def a_checkpoint_and_a_copy_go_on_alike(drawn, t):
 
 
 RULES += learning.RULES
+RULES += reactive.RULES
 RULES += real_time.RULES
 RULES += security.RULES
 RULES += services.RULES

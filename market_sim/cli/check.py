@@ -13,7 +13,7 @@ def command(scenario: ScenarioArgument, assignments: SetOption = None) -> None:
         warn(assumption)
     network, floor = model.network, model.floor
     counts = {
-        "rounds": model.definition.rounds,
+        "rounds": model.rounds,
         "buses": len(network.buses),
         "branches": len(network.branches),
         "generators": len(network.generators),

@@ -1,6 +1,9 @@
 """market-sim run"""
 
-from market_sim.cli.console import progress_bar, stdout
+from collections.abc import Callable
+from typing import Any
+
+from market_sim.cli.console import progress_bar, stderr, stdout
 from market_sim.cli.options import (
     OutOption,
     OverwriteOption,
@@ -12,6 +15,19 @@ from market_sim.cli.options import (
     default_folder,
 )
 from market_sim.errors import NoSolutionError
+
+
+def _by_year(years: Any, bar: Callable[[int, int], None]) -> Callable[[int, int], None]:
+    """Prints a line as each year ends. Only a terminal also gets the bar."""
+
+    def progress(done: int, total: int) -> None:
+        played, rest = divmod(done, total // years.count)
+        if stderr.is_terminal:
+            bar(done, total)
+        if not rest:
+            stderr.print(f"Year {years.first + played - 1} is played: {played} of {years.count}")
+
+    return progress
 
 
 def command(
@@ -29,11 +45,12 @@ def command(
 
     loaded = chosen_scenario(scenario, variant, assignments)
     folder = out or default_folder(loaded.name, is_new=not (resume or overwrite))
-    with progress_bar("Rounds") as progress:
+    with progress_bar("Rounds") as bar:
+        progress = _by_year(loaded.years, bar) if getattr(loaded, "years", None) else bar
         results = run(loaded, folder, resume=resume, overwrite=overwrite, progress=progress)
     print_summary(loaded, results)
     stdout.print(f"\nResults: {folder}\nReport:  {folder / REPORT}")
     if failed := int((results.rounds["status"] == "failed").sum()):
         raise NoSolutionError(
-            f"{failed} of {loaded.rounds} rounds failed; see `note` in the rounds table"
+            f"{failed} of {len(results.rounds)} rounds failed; see `note` in the rounds table"
         )

@@ -59,6 +59,8 @@ def print_summary(scenario: Scenario, results: Results) -> None:
         return
     if first := burn_in_rounds(results):
         stdout.print(f"  All figures leave out the burn-in, the first {first} rounds.")
+    if results.has_years:
+        _print_years(results)
     _print_market(results.metrics, measured)
     print_security(scenario, measured)
     _print_contracts(scenario, measured)
@@ -66,6 +68,27 @@ def print_summary(scenario: Scenario, results: Results) -> None:
     _print_transco(measured)
     _print_tariffs(measured)
     _print_regret(scenario, results)
+
+
+def _print_years(results: Results) -> None:
+    years, rate = results.years, results.manifest["scenario"]["years"]["discount_rate"]
+    columns = {
+        "mean_price": "Mean price, $/MWh",
+        "load_mwh": "Served, MWh",
+        "shed_mwh": "Shed, MWh",
+        "true_cost": "Running cost, $",
+    }
+    built = results.capacity.groupby(["year", "technology"], sort=False)["mw"].sum().unstack()
+    built = built.reindex(years["year"]).fillna(0.0).iloc[:, :_MOST_ROWS]
+    figures = years.set_index("year")[list(columns)].join(built.add_suffix(" built"))
+    rows = [
+        (year, number(price), *(number(own, 0) for own in others))
+        for year, price, *others in figures.itertuples()
+    ]
+    print_table("Years", ["Year", *columns.values(), *(f"{t}, MW" for t in built)], rows)
+    stdout.print(
+        f"\nBelow, totals cover all years, and sums of money are present values at {100 * rate:g}%."
+    )
 
 
 def _print_market(metrics: dict[str, float], results: ResultTables) -> None:
@@ -141,15 +164,15 @@ def _print_transco(results: ResultTables) -> None:
         (str(item).replace("_", " ").capitalize(), number(total)) for item, total in by_item.items()
     ]
     rows.append(("Income", number(by_item.sum())))
-    statement = results.transco
-    if len(settled := statement[statement["settled"]]):
+    statement = results.totals("transco", ["settled"], ["requirement", "shortfall"])
+    if len(settled := statement[statement.index.to_numpy(bool)]):
         rows.append(("Revenue requirement", number(settled["requirement"].sum())))
         rows.append(("Shortfall", number(settled["shortfall"].sum())))
     print_table("The Transco's income, $", ["", ""], rows)
 
 
 def _print_tariffs(results: ResultTables) -> None:
-    statement = results.transco.groupby("method", sort=False)[["credits", "shortfall"]].sum()
+    statement = results.totals("transco", ["method"], ["credits", "shortfall"])
     if len(statement) < 2:
         return
     paid = charges_by_rule(results)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy, deepcopy
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from market_sim.state import Stateful
 
 if TYPE_CHECKING:
     from market_sim.components.views import RoundView
+    from market_sim.market.year import Year
     from market_sim.settlement.payments import Cost, Payment
 
 Kind = TypeVar("Kind", bound="Component")
@@ -49,6 +50,12 @@ class Component(WithParameters, Output, Stateful):
     reshapes_offers = False
     """Whether its `conditions` must come last, when true offers hold every cost and charge."""
 
+    # Not annotated, since that would make them parameters.
+    year = cast("Year | None", None)
+    """In a run of years: the one that this market stands for."""
+    inherited = cast("State | None", None)
+    """What the component of its name handed over at the end of the year before."""
+
     def assets(self) -> Iterable[Asset]:
         """What it adds to the network's generators. Called before `start`."""
         return ()
@@ -73,6 +80,10 @@ class Component(WithParameters, Output, Stateful):
 
     def close(self, view: "RoundView") -> None:
         """Called after every round, also one that failed."""
+
+    def hand_over(self) -> State | None:
+        """Called after a year's last round. Next year it starts afresh, with this `inherited`."""
+        return None
 
     @cached_property
     def rng(self) -> np.random.Generator:

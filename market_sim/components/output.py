@@ -25,9 +25,23 @@ class Output:
     """Where a plug-in stands in the scenario."""
     links_rounds = True
     """Whether what it keeps can change later rounds. A counterfactual then keeps its own."""
-    ATTACHED: ClassVar[frozenset[str]] = frozenset(
-        ("market", "rng", "name", "key", "metrics", "is_plugin", "_seed", "_written", "_measured")
-    ) | {"_peers"}
+    ATTACHED: ClassVar[frozenset[str]] = (
+        frozenset(
+            (
+                "market",
+                "rng",
+                "name",
+                "key",
+                "metrics",
+                "is_plugin",
+                "_seed",
+                "_written",
+                "_measured",
+            )
+        )
+        | frozenset(("year", "inherited"))
+        | {"_peers"}
+    )
     """What the market puts on `self`, and no checkpoint holds."""
 
     def write(self, table: str, **columns: Any) -> None:

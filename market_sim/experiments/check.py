@@ -11,10 +11,10 @@ from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.loading import SchemaError
 from market_sim.scenario.setup import set_up
-from market_sim.simulation.model import MarketModel
+from market_sim.simulation.models import Model, model_for
 
 
-def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> MarketModel:
+def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Model:
     """The scenario's model if it and its variants are sound, and otherwise an InputError."""
     problems: list[Problem] = []
     models = []
@@ -27,7 +27,7 @@ def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) ->
         scenario = error.remainder
     for variant in (None, *scenario.variants):
         try:
-            models.append(MarketModel(scenario.variant(variant) if variant else scenario))
+            models.append(model_for(scenario.variant(variant) if variant else scenario))
         except InputError as error:
             problems += error.problems
     problems += _cut_off_load(scenario)
@@ -39,7 +39,9 @@ def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) ->
 
 
 def _cut_off_load(scenario: Scenario) -> list[Problem]:
-    """A run only sheds it, but it is hardly ever meant."""
+    """A run only sheds it, but it is hardly ever meant, unless plants can be built."""
+    if getattr(scenario, "technologies", None):
+        return []
     try:
         network = set_up(scenario, Findings([], [])).network
     except InputError:

@@ -19,7 +19,7 @@ from market_sim.report.case_list import write_case_list
 from market_sim.results.folder import REPORT, folder_name
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.bundled import bundled_scenarios
-from market_sim.simulation.model import MarketModel
+from market_sim.simulation.models import model_for
 from market_sim.simulation.runner import Progress, run
 
 Case = TypeVar("Case")
@@ -89,7 +89,7 @@ def compare(
             named[name] = case = _prepared(case, overrides, replicates)
             if case.sweep is None:
                 # A fault in the last case should not wait for the first.
-                MarketModel(case, collect=False)
+                model_for(case)
     if truthful:
         ((name, case),) = named.items()
         named = _unique([("truthful", _twin_of(case, run_code)), (name, case)])

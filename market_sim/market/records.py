@@ -46,8 +46,8 @@ class Metric(NamedTuple):
         name: A Python identifier.
         unit: Such as `$`, or empty.
         meaning: Its label in summaries and reports.
-        over_rounds: `sum`; `hourly`, a sum times a round's hours; `mean`; `load_weighted`; or
-            `ratio`, the sum of one column over the sum of a second.
+        over_rounds: `sum`; `hourly`, a sum times a round's hours; `mean`; `load_weighted`;
+            `ratio`, the sum of one column over the sum of a second; or the `last` round's value.
         columns: The columns of `rounds` that it reads. By default one of its own name.
         missing: A round's value where nothing was measured or paid under the column's name.
         decimals: The printed summary shows it with so many, unless it is 0. `None` leaves it out.
@@ -59,7 +59,7 @@ class Metric(NamedTuple):
     name: str
     unit: str
     meaning: str
-    over_rounds: Literal["sum", "hourly", "mean", "load_weighted", "ratio"] = "sum"
+    over_rounds: Literal["sum", "hourly", "mean", "load_weighted", "ratio", "last"] = "sum"
     columns: tuple[Column, ...] = ()
     missing: float = 0.0
     decimals: int | None = 2

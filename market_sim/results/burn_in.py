@@ -5,6 +5,7 @@ import pandas as pd
 from market_sim.results.metrics import own_metrics, run_metrics
 from market_sim.results.regret import total_regret
 from market_sim.results.stored import StoredTables
+from market_sim.results.weights import round_weights
 
 
 def burn_in_rounds(results: StoredTables) -> int:
@@ -14,13 +15,14 @@ def burn_in_rounds(results: StoredTables) -> int:
 
 def metrics_after_burn_in(results: StoredTables) -> dict[str, float]:
     first = burn_in_rounds(results)
+    rounds = results.table("rounds")
+    measured = rounds[rounds["round"] >= first]
+    weights = pd.Series(round_weights(measured).money, measured["round"])
     profits = pd.concat(
-        part[part["round"] >= first].groupby("role")["profit"].sum()
+        (part["profit"] * part["round"].map(weights)).groupby(part["role"]).sum()
         for part in results.chunks("agents", ["round", "role", "profit"])
     )
-    rounds = results.table("rounds")
     by_role = profits.groupby("role").sum().to_dict()
-    measured = rounds[rounds["round"] >= first]
     return run_metrics(
         measured, by_role, results.round_hours, total_regret(results), own_metrics(results.manifest)
     )

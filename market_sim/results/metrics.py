@@ -9,6 +9,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.market.records import Column, Metric
 from market_sim.registry import from_designs
+from market_sim.results.weights import Weights, round_weights
 
 
 def _hourly(name: str, unit: str, meaning: str, column: str, decimals: int | None = None) -> Metric:
@@ -138,7 +139,10 @@ def run_metrics(
     regret: float = math.nan,
     own: Sequence[Metric] = (),
 ) -> dict[str, float]:
-    """`rounds` gives the columns of the rounds table by name. `own` are the run's own metrics."""
+    """`rounds` gives the columns of the rounds table by name. `own` are the run's own metrics.
+
+    Where rounds have a weight and a discount factor, sums of money are present values.
+    """
     metrics = (*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own)
     cleared = np.asarray(rounds["status"]) != "failed"
     if not cleared.any():
@@ -151,9 +155,12 @@ def run_metrics(
         values: Floats = np.asarray(rounds[name], float)[cleared]
         return values
 
-    load_mw = column("load_mw")
-    at_cost, markups = column("output_at_cost"), column("offer_markup")
-    lerner = lerner_index(column("output_at_price").sum(), at_cost.sum(), load_mw.sum())
+    weights = Weights(*(by_round[cleared] for by_round in round_weights(rounds)))
+    load_mw, at_cost, at_price = (
+        column(name) * weights.time for name in ("load_mw", "output_at_cost", "output_at_price")
+    )
+    markups = column("offer_markup")
+    lerner = lerner_index(at_price.sum(), at_cost.sum(), load_mw.sum())
     if "output_at_cost" not in rounds:
         lerner = _mean(column("lerner"), np.ones(len(load_mw)))
     special = {
@@ -168,11 +175,15 @@ def run_metrics(
         values, *per = (column(own.name) for own in metric.round_columns)
         match metric.over_rounds:
             case "mean":
-                return _mean(values, np.ones(len(values)))
+                return _mean(values, weights.time)
             case "load_weighted":
                 return _mean(values, load_mw)
             case "ratio":
-                return float(values.sum() / per[0].sum()) if per[0].sum() > 0 else math.nan
-        return float(values.sum()) * (hours if metric.over_rounds == "hourly" else 1.0)
+                top, bottom = (values * weights.time).sum(), (per[0] * weights.time).sum()
+                return float(top / bottom) if bottom > 0 else math.nan
+            case "last":
+                return float(values[-1])
+        total = float((values * weights.for_unit(metric.unit)).sum())
+        return total * (hours if metric.over_rounds == "hourly" else 1.0)
 
     return {m.name: special[m.name] if m.name in special else over_rounds(m) for m in metrics}

@@ -1,16 +1,18 @@
 """Two cases' figures side by side, with a row for each independent draw that both share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from market_sim.arrays import HOURS_PER_YEAR
 from market_sim.errors import InputError, Problem
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.intervals import draw_of, varies_by_sample
 from market_sim.results.metrics import metrics_in, own_metrics, run_metrics, when_absent
 from market_sim.results.reading import ResultTables
 from market_sim.results.regret import total_regret
+from market_sim.results.weights import round_weights
 
 
 class Topic(NamedTuple):
@@ -51,7 +53,15 @@ class Paired(NamedTuple):
 def paired(base: ResultTables, other: ResultTables) -> Paired:
     if base.is_sweep != other.is_sweep:
         raise InputError(Problem("a run can't be compared with a sweep", other.folder))
+    if base.has_years != other.has_years:
+        cause = "present values over years can't be compared with the totals of a plain run"
+        raise InputError(Problem(cause, other.folder))
     found = (_by_runs if base.is_sweep else _by_rounds)(base, other)
+    rates = [
+        (own.manifest["scenario"].get("years") or {}).get("discount_rate") for own in (base, other)
+    ]
+    if rates[0] != rates[1]:
+        found.notes.append(f"it is discounted at {rates[1]:g}, and the first case at {rates[0]:g}")
     releases = [results.manifest["versions"]["market-sim"] for results in (base, other)]
     if releases[0] != releases[1]:
         found.notes.append(
@@ -109,6 +119,8 @@ def _by_runs(base: ResultTables, other: ResultTables) -> Paired:
 
 
 def _measured_hours(results: ResultTables) -> float:
+    if results.has_years:
+        return float(results.manifest["scenario"]["years"]["count"] * HOURS_PER_YEAR)
     rounds: int = results.manifest["scenario"]["rounds"]
     return (rounds - burn_in_rounds(results)) * results.round_hours
 
@@ -140,8 +152,12 @@ def _by_rounds(base: ResultTables, other: ResultTables) -> Paired:
         for table, results in zip(rounds, (base, other), strict=True)
     ]
     kept = [table.index[table["status"] != "failed"] for table in rounds]
-    if base.round_hours != other.round_hours:
-        hours = [len(kept[0]) * base.round_hours, len(kept[1]) * other.round_hours]
+    weights = [round_weights(table.loc[own]).time for table, own in zip(rounds, kept, strict=True)]
+    shared = min(map(len, rounds))
+    first_weights, second_weights = (round_weights(table).time[:shared] for table in rounds)
+    is_weighed_alike = np.array_equal(first_weights, second_weights)
+    if base.round_hours != other.round_hours or not is_weighed_alike:
+        hours = [weights[0].sum() * base.round_hours, weights[1].sum() * other.round_hours]
         if not hours[0] or not np.isclose(hours[0], hours[1]):
             cause = f"it covers {hours[1]:g} hours, and the first case {hours[0]:g}"
             raise InputError(Problem(cause, other.folder))
@@ -169,7 +185,7 @@ def _absent_metrics(*cases: ResultTables) -> dict[str, float]:
 
 
 def _run_figures(results: ResultTables, rounds: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    found = {name: _over_rounds(results, topic, rounds.index) for name, topic in TOPICS.items()}
+    found = {name: _over_rounds(results, topic, rounds) for name, topic in TOPICS.items()}
     by_role = found["profits"].groupby(level="role").sum().to_dict()
     regret = total_regret(results, rounds.index)
     metrics = run_metrics(
@@ -179,13 +195,14 @@ def _run_figures(results: ResultTables, rounds: pd.DataFrame) -> dict[str, pd.Da
     return {name: figures.to_frame(0).T for name, figures in found.items()}
 
 
-def _over_rounds(
-    results: ResultTables, topic: Topic, rounds: "pd.Index[Any]"
-) -> "pd.Series[float]":
-    keys = list(topic.keys)
+def _over_rounds(results: ResultTables, topic: Topic, rounds: pd.DataFrame) -> "pd.Series[float]":
+    keys, weights = list(topic.keys), round_weights(rounds)
+    by_round = pd.Series(weights.money if topic.is_total else weights.time, rounds.index)
     parts = []
     for part in results.chunks(topic.run_table, ["round", *keys, topic.column, *topic.only]):
-        counted = part[part["round"].isin(rounds) & part[list(topic.only)].all(axis=1)]
-        parts.append(counted.groupby(keys, sort=False)[topic.column].agg(["sum", "count"]))
+        counted = part[part["round"].isin(rounds.index) & part[list(topic.only)].all(axis=1)]
+        values, weight = counted[topic.column], counted["round"].map(by_round)
+        weighted = counted[keys].assign(sum=values * weight, count=values.notna() * weight)
+        parts.append(weighted.groupby(keys, sort=False).sum())
     totals = pd.concat(parts).groupby(keys, sort=False).sum()
     return totals["sum"] if topic.is_total else totals["sum"] / totals["count"]

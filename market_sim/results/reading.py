@@ -10,10 +10,12 @@ import pandas as pd
 from market_sim.errors import InputError, nearest_hint
 from market_sim.notebooks import summary_html
 from market_sim.results.burn_in import metrics_after_burn_in
+from market_sim.results.by_year import metrics_by_year
 from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import LEVEL_GAINS, REGRET, convergence_notes, regret_table
 from market_sim.results.stored import StoredTables
 from market_sim.results.sweep_statistics import DERIVED, sweep_notes
+from market_sim.results.weights import round_weights
 from market_sim.wording import number
 
 _HEADLINE_METRICS = ("mean_price", "cost", "load_mwh", "shed_mwh")
@@ -40,6 +42,28 @@ class ResultTables(StoredTables):
             yield self.table(name, columns)
         else:
             yield from super().chunks(name, columns)
+
+    @property
+    def has_years(self) -> bool:
+        return bool(self.manifest["scenario"].get("years"))
+
+    def totals(self, name: str, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+        """Sums of some columns by group, in little memory. A sum of nothing is missing.
+
+        In a run of years each round counts by its weight, and money is a present value.
+        """
+        if self.is_sweep or not self.has_years or name in self._derived:
+            return super().totals(name, by, columns)
+        units = {column.name: column.unit for column in self.spec(name).columns}
+        if "round" not in units:
+            return super().totals(name, by, columns)
+        weights, sums = round_weights(self.rounds), []
+        for part in self.chunks(name, list(dict.fromkeys(["round", *by, *columns]))):
+            rounds = part["round"].to_numpy()
+            weighted = {c: part[c] * weights.for_unit(units[c])[rounds] for c in columns}
+            groups = part.assign(**weighted).groupby(list(by), sort=False)
+            sums.append(groups[list(columns)].sum(min_count=1))
+        return pd.concat(sums).groupby(list(by), sort=False).sum(min_count=1)
 
     @cached_property
     def metrics(self) -> dict[str, float]:
@@ -95,5 +119,6 @@ class ResultTables(StoredTables):
     def _derived(self) -> Mapping[str, Any]:
         if not self.is_sweep:
             has_gains = LEVEL_GAINS.name in self.manifest["tables"]
-            return {REGRET.name: regret_table} if has_gains else {}
+            derived: dict[str, Any] = {REGRET.name: regret_table} if has_gains else {}
+            return derived | ({"years": metrics_by_year} if self.has_years else {})
         return DERIVED

@@ -29,7 +29,8 @@ def rule_problems(
     yield from rules.contingencies.problems(network, "market.contingencies")
     yield from run_limit_problems(rules, network)
     policy = scenario.policy
-    if policy.carbon_price and not network.generators.emissions_t_per_mwh.any():
+    can_emit = network.generators.emissions_t_per_mwh.any() or getattr(scenario, "years", None)
+    if policy.carbon_price and not can_emit:
         cause = "no generator emits; set emissions_t_per_mwh under `generators`"
         yield Problem(cause, key="policy.carbon_price")
     if rules.trading == "bilateral":

@@ -18,6 +18,7 @@ from market_sim.errors import InputWarning, Problem, nearest_hint
 from market_sim.market.assets import with_assets
 from market_sim.market.calendar import Calendar
 from market_sim.market.reserves import ReserveNeed
+from market_sim.market.year import Year
 from market_sim.network.checks import network_problems, network_warnings
 from market_sim.network.lookup import find_branch, find_generator, find_numbered
 from market_sim.network.network import Network
@@ -67,6 +68,8 @@ class Setup:
     start_hour: float
     notes: list[str]
     """What was assumed, for the user to see."""
+    year: Year | None = None
+    """Set in each year of a run of years."""
 
     @property
     def rounds_per_gate(self) -> int:
@@ -74,8 +77,17 @@ class Setup:
         return trading_stages(self.components)[0].timing.rounds_per_gate(self.scenario.round_hours)
 
 
-def set_up(scenario: Scenario, found: Findings) -> Setup:
-    """Faults go into `found`, so that all are reported at once. An unreadable network raises."""
+def set_up(
+    scenario: Scenario,
+    found: Findings,
+    year: Year | None = None,
+    added: Sequence[Component] = (),
+    new_gencos: Sequence[str] = (),
+) -> Setup:
+    """Faults go into `found`, so that all are reported at once. An unreadable network raises.
+
+    A `year` may have `added` components, and `new_gencos` that own only added assets.
+    """
     changes = scenario.model_dump_json(include=set(Equipment.model_fields), exclude_unset=True)
     stamp = own_data.stamp_of(scenario.network)
     published = _read_network(scenario.network, stamp)[0]
@@ -94,7 +106,9 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
     is_in_mw = any(source.profile.is_mw for source in sources.demand)
     most_mw = np.maximum(loads.mw, loads.peak_mw()) if is_in_mw else loads.mw
     contracts = contract_book(scenario, network, ownership.parties(), most_mw, found.problems)
-    parts = components_of(scenario, found.problems)
+    for name in new_gencos:
+        ownership.gencos.setdefault(name, ())
+    parts = [*added, *components_of(scenario, found.problems)]
     with_added, assets = with_assets(network, assets_of(parts, found.problems), found.problems)
     cast = Cast(
         ownership,
@@ -132,6 +146,7 @@ def set_up(scenario: Scenario, found: Findings) -> Setup:
         calendar=timeline.calendar,
         start_hour=timeline.start_hour,
         notes=[],
+        year=year,
     )
     for check in from_designs("design", "check"):
         check(setup, found)

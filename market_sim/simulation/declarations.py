@@ -17,9 +17,18 @@ from market_sim.settlement.ledger import LEDGER
 from market_sim.simulation import tables
 from market_sim.simulation.supply_figures import capture_metrics
 
-_KEYS = ("round", "run", "time")
+_KEYS = ("round", "run", "time", "year")
 # Tables that sweeps and `Results` add, and the columns of a sweep's `runs`
-_DERIVED_TABLES = ("runs", "summary", "drivers", "regret", "profits", "bus_prices", "replays")
+_DERIVED_TABLES = (
+    "runs",
+    "summary",
+    "drivers",
+    "regret",
+    "profits",
+    "bus_prices",
+    "replays",
+    "years",
+)
 _RUN_COLUMNS = ("seed", "sample", "replicate", "status", "cause")
 
 

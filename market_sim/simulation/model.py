@@ -17,18 +17,20 @@ from market_sim.agents.learned import write_learned
 from market_sim.agents.messages import Bulletin
 from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
-from market_sim.errors import InputError
+from market_sim.errors import InputError, Problem
 from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord
 from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario import ScenarioSource, load_scenario
+from market_sim.scenario.setup import Setup
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.simulation import assembly
 from market_sim.simulation.books import Books, ClosedRound
 from market_sim.simulation.closing import RoundRows, bulletin_of
 from market_sim.simulation.counterfactuals import Replay, TruthfulTwin, best_responders, respond
+from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
@@ -95,9 +97,15 @@ class MarketModel(MesaModel, Stateful):
         except InputError as error:
             raise definition.located(error) from error.__cause__
 
+    def _set_up(self) -> tuple[Setup, Declarations]:
+        if getattr(self.definition, "years", None):
+            cause = "works in runs, sweeps and comparisons. Here it takes one market, without years"
+            raise InputError(Problem(cause, key="years"))
+        return assembly.checked_setup(self.definition)
+
     def _assemble(self) -> None:
         metrics = self.definition.metrics
-        self._setup, self.declared = setup, declared = assembly.checked_setup(self.definition)
+        self._setup, self.declared = setup, declared = self._set_up()
         self.network = setup.network
         self.accounts = accounts = Accounts(assembly.COLLECTING_ACCOUNTS)
         self.floor = floor = assembly.trading_floor(self, setup, accounts, self._stand_ins)
@@ -121,6 +129,11 @@ class MarketModel(MesaModel, Stateful):
             self._replay = Replay(new_market(), floor, books)
         if metrics.regret:
             self._regret = RegretMeter(self._replay, floor.gencos, metrics.burn_in_rounds)
+
+    @property
+    def rounds(self) -> int:
+        """How many it plays in all."""
+        return self.definition.rounds
 
     @property
     def static_tables(self) -> RoundRecord:

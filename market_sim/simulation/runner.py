@@ -22,7 +22,7 @@ from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation import checkpoint
 from market_sim.simulation.declarations import Declarations
-from market_sim.simulation.model import MarketModel
+from market_sim.simulation.models import Model, model_for
 from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
 from market_sim.simulation.provenance import changes_between, provenance, record_start
 from market_sim.simulation.tables import STATIC
@@ -69,11 +69,11 @@ def run(
         [15.2, 35.5, 31.7, 21.1, 16.2]
     """
     with exit_as_error():
-        model = MarketModel(load_scenario(scenario, overrides), collect=False)
+        model = model_for(load_scenario(scenario, overrides))
     warn_of(model.assumptions)
     progress = progress or notebook_progress("Rounds")
     facts = provenance(model.definition, model.assumptions) | model.declared.as_data()
-    total = model.definition.rounds
+    total = model.rounds
     if calendar := calendar_of(model.definition):
         facts["calendar"] = calendar.as_data()
     manifest = new_manifest(
@@ -107,26 +107,26 @@ def run(
     return results
 
 
-def _batch_for(model: MarketModel, calendar: Calendar | None) -> Batch:
+def _batch_for(model: Model, calendar: Calendar | None) -> Batch:
     batch = Batch(with_time(tables_of(model.declared), calendar), model.bus_ids_are_text, calendar)
     if not model.round:
         batch.add(None, model.static_tables)
     return batch
 
 
-def _step(model: MarketModel) -> None:
+def _step(model: Model) -> None:
     with exit_as_error(f"round {model.round}"):
         model.step()
 
 
-def _keep_round(model: MarketModel, batch: Batch, progress: Progress | None) -> None:
+def _keep_round(model: Model, batch: Batch, progress: Progress | None) -> None:
     batch.add(model.round - 1, model.record)
     if progress:
-        progress(model.round, model.definition.rounds)
+        progress(model.round, model.rounds)
 
 
 def play(
-    model: MarketModel, progress: Progress | None = None, calendar: Calendar | None = None
+    model: Model, progress: Progress | None = None, calendar: Calendar | None = None
 ) -> list[dict[str, Any]]:
     """The rest of the model's rounds, as chunks of Arrow tables."""
     batch = _batch_for(model, calendar)
@@ -141,7 +141,7 @@ def play(
 
 
 def _play_into(
-    folder: ResultFolder, model: MarketModel, progress: Progress | None, learned: Path
+    folder: ResultFolder, model: Model, progress: Progress | None, learned: Path
 ) -> None:
     batch = _batch_for(model, calendar_in(folder.manifest))
     clock = ChunkClock()
@@ -166,12 +166,12 @@ def _play_into(
                 raise _interrupted(model, model.round)
 
 
-def _interrupted(model: MarketModel, finished: int, unfinished_work: str = "") -> Interrupted:
-    stored = f"{finished} of {model.definition.rounds} rounds are stored"
+def _interrupted(model: Model, finished: int, unfinished_work: str = "") -> Interrupted:
+    stored = f"{finished} of {model.rounds} rounds are stored"
     return Interrupted(f"{unfinished_work}; {stored}" if unfinished_work else stored)
 
 
-def _checkpoint_of(model: MarketModel) -> bytes | None:
+def _checkpoint_of(model: Model) -> bytes | None:
     if not model.running:
         return None
     try:

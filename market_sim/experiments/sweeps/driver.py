@@ -34,6 +34,7 @@ from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.model import MarketModel
+from market_sim.simulation.models import Model, model_for
 from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
 from market_sim.simulation.provenance import changes_between, files_in, provenance, record_start
 from market_sim.simulation.runner import Progress
@@ -196,17 +197,17 @@ class Sweep:
                 _play_into(store, pool, self.design, done, self._progress)
 
 
-def probe(design: Design) -> tuple[MarketModel, Declarations, list[Path], list[Problem]]:
+def probe(design: Design) -> tuple[Model, Declarations, list[Path], list[Problem]]:
     """A model of the first sound inputs, what all runs declare and read, and others' problems."""
     declared = Declarations()
-    first: MarketModel | None = None
+    first: Model | None = None
     files: dict[Path, None] = {}
     problems: list[Problem] = []
     for values in design.probes():
         try:
             scenario = design.base.with_values(values)
             scenario = truthful_twin(scenario) if design.settings.truthful else scenario
-            model = MarketModel(scenario, collect=False)
+            model = model_for(scenario)
         except InputError as error:
             problems += error.problems
             continue
@@ -217,10 +218,10 @@ def probe(design: Design) -> tuple[MarketModel, Declarations, list[Path], list[P
     return first, declared, list(files), list(dict.fromkeys(problems))
 
 
-def _solver_start(model: MarketModel) -> State | None:
+def _solver_start(model: Model) -> State | None:
     """Every run starts from this one solution, so none depends on the run before it."""
     rules = model.definition.market
-    if not rules.warm or rules.solver != "ipopt":
+    if not rules.warm or rules.solver != "ipopt" or not isinstance(model, MarketModel):
         return None
     try:
         model.step()

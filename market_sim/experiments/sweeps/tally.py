@@ -12,7 +12,8 @@ from market_sim.experiments.sweeps.tables import CHARGE_AMOUNTS
 from market_sim.market.records import RoundRecord, Rows
 from market_sim.results.metrics import run_metrics
 from market_sim.results.regret import LEVEL_GAINS, REGRET, regret_by_agent
-from market_sim.simulation.model import MarketModel
+from market_sim.results.weights import round_weights
+from market_sim.simulation.models import Model
 
 _PRICES = ("price_p", "price_q", "settled_price")
 
@@ -20,7 +21,7 @@ _PRICES = ("price_p", "price_q", "settled_price")
 class Tally:
     """A round of the burn-in counts only if it fails."""
 
-    def __init__(self, model: MarketModel) -> None:
+    def __init__(self, model: Model) -> None:
         self._buses = model.network.buses.id
         self._hours = model.definition.round_hours
         self._burn_in_rounds = model.definition.metrics.burn_in_rounds
@@ -49,16 +50,18 @@ class Tally:
             return
         for name, value in record["rounds"].items():
             self._rounds[name].append(value)
-        self._add_prices(record["prices"])
-        profit = self._agents["profit"] + record["agents"]["profit"]
+        time, money = map(float, round_weights(record["rounds"]))
+        self._add_prices(record["prices"], time)
+        profit = self._agents["profit"] + money * record["agents"]["profit"]
         self._agents = dict(record["agents"]) | {"profit": profit}
         for agent, quantity, value in _rows(record, "decisions", "agent", "quantity", "value"):
             if value == value:
-                _add_to(self._decisions, (agent, quantity), [value, 1])
+                _add_to(self._decisions, (agent, quantity), [time * value, time])
+        by_column = np.array([time if name == "energy_mwh" else money for name in CHARGE_AMOUNTS])
         for agent, method, settled, *amounts in _rows(
             record, "charges", "agent", "method", "settled", *CHARGE_AMOUNTS
         ):
-            _add_to(self._charges, (agent, method, settled), amounts)
+            _add_to(self._charges, (agent, method, settled), (by_column * amounts).tolist())
         if gains := record.get(LEVEL_GAINS.name):
             self._gains = dict(gains) | {
                 name: self._gains.get(name, 0.0) + np.nan_to_num(gains[name])
@@ -68,11 +71,11 @@ class Tally:
     def _regret(self) -> pd.DataFrame:
         return regret_by_agent(pd.DataFrame(self._gains))
 
-    def _add_prices(self, rows: Rows) -> None:
+    def _add_prices(self, rows: Rows, weight: float) -> None:
         prices = np.array([rows[name] for name in _PRICES])
         is_known = prices == prices
-        self._price_sums += np.where(is_known, prices, 0.0)
-        self._price_counts += is_known
+        self._price_sums += weight * np.where(is_known, prices, 0.0)
+        self._price_counts += weight * is_known
         self._lowest = np.fmin(self._lowest, prices[0])
         self._highest = np.fmax(self._highest, prices[0])
 

@@ -28,6 +28,7 @@ from market_sim.results.metrics import metrics_in, when_absent
 from market_sim.scenario import Scenario
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation.model import MarketModel
+from market_sim.simulation.models import Model, model_for
 
 # The solvers are not thread-safe, and a Dask worker may have several threads.
 _one_at_a_time = threading.Lock()
@@ -155,11 +156,11 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
     return records
 
 
-def _model(job: Job, scenario: Scenario) -> MarketModel:
-    model = MarketModel(scenario, collect=False)
+def _model(job: Job, scenario: Scenario) -> Model:
+    model = model_for(scenario)
     if model.bus_ids_are_text != job.bus_ids_are_text:
         raise MarketSimError("one sweep can't mix networks with numbered and with named buses")
-    if job.solver_start:
+    if job.solver_start and isinstance(model, MarketModel):
         model.start_solver_from(job.solver_start)
     return model
 

@@ -1,0 +1,1 @@
+"""Playing a market year after year, with growth, price paths and discounting."""

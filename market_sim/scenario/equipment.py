@@ -81,7 +81,10 @@ if TYPE_CHECKING:
 else:
     BusChanges = _changes_to(Buses, "BusChanges", "New values for a bus.")
     BranchChanges = _changes_to(
-        Branches, "BranchChanges", "New values for a branch. A `rating_mva` of 0 means unrated."
+        Branches,
+        "BranchChanges",
+        "New values for a branch. A `rating_mva` of 0 means unrated. A new name with `from_bus`,"
+        " `to_bus` and `x_pu` adds a branch.",
     )
     GeneratorChanges = _changes_to(
         Generators,
@@ -171,7 +174,7 @@ class Equipment(Settings):
     buses: dict[Name, BusChanges] = Field(default_factory=dict)
     """By bus id, or `all`."""
     branches: dict[Name, BranchChanges] = Field(default_factory=dict)
-    """By number from 1, by its buses as in `2-4`, or `all`."""
+    """By number from 1, by its buses as in `2-4`, or `all`. Added ones are numbered last."""
     generators: dict[Name, GeneratorChanges] = Field(default_factory=dict)
     """By number from 1, by name, or `all`."""
     capacitors: tuple[CapacitorSpec, ...] = ()
@@ -183,9 +186,10 @@ class Equipment(Settings):
 def equipped(network: Network, equipment: Equipment, problems: list[Problem]) -> Network:
     """The network with the scenario's changes. `all` applies first, whatever the order."""
     network = _with_new_generators(network, equipment.generators, problems)
+    network, find_any_branch = _with_new_branches(network, equipment.branches, problems)
     for section, find in (
         ("buses", find_bus),
-        ("branches", find_branch),
+        ("branches", find_any_branch),
         ("generators", find_generator),
     ):
         table, changes = getattr(network, section), getattr(equipment, section)
@@ -216,7 +220,7 @@ def equipped(network: Network, equipment: Equipment, problems: list[Problem]) ->
             added = Capacitors.build(1, bus=bus, price_per_mvarh=capacitor.price, **sizes)
             capacitors = capacitors.joined(added)
     for number, upfc in enumerate(equipment.upfcs):
-        if branch := placed(find_branch, upfc.branch, f"upfcs.{number}.branch"):
+        if branch := placed(find_any_branch, upfc.branch, f"upfcs.{number}.branch"):
             limits = upfc.model_dump(exclude={"branch"}, exclude_none=True)
             upfcs = upfcs.joined(Upfcs.build(1, branch=branch, **limits))
     return replace(network, capacitors=capacitors, upfcs=upfcs)
@@ -248,3 +252,32 @@ def _with_new_generators(
         added = Generators.build(1, name=label, bus=0, p_max_mw=0, q_min_mvar=0, q_max_mvar=0)
         generators = generators.joined(added)
     return replace(network, generators=generators)
+
+
+def _with_new_branches(
+    network: Network, changes: Mapping[str, Any], problems: list[Problem]
+) -> tuple[Network, Callable[[Network, Any], int]]:
+    """Also gives a way to find a branch, for which `2-4` still means the one that was there."""
+    branches, ids = network.branches, network.buses.id
+    ends = list(zip(ids[branches.from_bus], ids[branches.to_bus], strict=True))
+    taken = {EVERY, *map(str, range(1, len(branches) + 1))}
+    taken |= {f"{a}-{b}" for near, far in ends for a, b in ((near, far), (far, near))}
+    added: dict[str, int] = {}
+    for label, change in changes.items():
+        if label in taken or (change.from_bus is None and change.to_bus is None):
+            continue
+        key, number = f"branches.{label}", len(branches) + 1
+        if lacking := [k for k in ("from_bus", "to_bus", "x_pu") if getattr(change, k) is None]:
+            problems.append(Problem(f"a new branch needs {' and '.join(lacking)}", key=key))
+        if label.isdigit() and label != str(number):
+            problems.append(Problem(f"a new branch takes a name, or the number {number}", key=key))
+        # The values themselves are set afterwards. Until then it must be no further fault.
+        row = Branches.build(1, from_bus=0, to_bus=len(ids) - 1, x_pu=1.0)
+        added[label], branches = len(branches), branches.joined(row)
+
+    def find(current: Network, label: Any) -> int:
+        if str(label) in added:
+            return added[str(label)]
+        return find_branch(network if str(label) in taken else current, label)
+
+    return (replace(network, branches=branches), find) if added else (network, find_branch)

@@ -94,6 +94,8 @@ def set_up(
     network, problems, notes = _checked_network(scenario.network, stamp, changes)
     found.problems.extend(problems)
     found.notes.extend(notes)
+    for extended in from_designs("design", "extended_network"):
+        network = extended(scenario, network, found)
 
     sources = sources_of(scenario, found)
     timeline = Timeline(scenario, sources.in_order(), found)
@@ -151,6 +153,11 @@ def set_up(
     for check in from_designs("design", "check"):
         check(setup, found)
     return replace(setup, notes=list(dict.fromkeys(found.notes)))
+
+
+def published_network(source: str) -> Network:
+    """As its files have it, without the scenario's changes."""
+    return _read_network(source, own_data.stamp_of(source))[0]
 
 
 @lru_cache(maxsize=4)

@@ -7,6 +7,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.designs.tariffs.branch_table import branch_values
 from market_sim.designs.tariffs.cost_settings import ANY_VOLTAGE
+from market_sim.designs.tariffs.project_costs import with_projects
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.errors import InputError, Problem
 from market_sim.network.network import Network
@@ -80,6 +81,7 @@ def _filled(values: Floats, otherwise: Floats) -> Floats:
 def branch_costs(tariff: Tariff, network: Network) -> BranchCosts:
     branches = network.branches
     cost, length_km, capacity_mw, invested = branch_values(tariff.branch_costs, network)
+    cost[~branches.in_service] = 0.0
     is_given_as_free = (cost == 0) | (invested == 0)
     sizes, investment = _Sizes(network, length_km, capacity_mw), tariff.investment
     if investment is None and not np.isnan(invested).all():
@@ -133,4 +135,5 @@ def branch_costs(tariff: Tariff, network: Network) -> BranchCosts:
             " pays for using them. Give transco.annual_cost_per_transformer_mva or"
             " transco.branch_costs to charge for them."
         )
+    total, cost = with_projects(tariff, network, total, cost)
     return BranchCosts(total, cost, capacity_mw, length_km, assumptions)

@@ -16,6 +16,7 @@ from market_sim.designs.tariffs.rule import (
     StampBasis,
     Usage,
 )
+from market_sim.market.projects import ProjectKeys
 from market_sim.settings import InputPath, Name, Settings, Share
 
 
@@ -76,7 +77,7 @@ class Alternative(Settings):
         return self.name or " ".join([(self.method or settled).kind, *keys])
 
 
-class Tariff(Settings):
+class Tariff(ProjectKeys):
     """What the Transco must recover, and from whom. Without any cost, nothing is charged."""
 
     annual_cost: float | None = Field(None, ge=0)

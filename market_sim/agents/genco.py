@@ -46,6 +46,12 @@ class Genco(Trader):
         output_mw = self.model.output_mw
         return math.nan if output_mw is None else float(output_mw[list(self.assets)].sum())
 
+    @property
+    def offers_at_cost(self) -> bool:
+        """Whether its offers are sure to be the true ones, so that it need not be asked."""
+        is_default = getattr(self.strategy.offer, "__func__", None) is GencoStrategy.offer
+        return is_default and not self.virtual
+
     def nominal(self) -> tuple[float, float]:
         offers = truthful_offers(self._network)
         return capacity_and_cost([offers[generator] for generator in self.assets])

@@ -262,6 +262,10 @@ class TradingFloor(Stateful):
         """
         offers = [OFFLINE] * len(conditions.truthful)
         for genco in self.gencos:
+            if genco.offers_at_cost:
+                for generator in genco.assets:
+                    offers[generator] = conditions.truthful[generator]
+                continue
             own_offers = genco.offer(genco.view(conditions, last))
             for generator, offer in zip(genco.assets, own_offers, strict=True):
                 offers[generator] = offer
@@ -466,7 +470,9 @@ class TradingFloor(Stateful):
         at_any_price = [
             unit
             for unit, offer in enumerate(asked)
-            if offer.online and offer.p_min_mw == offer.p_max_mw > truthful[unit].p_min_mw
+            if offer is not truthful[unit]
+            and offer.online
+            and offer.p_min_mw == offer.p_max_mw > truthful[unit].p_min_mw
         ]
         is_truthful = bids_are_true and not self._quantity_setters
         return {

@@ -84,7 +84,7 @@ class Market(Stateful):
 
     def horizon(self, round: int) -> range:
         """The rounds whose offers are taken before this one is played."""
-        return self._first.horizon(round)
+        return self._first.horizon(round) if self.has_gates else range(0)
 
     def shown(self, conditions: Conditions) -> Conditions:
         """A round's conditions as this market's traders see them."""

@@ -116,6 +116,8 @@ class Gate:
 
         Also gives, by generator, the cost of the starts and stops that are made.
         """
+        if not self.earlier:
+            return clear(auction), None
         switching_costs: dict[int, Floats] = {}
 
         def clear_from(number: int, auction: Auction) -> Outcome:

@@ -38,6 +38,8 @@ class CostSharing:
         self._margins[terms.load_rows] = bid_margins[loads]
         self.charged = np.zeros(len(load_mw))
         """By row, so far."""
+        self.written_off = 0.0
+        """Rounding that is too small to charge. It comes off the network's revenue."""
         self.rate_per_mw = 0.0
         """What a further MW of the pool's firm load would have been charged so far."""
 
@@ -54,6 +56,7 @@ class CostSharing:
     def _charge(self, ledger: Ledger, item: str, amount: float, weights_mw: Floats) -> None:
         """The rows of contracts are only noted here: they pay with their wheeling charge."""
         if abs(amount) < _NEGLIGIBLE:
+            self.written_off += amount
             return
         if weights_mw.any():
             self.rate_per_mw += amount / weights_mw.sum()

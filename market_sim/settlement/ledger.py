@@ -68,7 +68,7 @@ class Ledger:
         """The sum of the amounts booked under each item."""
         sums: dict[str, float] = {}
         for _, _, item, amount in self._batches:
-            sums[item] = sums.get(item, 0.0) + float(amount.sum())
+            sums[item] = sums.get(item, 0.0) + sum(amount.tolist())
         return sums
 
     def turnover(self) -> float:

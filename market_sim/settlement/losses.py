@@ -1,5 +1,6 @@
 """What the network's losses cost, where the settled price does not already cover them."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ def loss_account(
     """
     if terms.is_lossless:
         return LossAccount()
+    is_charged = has_loss_charge(trades, terms.policy)
     prices = [trade.prices.by_bus for trade in trades]
     losses_mw = [_losses_by_bus(trade.result) for trade in trades]
     cost, fixed_cost = total_paid(losses_mw, prices), 0.0
@@ -44,13 +46,15 @@ def loss_account(
     inflows_mw = [out + lost for out, lost in zip(outflows_mw, losses_mw, strict=True)]
     brought_in = total_paid(inflows_mw, [_loss_part(t.result, terms.policy) for t in trades])
     charge = fixed_cost
-    if has_loss_charge(trades, terms.policy):
+    if is_charged:
         charge = cost - min(brought_in, max(cost - fixed_cost, 0.0))
     return LossAccount(charge, brought_in + charge - cost)
 
 
 def total_paid(positions_mw: Sequence[Floats], prices: Sequence[Floats]) -> float:
     """Per hour, over all stages and buses."""
+    if len(prices) == 1 and not math.isnan(total := float(prices[0] @ positions_mw[0])):
+        return total
     return sum(float(paid.sum()) for paid in stage_payments(positions_mw, prices))
 
 
@@ -77,7 +81,7 @@ def _fixed_losses_by_bus(result: StageResult) -> Floats:
     """In shunts, and in DC lines whatever they carry."""
     network, outcome = result.auction.network, result.outcome
     lines, count = network.dc_lines, len(network.buses)
-    if not (len(lines) or network.buses.shunt_mw.any()):
+    if not (len(lines) or np.count_nonzero(network.buses.shunt_mw)):
         return np.zeros(count)
     is_supplied = ~np.isnan(outcome.price_p)
     vm_pu = np.where(np.isnan(outcome.vm_pu), 1.0, outcome.vm_pu)
@@ -90,7 +94,7 @@ def withdrawn_mw(trade: Trade) -> Floats:
     """By bus: what the parties take out of the network."""
     positions = trade.positions
     mw = np.where(positions.is_seller, -positions.p_mw, positions.p_mw)
-    return np.bincount(positions.bus, mw, len(trade.bought_mw)).astype(np.float64)
+    return np.bincount(positions.bus, mw, len(trade.bought_mw)).astype(np.float64, copy=False)
 
 
 def _loss_part(result: StageResult, policy: Policy) -> Floats:

@@ -17,7 +17,7 @@ _NO_QUANTITY = 1e-9
 def worth(price: Floats, quantity: Floats) -> Floats:
     """Price times quantity. A missing price is not 0: it stays missing if anything is traded."""
     product = price * quantity
-    if math.isnan(product.sum()):
+    if math.isnan(np.vdot(product, product)):
         product[np.abs(quantity) <= _NO_QUANTITY] = 0.0
     return product
 

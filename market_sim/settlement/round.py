@@ -110,13 +110,14 @@ class RoundSettlement:
 
         price_q = reactive_prices(final.result.outcome, terms.policy)
         loss_charge, reactive_surplus, support_cost = losses.charge, 0.0, 0.0
-        if not np.isnan(price_q).all():
+        if terms.has_reactive_power and not np.isnan(price_q).all():
             support_cost = settle_reactive_power(ledger, final, price_q, terms)
             brought_in = self._reactive_income(price_q)
             deficit = max(-brought_in, 0.0) if has_loss_charge(trades, terms.policy) else 0.0
             loss_charge += deficit
             reactive_surplus = hours * (brought_in + deficit)
 
+        revenue = hours * (rent + losses.surplus) + reactive_surplus
         price_p, paid_without_load, shared = final.prices.by_bus, 0.0, None
         if (
             has_loss_charge(trades, terms.policy)
@@ -127,9 +128,8 @@ class RoundSettlement:
         ):
             sharing, by_bus = self._share_costs(ledger, bills, loss_charge, support_cost, entries)
             price_p, paid_without_load = self._all_in_prices(by_bus, sharing.rate_per_mw)
-            shared = sharing.charged
+            shared, revenue = sharing.charged, revenue - sharing.written_off
         rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
-        revenue = hours * (rent + losses.surplus) + reactive_surplus
         for entry in entries:
             if entry.group not in (LOAD, POOL_LOAD):
                 ledger.pay(entry.payer, entry.payee, entry.item, entry.amount)
@@ -191,7 +191,7 @@ class RoundSettlement:
         """Per hour: reactive prices times the MVAr that leave the network."""
         positions = self.trades[-1].positions
         withdrawn_mvar = np.where(positions.is_seller, -positions.q_mvar, positions.q_mvar)
-        return float(worth(price_q[positions.bus], withdrawn_mvar).sum())
+        return total_paid([withdrawn_mvar], [price_q[positions.bus]])
 
     def _all_in_prices(self, bills: Floats, rate_per_mw: float) -> tuple[Floats, float]:
         final, hours = self.trades[-1], self._terms.round_hours

@@ -31,6 +31,7 @@ class SettlementTerms:
     has_fixed_losses: bool = False
     """In shunts or DC lines, whatever the flows."""
     is_lossless: bool = False
+    has_reactive_power: bool = True
     support: Sequence[ReactiveSupport] = ()
 
     @cached_property

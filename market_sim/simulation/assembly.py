@@ -70,6 +70,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         has_fixed_losses=has_fixed_losses,
         is_lossless=scenario.market.model == "dc"
         and not (has_fixed_losses or network.dc_lines.loss_factor.any()),
+        has_reactive_power=scenario.market.is_ac,
         support=scenario.reactive_support if scenario.market.is_ac else (),
     )
     attitudes = {

@@ -63,7 +63,7 @@ class Books:
         self._value_of_lost_load = scenario.market.value_of_lost_load
         self._count = account_count
         # A store's prices stand for energy whose cost counts in the round in which it is made.
-        self._has_cost = ~terms.is_store & ~terms.is_virtual
+        self._has_cost = (~terms.is_store & ~terms.is_virtual).astype(float)
         # Unowned rows go to the ISO's account; they have no cost and no load.
         self._owner = np.where(floor.owners.of_generator == NOBODY, 0, floor.owners.of_generator)
         self._load_owner = np.where(floor.owners.of_load == NOBODY, 0, floor.owners.of_load)
@@ -159,8 +159,8 @@ class Books:
         start_stop_cost = valuation.switching_cost / self._hours
         of_devices = outcome.capacitor_cost + outcome.device_cost
         real_cost, reactive_cost = (
-            float(outcome.real_cost[self._has_cost].sum()),
-            float(outcome.reactive_cost[self._has_cost].sum()),
+            float(outcome.real_cost @ self._has_cost),
+            float(outcome.reactive_cost @ self._has_cost),
         )
         own = profits[: self._count]
         above_retail = (self._value_of_lost_load - self._retail_price) @ valuation.fixed_mwh

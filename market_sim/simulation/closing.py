@@ -64,6 +64,7 @@ class RoundRows:
             for metric in (*DESIGNS_METRICS, *declared.metrics)
             for column in metric.round_columns
         }
+        self._truthful: object = None
         self._supply = SupplyFigures(setup, terms.is_plant)
         self.recorder = Recorder(setup, terms.owners, terms.accounts.names, declared.tables[0])
 
@@ -127,9 +128,12 @@ class RoundRows:
         if_online = np.where(offers.online & (p_mw == p_mw), 0.0, np.nan)
         charges = self._carbon + conditions.output_charge
         whole_mw = view.outcome.as_whole_units(p_mw)
+        if conditions.truthful is not self._truthful:
+            self._truthful = conditions.truthful
+            self._available_mw = np.array([offer.p_max_mw for offer in conditions.truthful])
         return {
             "offered_mw": offers.p_max_mw,
-            "available_mw": np.array([offer.p_max_mw for offer in conditions.truthful]),
+            "available_mw": self._available_mw,
             "offer_price": offers.real.marginal(p_mw) + if_online,
             "marginal_cost": costs.real.marginal(whole_mw) + charges + if_online,
         }

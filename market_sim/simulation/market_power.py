@@ -26,7 +26,7 @@ def market_power(
     units = (terms.is_plant & (outcome.p_mw > _IDLE_MW)).nonzero()[0]
     output_mw = outcome.p_mw[units]
     by_owner = np.bincount(owners[units], output_mw, 1)
-    total_mw = float(by_owner.sum())
+    total_mw = sum(by_owner.tolist())
     at_price = float(output_mw @ outcome.price_p[seen.network.generators.bus[units]])
     at_cost = float(output_mw @ marginal_cost[units])
     capacity_mw = np.bincount(owners, np.where(terms.is_plant, available_mw, 0.0), 1)
@@ -47,5 +47,5 @@ def market_power(
         "lerner": lerner_index(at_price, at_cost, total_mw),
         "offer_markup": marked_up and ratio(marked_up, at_cost),
         "hhi": ratio(1e4 * (by_owner @ by_owner), total_mw**2),
-        "residual_supply_index": ratio(capacity_mw.sum(), demand_mw),
+        "residual_supply_index": ratio(sum(capacity_mw.tolist()), demand_mw),
     }

@@ -63,7 +63,7 @@ class SupplyFigures:
 
     def of(self, view: RoundView, available_mw: Floats) -> dict[str, float]:
         p_mw = view.outcome.p_mw
-        is_negative = any((r.outcome.price_p < -_LEAST_PRICE).any() for r in view.results)
+        is_negative = any(np.count_nonzero(r.outcome.price_p < -_LEAST_PRICE) for r in view.results)
         figures = {"renewable_curtailed_mw": 0.0, "has_negative_price": is_negative}
         if units := self._renewables:
             unused_mw = available_mw[units] - p_mw[units]

@@ -464,7 +464,7 @@ class TradingFloor(Stateful):
         if (cap := self.market.policy.markup_cap) is not None:
             pairs = zip(offers, truthful, strict=True)
             offers = [repriced(offer, under_markup_cap, true, cap) for offer, true in pairs]
-        carbon_per_mwh = self._carbon_in(offers, truthful)
+        carbon_per_mwh = self._carbon_in(offers, conditions)
         for unit, count in self._blocks.items():
             offers[unit] = repriced(offers[unit], in_blocks, count)
         at_any_price = [
@@ -483,11 +483,11 @@ class TradingFloor(Stateful):
             "is_truthful": is_truthful and asked == self._true_offers(conditions),
         }
 
-    def _carbon_in(self, asked: Sequence[Offer], truthful: Sequence[Offer]) -> Floats | None:
-        """A markup raises the carbon in an offer as it raises the rest."""
-        if not self._carbon_per_mwh.any():
+    def _carbon_in(self, asked: Sequence[Offer], conditions: Conditions) -> Floats | None:
+        """Carbon and other charges in each offer. A markup raises them with the rest."""
+        carbon, truthful = self._carbon_per_mwh + conditions.output_charge, conditions.truthful
+        if not np.count_nonzero(carbon):
             return None
-        carbon = self._carbon_per_mwh.copy()
         for unit in np.flatnonzero(carbon).tolist():
             true_price = mean_price(asked[unit].priced(truthful[unit].cost))
             if true_price > 0:

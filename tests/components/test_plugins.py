@@ -66,6 +66,17 @@ def test_a_subsidy_enters_truthful_offers_and_is_no_welfare(market):
     assert shares - metrics["government_spending"] == approx(metrics["welfare"])
 
 
+def test_a_charge_on_real_output_is_no_cost_of_reactive_output():
+    class Levy(market_sim.Component):
+        def conditions(self, conditions):
+            return conditions.with_charges(on_output=10.0)
+
+    scenario = {"network": "ieee14", "market": {"reactive_cost": "triangular"}}
+    carbon = {"generators": {"all": {"emissions_t_per_mwh": 1}}, "policy": {"carbon_price": 10}}
+    levied, taxed = (market_sim.run(scenario | keys).prices for keys in ({"rules": [Levy]}, carbon))
+    assert levied["price_q"].tolist() == approx(taxed["price_q"].tolist(), abs=1e-4)
+
+
 def test_a_charge_on_load_enters_truthful_bids(market):
     """Demand worth 70 − 0.7 q pays 10 and a charge of 25, and so takes 50 MW."""
 

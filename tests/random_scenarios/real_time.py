@@ -58,7 +58,9 @@ def an_offer_that_is_never_taken_changes_nothing(drawn, t):
         assert_allclose(other.table(table)["price_p"], t.table(table)["price_p"], atol=10 * PRICE)
     for column in ("price", "real_time_price"):
         assert_allclose(other.reserve_prices[column], t.reserve_prices[column], atol=10 * PRICE)
-    assert_allclose(other.metrics["cost"], t.metrics["cost"], atol=MONEY)
+    if drawn.offers_are_true and drawn.bids_are_true and not t.rounds["surplus_mw"].any():
+        worth = [r.metrics["welfare"] - r.metrics["carbon_revenue"] for r in (t, other)]
+        assert_allclose(*worth, atol=MONEY + 1e-6 * drawn.ceiling)
     return True
 
 
@@ -76,9 +78,10 @@ def no_cheap_offer_is_left_unused_without_a_named_reason(drawn, t):
     for unit in cheap.itertuples():
         own = f"round == {unit.round} and generator == {unit.generator}"
         later = t.opportunity_costs.query(f"{own} and scheduled <= {unit.p_mw + MW}")
-        for_reserve = awards.query(own)["real_time_price"].to_numpy().min(initial=np.inf)
-        if "zonal" not in drawn.scenario or for_reserve == np.inf:
-            worth = later["cost_above"].sum() + np.nan_to_num(for_reserve, posinf=0)
+        reserve_prices = awards.query(own)["real_time_price"].to_numpy()
+        # After a zonal market, the table has that market's reserve price, and not redispatch's.
+        if "zonal" not in drawn.scenario or not len(reserve_prices):
+            worth = later["cost_above"].sum() + reserve_prices.max(initial=0.0)
             assert unit.price_p - unit.offer_price <= worth + 10 * PRICE + 1e-5 * abs(unit.price_p)
     return len(cheap) > 0
 

@@ -41,7 +41,8 @@ def nearest_to_schedule(instance: Instance, solution: Solution, earlier: Earlier
     """On the schedule, prices within the solver's accuracy of the schedule's become those."""
     scheduled, x = _scheduled(instance, earlier), solution.x
     balances = instance.program.constraints["balance_p"]
-    level = max(np.abs(solution.g_multipliers[balances]).max(), 1.0)
+    # At least 1 $/MWh, since the multipliers are per unit.
+    level = max(np.abs(solution.g_multipliers[balances]).max(), instance.data.scope.base_mva)
     if np.abs(scheduled.values - scheduled.matrix @ x).max() > _ON_SCHEDULE_PU:
         x = _nearest(instance, solution, scheduled, level)
     scope, multipliers = instance.data.scope, solution.g_multipliers.copy()

@@ -279,7 +279,9 @@ class DayAheadStage(Stage):
         stored_mwh[terms.is_store] = self.plan.status.stored_mwh
         offers = next(own for own in view.results if own.stage == self.name).outcome.offers
         by_generator: dict[str, Any] = {
-            "offer_price": np.where(plan.is_on[t], offers.real.marginal(plan.p_mw[t]), np.nan),
+            "day_ahead_offer_price": np.where(
+                plan.is_on[t], offers.real.marginal(plan.p_mw[t]), np.nan
+            ),
             "committed": plan.is_on[t],
             "p_mw": plan.p_mw[t],
             "deviation_mw": final.p_mw - plan.p_mw[t],

@@ -39,7 +39,7 @@ TABLES = (
             Column("level_mwh", "float", "MWh", "What a store holds after the round."),
             Column("online", "bool", "", "Whether it was on in real time."),
             Column("committed_by", "text", "", "`day_ahead`, `reliability` or `quick_start`."),
-            Column("offer_price", "float", "$/MWh", "Its day-ahead offer at `p_mw`, while on."),
+            Column("day_ahead_offer_price", "float", "$/MWh", "At `p_mw`, while it is on."),
         ),
     ),
     TableSpec(

@@ -382,20 +382,15 @@ class TradingFloor(Stateful):
         fixed_mw, fixed_mvar = submission.fixed_mw.copy(), submission.fixed_mvar.copy()
         for disco in self.bidders:
             for bus in disco.assets:
-                true, bid = (
-                    disco.true_bid(conditions, submission.shifted_mw, bus),
-                    submission.responsive.get(bus),
-                )
+                true = disco.true_bid(conditions, submission.shifted_mw, bus)
+                bid = submission.responsive.get(bus)
                 interruptible_mw = max(bid.responsive_mw - true.responsive_mw, 0.0) if bid else 0.0
-                least_mw, most_mw = (
-                    true.fixed_mw - interruptible_mw,
-                    true.fixed_mw + true.responsive_mw,
-                )
-                change_mw = min(max(fixed_mw[bus], least_mw), most_mw) - fixed_mw[bus]
-                if abs(change_mw) > 1e-9:
-                    fixed_mw[bus] += change_mw
-                    load_mw = conditions.load_mw[bus]
-                    fixed_mvar[bus] += change_mw * conditions.load_mvar[bus] / (load_mw or math.inf)
+                least_mw = true.fixed_mw - interruptible_mw
+                real_mw = min(max(fixed_mw[bus], least_mw), true.fixed_mw + true.responsive_mw)
+                if abs(real_mw - fixed_mw[bus]) > 1e-9:
+                    fixed_mw[bus] = real_mw
+                    mvar_per_mw = conditions.load_mvar[bus] / (conditions.load_mw[bus] or math.inf)
+                    fixed_mvar[bus] = true.fixed_mvar + (real_mw - true.fixed_mw) * mvar_per_mw
         return submission._replace(fixed_mw=fixed_mw, fixed_mvar=fixed_mvar)
 
     def movable_mw(self, conditions: Conditions) -> Floats:

@@ -1,5 +1,6 @@
 """Clearing one auction after another, whatever it takes to reach an outcome."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +52,8 @@ class Clearer(Stateful):
         self._remedies = Remedies(self._reliefs, self._dispatch)
         self._scope: Scope | None = None
         self._market_prices = Penalties.of_market(rules)
+        self.last_solved: tuple[Instance, Solution] | None = None
+        """What the last outcome was read from."""
 
     def clear(self, auction: Auction, *, relieve: bool = True) -> Outcome:
         """With `relieve` off, a round that needs curtailment or shedding fails and says why."""
@@ -67,6 +70,12 @@ class Clearer(Stateful):
         outcome = self._clear(data, relieve)
         while cheaper := _with_reserve_before_shedding(data, outcome):
             data, outcome = cheaper, self._clear(cheaper, relieve)
+        if outcome.status == "failed" and any(own.is_inherited for own in auction.own_limits):
+            kept = tuple(own for own in auction.own_limits if not own.is_inherited)
+            without = self.clear(replace(auction, own_limits=kept), relieve=relieve)
+            if without.status != "failed":
+                names = [own.name for own in auction.own_limits if own.is_inherited]
+                return without.noting(notes.lapsed(names))
         return outcome.noting(cut_off, *contracts.reasons)
 
     def _clear(self, data: RoundData, relieve: bool) -> Outcome:
@@ -200,7 +209,7 @@ class Clearer(Stateful):
             return self._read(instance, solution)
 
         if solution.has_unique_multipliers and not earlier:
-            return read_outcome(instance, solution, self.rules, has_range=())
+            return self._outcome(instance, solution, has_range=())
 
         # The highest valid price up to the ceiling is the cost of one more MW. While contracts
         # are curtailed, one more MW would curtail more, so nothing lifts the price there.
@@ -214,14 +223,20 @@ class Clearer(Stateful):
             return failed_outcome(data, solution)
         if earlier and instance.program.is_convex:
             solution = nearest_to_schedule(instance, solution, earlier)
-        return read_outcome(instance, solution, self.rules, has_range)
+        return self._outcome(instance, solution, has_range)
 
     def _read(self, instance: Instance, solution: Solution) -> Outcome:
         if self.rules.pricing == "jacobian" and solution.is_solved:
             solution = with_jacobian_prices(instance, solution)
         if not solution.is_solved:
             return failed_outcome(instance.data, solution)
-        return read_outcome(instance, solution, self.rules)
+        return self._outcome(instance, solution)
+
+    def _outcome(
+        self, instance: Instance, solution: Solution, has_range: Sequence[str] | None = None
+    ) -> Outcome:
+        self.last_solved = instance, solution
+        return read_outcome(instance, solution, self.rules, has_range)
 
 
 def _calls_for_shedding(data: RoundData, outcome: Outcome, rules: MarketRules) -> bool:

@@ -8,6 +8,7 @@ from market_sim.arrays import Floats
 from market_sim.market.contracts import Contract
 from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.offers import Bid, Offer, truthful_offers
+from market_sim.market.own_limits import OwnLimit
 from market_sim.market.reserves import ReserveRound
 from market_sim.network.network import Network
 
@@ -50,6 +51,8 @@ class Auction:
     audit: CostAudit | None = None
     earlier: EarlierStage | None = None
     reserves: ReserveRound | None = None
+    own_limits: tuple[OwnLimit, ...] = ()
+    """The user's linear constraints on this round."""
 
     @classmethod
     def at_cost(cls, network: Network) -> "Auction":

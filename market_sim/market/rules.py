@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from market_sim.market.own_limits import RoundConstraints
 from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCost
 from market_sim.market.search import Search
 from market_sim.market.security import Contingencies
@@ -51,6 +52,7 @@ class MarketRules(Settings):
     """`n-1` keeps flows within emergency ratings after the loss of any one branch. `check` only
     reports those flows."""
     contingencies: Contingencies = Contingencies()
+    constraints: RoundConstraints | None = None
 
     @property
     def is_ac(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from market_sim.clearing.security.report import security_rows
 from market_sim.errors import InputError, InputWarning, NoSolutionError, Problem
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
+from market_sim.market.own_limits import OwnLimit
 from market_sim.market.rules import MarketRules
 from market_sim.network.checks import network_problems, network_warnings
 from market_sim.network.network import Network
@@ -39,6 +40,8 @@ class Clearing:
     network: Network
     outcome: Outcome
     rules: MarketRules = field(default_factory=MarketRules)
+    seed: int = 0
+    own_limits: tuple[OwnLimit, ...] = ()
 
     @property
     def status(self) -> str:
@@ -89,6 +92,24 @@ class Clearing:
         if np.isnan(self.outcome.vm_pu).all():
             raise InputError("AC distribution factors need the ac model")
         return ac_sensitivity(Auction.at_cost(self.network), self.outcome).distribution_factors()
+
+    def to_pyomo(self) -> Any:
+        """The program that was solved, as a Pyomo model whose variables hold the solution.
+
+        The round is cleared again to make it. docs/pyomo.md lists the model's parts.
+
+        Examples:
+            >>> model = market_sim.clear("ieee14", model="dc").to_pyomo()
+            >>> round(model.p_mw[1].value), round(model.cost(), 2)
+            (221, 7642.59)
+        """
+        from market_sim.clearing.pyomo_models.from_nonlinear import round_model
+
+        clearer = _cleared(self.network, self.rules, self.seed, self.own_limits)[0]
+        if clearer.last_solved is None:
+            raise InputError(f"{self.network.name} has no program: {self.outcome.note}")
+        instance, solution = clearer.last_solved
+        return round_model(instance, solution.x)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None for what is missing."""
@@ -151,6 +172,14 @@ def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def _cleared(
+    network: Network, rules: MarketRules, seed: int, own_limits: tuple[OwnLimit, ...]
+) -> tuple[Clearer, Outcome]:
+    clearer = Clearer(rules, stream(seed, "iso"))
+    auction = replace(Auction.at_cost(network), own_limits=own_limits)
+    return clearer, clearer.clear(auction, relieve=False)
+
+
 def clear(
     network: Any, model: str = "ac", solver: str = "ipopt", seed: int = 0, **market: Any
 ) -> Clearing:
@@ -161,7 +190,7 @@ def clear(
         model: The network equations: `ac`, `dc` or `dc-losses`.
         solver: `ipopt`, or a metaheuristic: `ga-fuzzy`, `ga`, `pso` or `aco`.
         seed: For a metaheuristic's random numbers.
-        **market: Any other key of a scenario's `market` section.
+        **market: Any other key of a scenario's `market` section. `constraints` can be a function.
 
     Raises:
         NoSolutionError: The load can't be served. Unlike `run`, this sheds none.
@@ -171,6 +200,10 @@ def clear(
         <Clearing of ieee30: optimal, 576.89 $/h>
     """
     settings = {"model": model, "solver": solver, **market}
+    if market.get("constraints"):
+        from market_sim.scenario.objects import as_plain_data
+
+        settings["constraints"] = as_plain_data(market["constraints"], ("market", "constraints"))
     try:
         rules = MarketRules.model_validate(settings)
     except ValidationError as invalid:
@@ -190,7 +223,12 @@ def clear(
         raise InputError(*problems)
     for doubt in network_warnings(grid, file):
         warnings.warn(str(doubt), InputWarning, stacklevel=2)
-    outcome = Clearer(rules, stream(seed, "iso")).clear(Auction.at_cost(grid), relieve=False)
+    own_limits: tuple[OwnLimit, ...] = ()
+    if rules.constraints:
+        from market_sim.clearing.pyomo_models.round_limits import round_limits
+
+        own_limits = round_limits(grid, rules, 0)
+    outcome = _cleared(grid, rules, seed, own_limits)[1]
     if outcome.status == "failed":
         raise NoSolutionError(f"{file} has no solution: {outcome.note}")
-    return Clearing(grid, outcome, rules)
+    return Clearing(grid, outcome, rules, seed, own_limits)

@@ -10,6 +10,7 @@ from market_sim.clearing.formulation import (
     demand,
     devices,
     generators,
+    own_limits,
     relief,
     reserves,
     security,
@@ -44,6 +45,7 @@ def build_program(
     devices.add_dc_lines(balances)
     if rules.is_ac:
         devices.add_capacitors(balances)
+    own_limits.add_own_limits(balances)
 
     program.objective = balances.cost
     if ("cost_weight",) in shape:

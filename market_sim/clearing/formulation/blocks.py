@@ -42,6 +42,9 @@ class Blocks:
         """A block's place. One that the program lacks is empty."""
         return self.slices.get(name, slice(0, 0))
 
+    def expression(self, name: str) -> Expression:
+        return self.expressions[list(self.slices).index(name)]
+
     def add(self, name: str, expression: Expression, bounds: Bounds, limit: Limit | None) -> None:
         size = expression.numel()
         if not size:

@@ -6,10 +6,16 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.balances import Balances, picked
 from market_sim.clearing.formulation.blocks import Bounds, Expression, Limit, Range
-from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW, RoundData, parts_of
+from market_sim.clearing.preparation.round_data import (
+    CONTINGENCY,
+    OWN_LIMIT,
+    PRICED_FLOW,
+    RoundData,
+    parts_of,
+)
 
 FLOW_LIMITS = ("flow_from", "flow_to")
-BRANCH_LIMITS = (*FLOW_LIMITS, "angle", CONTINGENCY, PRICED_FLOW)
+BRANCH_LIMITS = (*FLOW_LIMITS, "angle", CONTINGENCY, PRICED_FLOW, OWN_LIMIT)
 
 
 def add_angles(balances: Balances) -> Expression:

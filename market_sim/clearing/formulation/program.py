@@ -73,6 +73,8 @@ class Program:
         """The branch position of each limit on a flow after an outage."""
         self.reserve_places = np.zeros(0, np.intp), np.zeros(0, np.intp)
         """The product and the generator of each variable for reserve."""
+        self.own_limit_rows: Sequence[tuple[Any, ...]] = ()
+        """The key in `RoundData.own_limits` of each row for a user's limit."""
         self.key = ""
         """Equal for programs that were built alike, in any process."""
         self.labels: dict[str, Ints] = {}
@@ -158,6 +160,10 @@ class Program:
     @property
     def g(self) -> Expression:
         return self._in_variables[1]
+
+    def reported(self, name: str) -> Expression:
+        """A report in terms of the variables and parameters."""
+        return self._in_variables[2 + list(self.reports).index(name)]
 
     @cached_property
     def _in_variables(self) -> list[Expression]:

@@ -1,5 +1,6 @@
 """One auction as the arrays that the problem's parameters and bounds are read from."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -12,6 +13,7 @@ from market_sim.clearing.preparation.scheduling import Deliverable
 from market_sim.clearing.preparation.scope import Scope
 from market_sim.market.auction import Auction
 from market_sim.market.curve_table import CurveTable
+from market_sim.market.own_limits import OwnLimit
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 from market_sim.market.security import Contingencies
@@ -34,6 +36,8 @@ FREE_SPILL = ("free_spill",)
 """The part with which some units can spill output above their minimum too."""
 PRICED_FLOW = "priced_flow"
 """With a branch: the part that puts an opportunity cost on its flow."""
+OWN_LIMIT = "own_limit"
+"""With its terms and its rank among limits with the same terms: a row for a user's limit."""
 _SAME_PRICE = 1e-3
 _ALL_OUTAGES = Contingencies()
 
@@ -207,6 +211,15 @@ class RoundData:
             ratings = np.where(scope.branch_is_live[rows], ratings, np.inf)
         return ratings / scope.base_mva
 
+    @cached_property
+    def own_limits(self) -> dict[tuple[Any, ...], OwnLimit]:
+        """By the row that holds each: its terms, and its rank among those with the same."""
+        by_row, seen = {}, Counter[Any]()
+        for limit in self.auction.own_limits:
+            by_row[limit.terms, seen[limit.terms]] = limit
+            seen[limit.terms] += 1
+        return by_row
+
     def bid_costs(self, buses: list[int]) -> CurveTable:
         """Responsive demand's value at these bus positions, negated so that it is a cost."""
         bids = self.auction.responsive
@@ -236,6 +249,8 @@ class RoundData:
             shape.update((PRICED_FLOW, branch) for branch in earlier.flow_prices)
         if self.auction.reserves:
             shape.add((RESERVES, self.reserve_limits.layout))
+        if self.auction.own_limits:
+            shape.update((OWN_LIMIT, *row) for row in self.own_limits)
         is_plain = not earlier and offers.real.coefficients[1].min(initial=0.0) >= 0
         if not is_plain and self.spills_freely.any():
             shape.add(FREE_SPILL)

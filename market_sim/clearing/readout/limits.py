@@ -3,7 +3,9 @@
 import numpy as np
 
 from market_sim.arrays import Bools, Floats
+from market_sim.clearing.formulation.own_limits import limits_in_use
 from market_sim.clearing.formulation.program import Instance, Program, Solution
+from market_sim.clearing.preparation.round_data import OWN_LIMIT
 from market_sim.market.outcome import BindingLimits
 
 # An interior-point solver leaves a trace of a multiplier on every limit.
@@ -30,6 +32,7 @@ class _LimitIndex:
                 self.pu_per_unit[rows] = 1 / limit.units_per_pu
                 self.is_squared[rows] = limit.is_squared
         self.is_reported = self.pu_per_unit > 0
+        self.is_own = self.upper_kind == "own_max"
         self.has_squares = bool(self.is_squared.any())
 
 
@@ -47,7 +50,7 @@ def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, Bindi
     binds = np.abs(multipliers) > max(_TRACE_SHARE * price_level, _TRACE_FLOOR)
     rows = (binds & index.is_reported).nonzero()[0]
     # A generator that is switched off is held at zero, which is no limit of its own.
-    rows = rows[(lower[rows] != 0) | (upper[rows] != 0)]
+    rows = rows[(lower[rows] != 0) | (upper[rows] != 0) | index.is_own[rows]]
     slope: Floats | float = 1.0
     if index.has_squares:
         # For a limit on s², one more unit of s moves the bound by 2 s.
@@ -56,4 +59,10 @@ def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, Bindi
     prices[rows] = np.abs(multipliers[rows]) * slope * index.pu_per_unit[rows]
     kind = np.where(multipliers[rows] > 0, index.upper_kind[rows], index.lower_kind[rows])
     binding = BindingLimits(kind, index.element[rows], prices[rows], index.unit[rows])
+    if program.own_limit_rows:
+        own, first = limits_in_use(program, instance.data), program.constraints[OWN_LIMIT].start
+        for place in np.flatnonzero(index.is_own[rows]).tolist():
+            limit = own[rows[place] - first]
+            binding.element[place] = limit.name
+            binding.unit[place] = "MVAr" if limit.names_only("q_mvar") else "MW"
     return prices[: len(program.constraints)], binding

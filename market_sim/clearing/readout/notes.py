@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from market_sim.arrays import Bools, Floats
+from market_sim.clearing.formulation.own_limits import limits_in_use
 from market_sim.clearing.formulation.program import Instance, Solution
-from market_sim.clearing.preparation.round_data import RoundData
+from market_sim.clearing.preparation.round_data import OWN_LIMIT, RoundData
 from market_sim.clearing.readout.limits import shadow_prices
 from market_sim.market.auction import Auction
 from market_sim.market.reserves import ReserveAwards, ReserveRound
@@ -25,6 +26,8 @@ _NETWORK_LIMITS = {
     "dc_line_max": "the rating of",
     "vm_min": "the lowest voltage at",
     "vm_max": "the highest voltage at",
+    "own_min": "your constraint",
+    "own_max": "your constraint",
     "contracted": "the contracts of",
     "s_max": "the apparent power rating of",
     "q_min": "the lowest reactive output of",
@@ -49,6 +52,10 @@ def _buses(auction: Auction, is_named: Bools) -> str:
 def cut_off_load(auction: Auction, energised: Bools) -> str:
     is_cut_off = ~energised & (auction.fixed_mw > 0)
     return f"no supply reaches {_buses(auction, is_cut_off)}" if is_cut_off.any() else ""
+
+
+def lapsed(names: Sequence[str]) -> str:
+    return f"your day-ahead constraints ({listed(names)}) lapse, as no dispatch meets them all"
 
 
 def curtailment(mw: float, cause: str) -> str:
@@ -158,6 +165,8 @@ def _worst_violations(instance: Instance, x: Floats) -> str:
     for name, limit in program.constraints.limits.items():
         phrase = _NETWORK_LIMITS.get(limit.upper_kind or limit.lower_kind, "a limit of")
         names[program.constraints[name]] = [f"{phrase} {element}" for element in limit.elements]
+    own = limits_in_use(program, instance.data)
+    names[program.constraints[OWN_LIMIT]] = [f"your constraint {limit.name}" for limit in own]
     for name, power in (("balance_p", "real"), ("balance_q", "reactive")):
         if name in program.constraints.slices:
             labels = [f"the {power} power balance at {bus}" for bus in scope.bus_labels]

@@ -1,0 +1,1 @@
+"""To and from Pyomo: users' constraints come in, and our programs go out."""

@@ -28,6 +28,7 @@ nav:
   - How it works:
       - model.md
       - day-ahead.md
+      - pyomo.md
       - security.md
       - stores.md
       - zonal.md

@@ -417,6 +417,7 @@ class TradingFloor(Stateful):
             carbon_per_mwh=submission.carbon_per_mwh,
             self_scheduled=submission.self_scheduled,
             audit=CostAudit(submission.offers, conditions.truthful),
+            own_limits=conditions.own_limits,
         )
 
     def _true_offers(self, conditions: Conditions) -> tuple[Offer, ...]:

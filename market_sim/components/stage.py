@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -164,6 +164,10 @@ class Stage(Component):
     def clear(self, gate: Gate) -> Sequence[Delivery | None]:
         """At each of its gates: what is traded in each of `gate.steps`. None trades nothing."""
         return [gate.dispatch(gate.auction(step), step) for step in gate.steps]
+
+    def to_pyomo(self) -> Any:
+        """The commitment that it made last, as a Pyomo model. None if it has made none."""
+        return None
 
     def horizon(self, round: int) -> range:
         """The rounds whose offers it takes before this one is played, on their forecast."""

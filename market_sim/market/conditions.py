@@ -8,6 +8,7 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.offers import Offer
+from market_sim.market.own_limits import OwnLimit
 from market_sim.network.network import Network
 
 
@@ -39,6 +40,8 @@ class Conditions:
     """By generator, $/MWh: what `with_charges` has added to `truthful`."""
     load_charge: Floats | None = None
     """By bus, $/MWh: what true bids allow for besides the price."""
+    own_limits: tuple[OwnLimit, ...] = ()
+    """The user's linear constraints on this round."""
     unsubsidised: Mapping[int, Offer] = field(default_factory=dict)
     """By generator: the true offer before a subsidy reshaped it."""
 

@@ -143,6 +143,16 @@ class MarketModel(MesaModel, Stateful):
     def bus_ids_are_text(self) -> bool:
         return isinstance(self.network.buses.id[0], str)
 
+    def to_pyomo(self) -> Any:
+        """The commitment of the day that `step` opened last, as a Pyomo model with its solution.
+
+        The day is committed again to make it. docs/pyomo.md lists the model's parts.
+        """
+        for stage in self.iso.market.stages:
+            if (model := stage.to_pyomo()) is not None:
+                return model
+        raise InputError("no day has been committed: set `day_ahead`, and call step() first")
+
     def step(self) -> None:
         """Play the next round: gather offers, clear, settle, and let the agents learn."""
         self._check_agents()

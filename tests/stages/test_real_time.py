@@ -200,7 +200,7 @@ def test_a_store_trades_in_real_time_at_what_its_energy_is_worth(market, load, s
     [
         ("model.mine.add(model.p_mw[1, 0] + model.p_mw[1, 1] <= 120)", "p_mw"),
         ("model.mine.add(model.flow_mw[1, 0] + model.flow_mw[1, 1] <= 120)", "flow_mw"),
-        ("model.p_mw[1, 0].setub(60)", "p_mw"),
+        ("model.mine.add(model.p_mw[1, 0] <= 60 * model.on[1, 0])", "p_mw"),
         ("model.cost.expr = 30 * model.p_mw[1, 0]", "p_mw"),
     ],
 )

@@ -55,6 +55,13 @@ def _problems(settings: DayAheadSettings, setup: Setup) -> Iterator[Problem]:
                 yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
     if settings.storage and not any(own.name == "stores" for own in setup.components):
         yield Problem("this installation has no storage design", key="day_ahead.storage")
+    if settings.solver != "highs":
+        from market_sim.designs.day_ahead.unit_commitment.outside_solver import find_solver
+
+        try:
+            find_solver(settings.solver)
+        except InputError as error:
+            yield from error.problems
     if own := settings.constraints:
         try:
             load_plugin(own.file, own.function)

@@ -72,7 +72,10 @@ class DispatchLimits:
             ),
         )
         reserves = self._reserves(offered_mw, floor_mw)
-        return replace(auction, offers=tuple(offers), earlier=earlier, reserves=reserves)
+        limits = auction.own_limits + (schedule.own_limits[t] if schedule.own_limits else ())
+        return replace(
+            auction, offers=tuple(offers), earlier=earlier, reserves=reserves, own_limits=limits
+        )
 
     def _on_the_way_mw(self) -> Floats:
         """The scheduled outputs. Within a longer step, a unit may be on its ramp to the next."""

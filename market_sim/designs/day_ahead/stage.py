@@ -59,6 +59,7 @@ class DayAheadStage(Stage):
         return Timing(60 * self.settings.hours, _AHEAD_MINUTES, self.settings.step_minutes)
 
     def start(self) -> None:
+        self._day: Day | None = None
         design, self._hours = self.market, self.market.round_hours
         stores = {a.name: a.spec for a in design.assets.values() if a.kind == "store"}
         self._settings = settings = self.settings.model_copy(update={"storage": stores})
@@ -143,7 +144,13 @@ class DayAheadStage(Stage):
 
         traded = self.market.trading_network
         auctions, rules = traded.auctions(day.auctions), traded.rules(day.rules)
-        return commit(replace(day, auctions=auctions, rules=rules, has_branches=traded.is_physical))
+        self._day = replace(day, auctions=auctions, rules=rules, has_branches=traded.is_physical)
+        return commit(self._day)
+
+    def to_pyomo(self) -> Any:
+        from market_sim.designs.day_ahead.unit_commitment.to_pyomo import day_model
+
+        return self._day and day_model(self._day)
 
     def _physical(self, auction: Auction) -> Auction:
         """Without virtual trades, which keep no light on."""

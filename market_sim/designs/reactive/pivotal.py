@@ -45,7 +45,7 @@ class PivotalTest:
 
     def _unserved_mw(self, auction: Auction) -> float:
         loads = auction.fixed_mw.tobytes(), auction.fixed_mvar.tobytes()
-        key = auction.network, auction.offers, auction.contracts, loads
+        key = auction.network, auction.offers, auction.contracts, auction.own_limits, loads
         if key not in self._known:
             if len(self._known) >= _MOST_KEPT:
                 self._known.clear()

@@ -80,7 +80,7 @@ class Zones(TradingNetwork):
         return MarketRules(model="dc", **{key: getattr(rules, key) for key in kept})
 
     def auction(self, auction: Auction) -> Auction:
-        return replace(auction, network=self.network(auction.network))
+        return _on_network(auction, self.network(auction.network))
 
     def network(self, real: Network) -> Network:
         if real not in self._networks:
@@ -90,7 +90,7 @@ class Zones(TradingNetwork):
     def auctions(self, auctions: Sequence[Auction]) -> list[Auction]:
         reals = list(dict.fromkeys(auction.network for auction in auctions))
         by_zone = dict(zip(reals, self._build(reals), strict=True))
-        return [replace(auction, network=by_zone[auction.network]) for auction in auctions]
+        return [_on_network(auction, by_zone[auction.network]) for auction in auctions]
 
     def _build(self, reals: Sequence[Network]) -> Iterator[Network]:
         """Each has the rows of all, and those that are not its own are switched off."""
@@ -139,6 +139,12 @@ class Zones(TradingNetwork):
         )
         both_ways = {b: np.array([one_way_mw[b], one_way_mw[b.second, b.first]]) for b in borders}
         return _without_unlimited_loops({b: mw for b, mw in both_ways.items() if mw.any()})
+
+
+def _on_network(auction: Auction, zonal: Network) -> Auction:
+    """A user's limits on flows are left to redispatch, as the branches' own are."""
+    on_output = tuple(limit for limit in auction.own_limits if limit.names_only("p_mw"))
+    return replace(auction, network=zonal, own_limits=on_output)
 
 
 def _directed_ratings(network: Network) -> Iterator[tuple[int, int, float]]:

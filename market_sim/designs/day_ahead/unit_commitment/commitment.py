@@ -16,6 +16,7 @@ from market_sim.designs.day_ahead.unit_commitment.multipliers import (
 )
 from market_sim.designs.day_ahead.unit_commitment.pricing import PricedDay, price_day
 from market_sim.designs.day_ahead.unit_commitment.search import Search
+from market_sim.designs.day_ahead.unit_commitment.solver import Solved
 from market_sim.errors import NoSolutionError
 from market_sim.long_solves import SolveWatch
 from market_sim.market.offers import OFFLINE
@@ -53,19 +54,23 @@ def _shortage_before_shedding(day: Day, schedule: Schedule) -> dict[int, Shortag
     return lowered
 
 
+def searched(day: Day, watch: SolveWatch) -> tuple[DayModel, Solved]:
+    """The day's program, and the commitment that is found for it."""
+    model = DayModel(day)
+    if day.settings.constraints or any(a.own_limits for a in day.auctions):
+        from market_sim.designs.day_ahead.unit_commitment.own_constraints import add_own_constraints
+
+        add_own_constraints(model)
+    found = Search(model, watch).run()
+    if model.stores.charge_while_discharging(found.x):
+        model.stores.forbid_charging_while_discharging()
+        found = Search(model, watch).run()
+    return model, found
+
+
 def _commit(day: Day) -> Schedule:
     with closing(SolveWatch(f"the commitment from round {day.first_round}")) as watch:
-        model = DayModel(day)
-        if day.settings.constraints:
-            from market_sim.designs.day_ahead.unit_commitment.own_constraints import (
-                add_own_constraints,
-            )
-
-            add_own_constraints(model, day.settings.constraints)
-        found = Search(model, watch).run()
-        if model.stores.charge_while_discharging(found.x):
-            model.stores.forbid_charging_while_discharging()
-            found = Search(model, watch).run()
+        model, found = searched(day, watch)
         gap = relative_gap(model, found)
         _fix_decisions(model, found.x)
         watch.detail = "pricing"
@@ -150,6 +155,7 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         opportunity_costs=opportunity_costs(model, priced),
         opening_stores=opening_stores(model, priced),
         gap=gap,
+        own_limits=list(map(tuple, model.own_limits)),
     )
 
 

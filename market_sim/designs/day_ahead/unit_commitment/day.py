@@ -20,6 +20,7 @@ from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.market.outcome import TradingAreas
+from market_sim.market.own_limits import OwnLimit
 from market_sim.market.reserves import ReserveAwards, ReserveNeed, ShortageCurves
 from market_sim.market.rules import MarketRules
 from market_sim.network.elements import Generators
@@ -76,6 +77,8 @@ class Schedule(NamedTuple):
     """Each store's level before the first round, and what its energy is worth then."""
     gap: float
     """How far the commitment may lie above the best, as a share of the cost of supply."""
+    own_limits: Sequence[tuple[OwnLimit, ...]] = ()
+    """The user's constraints on one round alone, which real time holds too."""
 
 
 def whole_rounds(hours: float, round_hours: float) -> int:

@@ -77,6 +77,9 @@ class DcNetwork:
         """Whether there were any."""
         return self.add_limits_within(x, 0.0, -_ROUNDING_MW)
 
+    def add_all_ratings(self) -> None:
+        self._add_limits(np.isfinite(self._lowest_mw) | np.isfinite(self._highest_mw))
+
     def add_limits_within(self, x: Floats, share: float, mw: float = 0.0) -> bool:
         """Those that a flow is nearer to than a share of the limit plus some MW."""
         size_mw = np.minimum(np.abs(self._lowest_mw), np.abs(self._highest_mw))

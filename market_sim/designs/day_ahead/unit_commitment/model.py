@@ -14,6 +14,7 @@ from market_sim.designs.day_ahead.unit_commitment.dc_network import DcNetwork
 from market_sim.designs.day_ahead.unit_commitment.reserves import Reserves
 from market_sim.designs.day_ahead.unit_commitment.stores import Stores
 from market_sim.designs.day_ahead.unit_commitment.units import Units
+from market_sim.market.own_limits import OwnLimit
 from market_sim.network.curves import FREE, Curve
 
 
@@ -54,6 +55,9 @@ class DayModel:
         self.dc_line_mw = self._add_dc_lines()
         self.curtailed_mw = [self._add_contracts(t) for t in range(len(day.auctions))]
         self.own_terms: list[OwnTerm] = []
+        self.own_rows: dict[str, int] = {}
+        self.own_limits: list[list[OwnLimit]] = [[] for _ in range(day.own_rounds)]
+        """By round: the user's constraints that real time holds as they are."""
         self.own_flow_mw: Ints = np.full((0, 0), ABSENT)
         """The flows that the user's constraints name."""
 

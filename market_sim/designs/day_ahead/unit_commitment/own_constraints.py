@@ -5,55 +5,76 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from market_sim.arrays import Ints
+from market_sim.arrays import Floats, Ints
 from market_sim.clearing.linear_program import ABSENT
+from market_sim.clearing.pyomo_models.round_limits import as_limit
+from market_sim.clearing.pyomo_models.user_parts import LinearPart, bounds_of, user_parts
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel, OwnTerm
-from market_sim.errors import InputError
-from market_sim.inputs.plugins import load_plugin, problem_from
 from market_sim.market.day_ahead import OwnConstraints
 
 
-def add_own_constraints(model: DayModel, own: OwnConstraints) -> None:
-    add, first_round = load_plugin(own.file, own.function), model.day.first_round
+def add_own_constraints(model: DayModel) -> None:
+    """Those of `market.constraints`, which each round brings, and of `day_ahead.constraints`."""
+    _add_limits_of_rounds(model)
+    if own := model.day.settings.constraints:
+        _add_constraints_of_day(model, own)
+
+
+def _add_limits_of_rounds(model: DayModel) -> None:
+    """Real time has these itself, and alone has those on reactive power."""
+    auctions = model.day.auctions
+    limits = [
+        (t, own) for t, a in enumerate(auctions) for own in a.own_limits if own.is_of_real_power
+    ]
+    is_wanted = np.zeros((len(auctions), len(model.day.network.branches)), bool)
+    for t, limit in limits:
+        is_wanted[t, [branch for quantity, branch in limit.terms if quantity == "flow_mw"]] = True
+    columns = {
+        "p_mw": model.units.p_mw,
+        "flow_mw": model.network.flow_variables(is_wanted),
+        "dc_line_mw": model.dc_line_mw,
+    }
+    for t, limit in limits:
+        own = [columns[quantity][t, position] for quantity, position in limit.terms]
+        model.program.constrain([True], [(limit.coefficients, own)], limit.lower, limit.upper)
+
+
+def _add_constraints_of_day(model: DayModel, own: OwnConstraints) -> None:
+    program, first_round = model.program, model.day.first_round
     view, columns = _view_of(model)
-    try:
-        add(view, first_round)
-        rows = [
-            (row.name, _linear(row.body, row.name), row.lb, row.ub)
-            for row in view.component_data_objects(pyo.Constraint, active=True)
-        ]
-        cost = _linear(view.cost.expr, "cost")
-    except Exception as error:
-        context = f"the day from round {first_round}: {own.function} raised "
-        raise InputError(problem_from(error, own.file, context)) from error
+    when = f"the day from round {first_round}"
+    constraints, cost, added = user_parts(view, own.file, own.function, first_round, when)
+    used = {id(variable) for part in (*constraints, cost) for variable in part.variables}
+    columns |= _flow_columns(model, view, used)
+    for variable in added:
+        column = program.variables([True], *bounds_of(variable), is_integer=variable.is_integer())
+        columns[id(variable)] = int(column[0])
 
-    program = model.program
-    used = {id(variable) for _, form, _, _ in rows for variable in form.linear_vars}
-    columns |= _flow_columns(model, view, used | set(map(id, cost.linear_vars)))
+    def term_of(part: LinearPart) -> tuple[Floats, Ints]:
+        own = np.array([columns[id(variable)] for variable in part.variables], int)
+        return np.array(part.coefficients, float), own
 
-    def constrain(name: str, own: Ints, factors: Any, lower: float, upper: float) -> None:
-        row = program.constrain([True], [(factors, own)], lower, upper)
-        model.own_terms.append(OwnTerm(name, int(row[0]), own, np.array(factors, float)))
+    for part in constraints:
+        coefficients, its_columns = term_of(part)
+        (row,) = program.constrain([True], [(coefficients, its_columns)], part.lower, part.upper)
+        model.own_rows[part.name] = int(row)
+        if (t := _sole_round(part, view)) is None:
+            model.own_terms.append(OwnTerm(part.name, int(row), its_columns, coefficients))
+        else:
+            model.own_limits[t].append(as_limit(part)._replace(is_inherited=True))
+    coefficients, its_columns = term_of(cost)
+    program.add_cost(coefficients, its_columns)
+    model.own_terms.append(OwnTerm("cost", ABSENT, its_columns, coefficients))
 
-    for variable in view.component_data_objects(pyo.Var):
-        bounds = _bounds(variable)
-        if id(variable) in columns and np.isfinite(bounds).any():
-            # As a row, the bound has a multiplier of its own for real time.
-            constrain(f"bound of {variable.name}", np.array([columns[id(variable)]]), [1], *bounds)
-        elif id(variable) not in columns and variable.parent_component() is not view.flow_mw:
-            added = program.variables([True], *bounds, is_integer=variable.is_integer())
-            columns[id(variable)] = int(added[0])
 
-    def columns_of(form: Any) -> Ints:
-        return np.array([columns[id(variable)] for variable in form.linear_vars], int)
-
-    for name, form, *bounds_given in rows:
-        lower, upper = np.subtract(_interval(*bounds_given), form.constant)
-        constrain(name, columns_of(form), form.linear_coefs, lower, upper)
-    program.add_cost(cost.linear_coefs, columns_of(cost))
-    model.own_terms.append(OwnTerm("cost", ABSENT, columns_of(cost), np.array(cost.linear_coefs)))
+def _sole_round(part: LinearPart, view: Any) -> int | None:
+    """The round, if it names only outputs and flows of one. Real time can then hold it as it is."""
+    held = id(view.p_mw), id(view.flow_mw)
+    if not all(id(variable.parent_component()) in held for variable in part.variables):
+        return None
+    rounds = {variable.index()[1] for variable in part.variables}
+    return rounds.pop() if len(rounds) == 1 else None
 
 
 def _view_of(model: DayModel) -> tuple[Any, dict[int, int]]:
@@ -66,8 +87,6 @@ def _view_of(model: DayModel) -> tuple[Any, dict[int, int]]:
     branch_count = len(day.network.branches) if day.has_branches else 0
     view.branches = pyo.Set(initialize=range(1, branch_count + 1))
     view.flow_mw = pyo.Var(view.branches, view.rounds)
-    view.mine = pyo.ConstraintList()
-    view.cost = pyo.Objective(expr=0.0)
     columns = {}
     for part, elements, names in (
         (model.units, view.generators, ("p_mw", "on", "start", "stop")),
@@ -93,25 +112,10 @@ def _flow_columns(model: DayModel, view: Any, used: set[int]) -> dict[int, int]:
     touched = {
         place: flow
         for place, flow in _by_place(view.flow_mw, view.branches, view.rounds)
-        if id(flow) in used or np.isfinite(_bounds(flow)).any()
+        if id(flow) in used
     }
     is_wanted = np.zeros((len(model.day.auctions), len(model.day.network.branches)), bool)
     for place in touched:
         is_wanted[place] = True
     columns = model.own_flow_mw = model.network.flow_variables(is_wanted)
     return {id(flow): int(columns[place]) for place, flow in touched.items()}
-
-
-def _linear(expression: Any, name: str) -> Any:
-    form = generate_standard_repn(expression, quadratic=False)
-    if not form.is_linear():
-        raise ValueError(f"{name} is not linear")
-    return form
-
-
-def _bounds(variable: Any) -> tuple[float, float]:
-    return (variable.value, variable.value) if variable.fixed else _interval(*variable.bounds)
-
-
-def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -np.inf if lower is None else lower, np.inf if upper is None else upper

@@ -64,11 +64,19 @@ def _steps_for(column: int, x: Floats, lower: Floats, upper: Floats) -> list[_St
     return steps if x[column] % 1 >= 0.5 else steps[::-1]
 
 
+def _solver_for(model: DayModel, watch: SolveWatch) -> Solver:
+    if (name := model.day.settings.solver) == "highs":
+        return Solver(model.program, watch)
+    from market_sim.designs.day_ahead.unit_commitment.outside_solver import OutsideSolver
+
+    return OutsideSolver(model.program, watch, name)
+
+
 class Search:
     def __init__(self, model: DayModel, watch: SolveWatch) -> None:
         self._model, self._program, self._watch = model, model.program, watch
         try:
-            self._solver = Solver(model.program, watch)
+            self._solver = _solver_for(model, watch)
         except RefusedByHighsError as refusal:
             day = model.day
             file = own.file if (own := day.settings.constraints) else None
@@ -94,7 +102,8 @@ class Search:
         if relaxed is None:
             raise self._no_solution()
         self._bound = relaxed.cost
-        self._best = self._dive(relaxed)
+        # An outside solver gets the whole problem.
+        self._best = self._dive(relaxed) if self._model.day.settings.solver == "highs" else None
         if not self._is_finished():
             self._close_gap(relaxed)
         if self._best is None:

@@ -1,0 +1,1 @@
+"""A user's linear constraints on every round: `market.constraints`."""

@@ -1,8 +1,13 @@
-"""The year that a market stands for, in a run of several years."""
+"""The year that a market stands for, in a run of several years, and annuities."""
 
 from typing import NamedTuple
 
 from market_sim.arrays import Floats
+
+
+def annuity(rate: float, years: float) -> float:
+    """The yearly payment that repays 1 $ in so many years: the capital recovery factor."""
+    return float(rate / (1 - (1 + rate) ** -years)) if rate else 1 / years
 
 
 class Year(NamedTuple):

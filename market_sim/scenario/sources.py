@@ -58,7 +58,7 @@ def sources_of(scenario: Scenario, found: Findings) -> Sources:
     demand, availability = scenario.demand, scenario.availability
 
     def given(key: str, value: Any, day_first: bool | None = None) -> list[Source]:
-        return list(_given(key, value, day_first, found))
+        return list(given_sources(key, value, day_first, found))
 
     def own(kind: rts_gmlc.Kind, role: Role) -> list[Source]:
         if kind == "load" and demand.profile is not None:
@@ -99,7 +99,9 @@ def _own_reserves(scenario: Scenario) -> list[Source]:
         return []
 
 
-def _given(key: str, value: Any, day_first: bool | None, found: Findings) -> Iterator[Source]:
+def given_sources(
+    key: str, value: Any, day_first: bool | None, found: Findings
+) -> Iterator[Source]:
     if value is None:
         return
     if isinstance(value, Mapping):

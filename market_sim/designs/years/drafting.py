@@ -48,12 +48,9 @@ def _scenario_of(scenario: Scenario, year: Year, demand_factor: float) -> Scenar
     years: Years = scenario.years
     for number in sorted(years.changes):
         if number <= year.number:
-            try:
-                scenario = scenario.with_values(years.changes[number])
-            except InputError as error:
-                causes = (f"{own.key}: {own.cause}" for own in error.problems)
-                key = f"years.changes.{number}"
-                raise InputError(*(Problem(cause, key=key) for cause in causes)) from None
+            scenario = _changed(scenario, years.changes[number], f"years.changes.{number}")
+    if year.is_trial:
+        scenario = _changed(scenario, years.trials, "years.trials")
     growth = (1 + years.demand_growth) ** year.elapsed
     values: dict[str, Any] = {"demand.scale": scenario.demand.scale * growth * demand_factor}
     if years.carbon_price is not None:
@@ -64,6 +61,14 @@ def _scenario_of(scenario: Scenario, year: Year, demand_factor: float) -> Scenar
     elif year.elapsed:
         values["seed"] = _seed(scenario, "year", year.elapsed)
     return scenario.with_values(values)
+
+
+def _changed(scenario: Scenario, values: Mapping[str, Any], key: str) -> Scenario:
+    try:
+        return scenario.with_values(values)
+    except InputError as error:
+        problems = (Problem(f"{own.key}: {own.cause}", key=key) for own in error.problems)
+        raise InputError(*problems) from None
 
 
 def _seed(scenario: Scenario, name: str, *counters: int) -> int:

@@ -64,6 +64,8 @@ class YearsModel(Stateful):
         if is_priced and not first.network.generators.emissions_t_per_mwh.any():
             key = f"{'years' if settings.carbon_price else 'policy'}.carbon_price"
             problems.append(Problem("nothing emits; set emissions_t_per_mwh", key=key))
+        if settings.trials:
+            self._new_market(self._year(0, is_trial=True))
         for number in settings.changes:
             later = self._new_market(self._year(number - settings.first))
             self.assumptions += [own for own in later.assumptions if own not in self.assumptions]

@@ -8,18 +8,13 @@ from market_sim.arrays import Floats
 from market_sim.components.base import Component
 from market_sim.designs.years.settings import Years
 from market_sim.market.records import RoundRecord
-from market_sim.market.year import Year
+from market_sim.market.year import Year, annuity
 from market_sim.scenario import Scenario
 from market_sim.scenario.setup import Setup
 from market_sim.scenario.timing import RoundSeries
 from market_sim.state import Stateful
 
 __all__ = ["Draft", "Planner", "PlayedYear", "Review", "Shape", "Watch", "Year", "annuity"]
-
-
-def annuity(rate: float, years: float) -> float:
-    """The yearly payment that repays 1 $ in so many years: the capital recovery factor."""
-    return float(rate / (1 - (1 + rate) ** -years)) if rate else 1 / years
 
 
 @dataclass

@@ -46,6 +46,9 @@ class Years(Settings):
     """By fuel: factors on its generators' costs, in the same forms."""
     changes: dict[int, dict[str, Any]] = Field(default_factory=dict)
     """By year: dotted keys and the values that they have from then on, as in a tariff review."""
+    trials: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys and their values in the trial years on which investors and the Transco decide.
+    `{day_ahead: null}` has them leave out unit commitment, which is far quicker."""
     typical_days: int | None = Field(None, ge=2, le=366)
     """Play only so many of the scenario's days, each weighted by the days like it. The day of the
     peak is one of them. `rounds` is then a whole year by default."""
@@ -56,12 +59,13 @@ class Years(Settings):
     def _check_years(self) -> Self:
         if self.hours is not None and self.typical_days:
             raise ValueError("give hours or typical_days, not both")
-        for year, values in self.changes.items():
+        for year in self.changes:
             if year < self.first:
                 raise ValueError(f"changes has the year {year}, but the first is {self.first}")
+        for values in (*self.changes.values(), self.trials):
             for key in values:
                 if key.split(".")[0] in _FIXED_KEYS:
-                    raise ValueError(f"changes: {key} must be the same in all years")
+                    raise ValueError(f"{key} must be the same in all years")
         return self
 
     def on_path(self, path: tuple[float, ...] | dict[int, float], elapsed: int) -> float:

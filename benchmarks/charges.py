@@ -79,7 +79,7 @@ def measure(name: str) -> None:
     positions = positions_of(auction, outcome, owners, accounts)
 
     def charge(charger: Charger) -> None:
-        charger.charge(auction, outcome, positions, Ledger(accounts), 0.0)
+        charger.charge(charger.users(auction, outcome, positions, 0), Ledger(accounts), 0.0)
 
     def charger_for(**rule: object) -> Charger:
         return Charger(Tariff.model_validate({"annual_cost": 1e6, **rule}), network, accounts, 1.0)

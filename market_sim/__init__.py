@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
     from market_sim.agents.participant import Participant
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
+    from market_sim.agents.strategies.brokers import BrokerStrategy, BrokerView
     from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy
     from market_sim.components.base import Component
     from market_sim.components.delivery import Delivery
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from market_sim.components.stage import Gate, Stage, Timing
     from market_sim.components.views import RoundView
     from market_sim.designs.tariffs.methods.base import TariffMethod
+    from market_sim.designs.tariffs.strategies import TranscoStrategy, TranscoView
     from market_sim.environments import gym_env, parallel_env
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
     from market_sim.experiments.comparison import compare
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Asset",
     "Bid",
+    "BrokerStrategy",
+    "BrokerView",
     "ChartSpec",
     "Clearing",
     "Column",
@@ -77,6 +81,8 @@ __all__ = [
     "TableSpec",
     "TariffMethod",
     "Timing",
+    "TranscoStrategy",
+    "TranscoView",
     "clear",
     "compare",
     "gym_env",
@@ -108,6 +114,8 @@ _NAMES_BY_MODULE = {
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
     "agents.strategies.policy": ("DiscoPolicy", "GencoPolicy"),
     "designs.tariffs.methods.base": ("TariffMethod",),
+    "designs.tariffs.strategies": ("TranscoStrategy", "TranscoView"),
+    "agents.strategies.brokers": ("BrokerStrategy", "BrokerView"),
     "environments": ("gym_env", "parallel_env"),
     "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),
     "market.offers": ("Bid", "Offer"),

@@ -155,8 +155,17 @@ class Trader(MarketAgent):
     def refusal(self, round: int, cause: str) -> StrategyError:
         return StrategyError(Problem(f"{self.name}, round {round}: {cause}", self._strategy_file))
 
-    def observe(self, bulletin: Bulletin, profit: float, p_mw: Floats, q_mvar: Floats) -> None:
+    def observe(
+        self,
+        bulletin: Bulletin,
+        profit: float,
+        p_mw: Floats,
+        q_mvar: Floats,
+        charges: dict[str, float],
+    ) -> None:
         """Hand the strategy its own part of a cleared round."""
         own_p, own_q = (tuple(float(values[a]) for a in self.assets) for values in (p_mw, q_mvar))
-        statement = Statement(bulletin.round, bulletin.hour, profit, own_p, own_q, bulletin)
+        statement = Statement(
+            bulletin.round, bulletin.hour, profit, own_p, own_q, bulletin, charges
+        )
         self.ask(bulletin.round, "learn", statement)

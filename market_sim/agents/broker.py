@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from market_sim.agents.base import MarketAgent
+from market_sim.agents.messages import MarketInfo
 from market_sim.agents.specs import BrokerSpec, ContractSpec
+from market_sim.agents.strategies.asking import ask, finite_numbers, refusal
+from market_sim.agents.strategies.brokers import BrokerStrategy, BrokerView
 from market_sim.market.contracts import Contract
 
 
 class Broker(MarketAgent):
     role = "broker"
-    STATE = ("_deals", "_deals_end")
+    STATE = ("_deals", "_deals_end", "fee", "_signed_mw", "strategy")
 
     def __init__(
         self, model: Any, name: str, account: int, spec: BrokerSpec, book: Sequence[ContractSpec]
@@ -20,6 +25,31 @@ class Broker(MarketAgent):
         self._book = [(entry.contract(name, spec.fee_per_mwh), entry.profile) for entry in book]
         self._deals: list[Contract] = []
         self._deals_end = spec.negotiate.period_rounds if spec.negotiate else 0
+        self.fee = spec.fee_per_mwh
+        """On the contracts that it negotiated last, $/MWh."""
+        self._signed_mw: float | None = None
+
+    def start(
+        self, market: MarketInfo, seed: np.random.SeedSequence, decisions: dict[int, list[Any]]
+    ) -> None:
+        """Before the first round. `decisions` takes what its strategy records, by round."""
+        self.strategy = self.spec.strategy.build(f"brokers.{self.name}.strategy")
+        self.strategy.attach(market, seed)
+        self._decisions = decisions
+        ask(self.strategy, self.spec.strategy.file, f"{self.name}, round 0", "start")
+
+    def name_fee(self, round: int, rival_fees: tuple[float, ...]) -> None:
+        """After a round, for the contracts that it is about to negotiate."""
+        file, where = self.spec.strategy.file, f"{self.name}, round {round}"
+        view = BrokerView(round + 1, self.fee, self._signed_mw, rival_fees)
+        fee = finite_numbers(ask(self.strategy, file, where, "fee", view), ())
+        if fee is None or fee < 0:
+            raise refusal(file, where, "fee must return a finite number, 0 or more")
+        self.fee = float(fee)
+        if type(self.strategy) is not BrokerStrategy:
+            recorded = [("fee", self.fee), *self.strategy.recorded]
+            self._decisions.setdefault(round, []).extend((self.name, *own) for own in recorded)
+            self.strategy.recorded.clear()
 
     def submit(self, round: int) -> list[Contract]:
         standing = [
@@ -38,3 +68,4 @@ class Broker(MarketAgent):
         assert self.spec.negotiate is not None
         period = self.spec.negotiate.period_rounds
         self._deals, self._deals_end = deals, ((round + 1) // period + 1) * period
+        self._signed_mw = float(sum(deal.mw for deal in deals))

@@ -77,6 +77,11 @@ class Disco(Trader):
     def shift(self, conditions: Conditions, last: Bulletin | None) -> list[float]:
         """MW of fixed demand that it moves into this round at each of its buses."""
         view = self.view(conditions, last)
+        if conditions.rates_ahead:
+            day = range(
+                view.round, view.round + max(round(24 / self.strategy.market.round_hours), 1)
+            )
+            view = view._replace(tariff_ahead=conditions.rates_ahead(day, self.assets)[:, 0])
         shifts = self.ask_for_each_asset(view.round, "shift", view)
         for load, mw in zip(view.loads, shifts, strict=True):
             fixed_mw = max(load.truthful.fixed_mw, 0.0)

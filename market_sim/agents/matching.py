@@ -1,7 +1,7 @@
 """Matching quotes into deals that every party prefers to the pool."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,22 +13,29 @@ _LEAST_DEAL_MW = 0.01
 _LEAST_GAIN = 1e-6
 
 
-class Terms(NamedTuple):
-    """Expected money per MWh, by seller (row) and buyer (column), with the cost of its risk."""
+class Costs(NamedTuple):
+    """What deals are expected to cost per MWh, beside the pool and with the cost of their risk."""
 
-    seller_cost: Floats
-    """What the seller nets below the contract's price, compared with a sale to the pool."""
-    buyer_cost: Floats
-    """What the buyer pays above it, without the tariff that it would pay in the pool."""
-    buyer_relief: Floats
-    """By buyer: that tariff."""
+    of_sellers: Floats
+    """By deal and seller: what it nets below the deal's price."""
+    of_buyers: Floats
+    """By deal and buyer: what it pays above it."""
+    tariff: Floats
+    """By deal: its transmission charge, which is part of those."""
+
+
+CostsOf: TypeAlias = Callable[[Floats, Floats], Costs]
+"""From each deal's shares of its MW, by seller and by buyer."""
 
 
 class Deal(NamedTuple):
-    seller: int
-    buyers: dict[int, float]
-    """MW by buyer."""
+    sold_mw: Floats
+    """By seller."""
+    bought_mw: Floats
+    """By buyer."""
     price: float
+    tariff: float
+    """Its expected transmission charge, $/h."""
 
 
 def _traded_mw(
@@ -65,32 +72,47 @@ def _traded_mw(
 def match(
     asks: Sequence[Sequence[Quote]],
     bids: Sequence[Sequence[Quote]],
-    terms: Terms,
+    costs_of: CostsOf,
     multilateral: bool,
 ) -> list[Deal]:
-    """Each deal's price lies midway between what its seller and its least keen buyer accept."""
-    traded_mw, limits = _traded_mw(
-        asks, bids, terms.seller_cost + terms.buyer_cost - terms.buyer_relief
-    )
+    """Each deal's price lies midway between what its least keen seller and buyer accept.
 
-    def deal(seller: int, buyers: list[int]) -> Deal | None:
-        # A contract's charges are spread over its legs by MW.
-        mw = traded_mw[seller, buyers]
-        least = limits[seller] + terms.seller_cost[seller, buyers] @ mw / mw.sum()
-        most = (limits[len(asks) :] + terms.buyer_relief)[buyers].min()
-        most -= terms.buyer_cost[seller, buyers] @ mw / mw.sum()
-        by_buyer = dict(zip(buyers, mw.tolist(), strict=True))
-        return Deal(seller, by_buyer, float(least + most) / 2) if least <= most else None
+    With `multilateral`, a seller's deals are joined if all still gain. Different sellers' are
+    joined if that also lowers their transmission charge, as flows that cancel are not paid for.
+    """
+    each_seller, each_buyer = np.eye(len(asks)), np.eye(len(bids))
+    pair_costs = np.empty((len(asks), len(bids)))
+    for seller, alone in enumerate(each_seller):
+        costs = costs_of(np.tile(alone, (len(bids), 1)), each_buyer)
+        pair_costs[seller] = costs.of_sellers[:, seller] + costs.of_buyers.diagonal()
+    traded_mw, limits = _traded_mw(asks, bids, pair_costs)
 
-    deals: list[Deal] = []
-    for seller, row in enumerate(traded_mw):
-        own: list[Deal] = []
-        for buyer in np.flatnonzero(row >= _LEAST_DEAL_MW).tolist():
-            for place, earlier in enumerate(own if multilateral else ()):
-                if joined := deal(seller, [*earlier.buyers, buyer]):
-                    own[place] = joined
+    def deal(sold_mw: Floats, bought_mw: Floats) -> Deal | None:
+        mw = float(sold_mw.sum())
+        costs = costs_of(sold_mw[None] / mw, bought_mw[None] / mw)
+        least = (limits[: len(asks)] + costs.of_sellers[0])[sold_mw > 0].max()
+        most = (limits[len(asks) :] - costs.of_buyers[0])[bought_mw > 0].min()
+        price, tariff = float(least + most) / 2, mw * float(costs.tariff[0])
+        return Deal(sold_mw, bought_mw, price, tariff) if least <= most else None
+
+    def joined(deals: list[Deal], must_save: bool) -> list[Deal]:
+        kept: list[Deal] = []
+        for new in deals:
+            for place, old in enumerate(kept if multilateral else ()):
+                both = deal(old.sold_mw + new.sold_mw, old.bought_mw + new.bought_mw)
+                apart = old.tariff + new.tariff
+                if both and (
+                    not must_save or apart - both.tariff > _LEAST_GAIN * both.sold_mw.sum()
+                ):
+                    kept[place] = both
                     break
             else:
-                own += filter(None, [deal(seller, [buyer])])
-        deals += own
-    return deals
+                kept.append(new)
+        return kept
+
+    deals: list[Deal] = []
+    for alone, row in zip(each_seller, traded_mw, strict=True):
+        buyers = np.flatnonzero(row >= _LEAST_DEAL_MW)
+        pairs = (deal(row[buyer] * alone, row[buyer] * each_buyer[buyer]) for buyer in buyers)
+        deals += joined([pair for pair in pairs if pair], must_save=False)
+    return joined(deals, must_save=True) if any(own.tariff for own in deals) else deals

@@ -58,7 +58,7 @@ class Unit(NamedTuple):
     """Counted from 1, as in the scenario."""
     bus: BusId
     truthful: Offer
-    """All that is available, at true cost including carbon."""
+    """All that is available, at true cost including carbon and posted rates."""
 
 
 class StoreUnit(NamedTuple):
@@ -121,6 +121,8 @@ class DiscoView(NamedTuple):
         load_forecast_mw: The whole system's load in that round, as far as it is known.
         day_ahead_prices: In `bid_again`, the first stage's price at each load.
         positions_mw: In `bid_again`, what each load has traded so far.
+        tariff_ahead: In `shift`, under a posted tariff: what a MWh pays in each round of the next
+            24 hours (rows, from this round on) at each load. It is high in a peak round.
 
     Examples:
         >>> def bid(self, view):
@@ -135,6 +137,7 @@ class DiscoView(NamedTuple):
     load_forecast_mw: float = math.nan
     day_ahead_prices: tuple[float, ...] = ()
     positions_mw: tuple[float, ...] = ()
+    tariff_ahead: Floats | None = None
 
 
 class Statement(NamedTuple):
@@ -147,6 +150,8 @@ class Statement(NamedTuple):
         p_mw: Output of each unit, or demand served at each load.
         q_mvar: The same for reactive power.
         bulletin: The round's public outcome.
+        charges: What it paid besides energy, by the ledger's item, such as `transmission_charge`.
+            A credit is negative.
 
     Examples:
         >>> def learn(self, statement):
@@ -159,6 +164,7 @@ class Statement(NamedTuple):
     p_mw: tuple[float, ...]
     q_mvar: tuple[float, ...]
     bulletin: Bulletin
+    charges: Mapping[str, float] = MappingProxyType({})
 
 
 class ContractView(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from market_sim.agents.learned import LEARNED
+from market_sim.agents.strategies.brokers import BrokerChoice
 from market_sim.agents.strategies.choice import TRUTHFUL, StrategyChoice
 from market_sim.market.contracts import Contract, Leg
 from market_sim.network.elements import BusId
@@ -117,7 +118,7 @@ class Negotiation(Settings):
     memory_rounds: int = Field(48, ge=2, le=10_000)
     """The latest rounds from which everyone forms expectations."""
     multilateral: bool = True
-    """Join a seller's physical deals into one contract where all its buyers still gain."""
+    """Join physical deals into one contract where all parties still gain."""
     firm: bool = True
     """Whether its contracts are firm."""
     seller_share: Share = 0.5
@@ -130,6 +131,8 @@ class BrokerSpec(Settings):
     fee_per_mwh: float = Field(0.0, ge=0)
     """Its fee on scheduled contracts, $/MWh."""
     negotiate: Negotiation | None = None
+    strategy: BrokerChoice = BrokerChoice(kind="fixed")
+    """How it sets its fee on the contracts that it negotiates."""
 
 
 class LegSpec(Settings):

@@ -15,7 +15,7 @@ from market_sim.agents.disco import Disco
 from market_sim.agents.genco import DispatchableLoad, Genco, StoreTrader
 from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, MarketInfo
-from market_sim.agents.negotiation import Past, TariffQuote, negotiate
+from market_sim.agents.negotiation import Past, compete
 from market_sim.agents.ownership import Ownership
 from market_sim.agents.participant import Participant, ParticipantAgent
 from market_sim.agents.specs import (
@@ -32,7 +32,9 @@ from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
 from market_sim.agents.strategies.learner import Learner
 from market_sim.agents.strategies.levers import Lever, at_level
 from market_sim.agents.submissions import Submission
+from market_sim.agents.transco import NetworkTariff
 from market_sim.arrays import Floats
+from market_sim.components.views import RoundView
 from market_sim.errors import InputError, Problem
 from market_sim.market.assets import Asset
 from market_sim.market.auction import Auction, CostAudit
@@ -40,7 +42,6 @@ from market_sim.market.conditions import Conditions
 from market_sim.market.contracts import Contract
 from market_sim.market.mitigation import under_markup_cap
 from market_sim.market.offers import OFFLINE, Bid, Offer, in_blocks, mean_price, repriced
-from market_sim.market.outcome import Outcome
 from market_sim.market.records import Column, RoundRecord, Rows, TableSpec
 from market_sim.market.rules import highest_bid
 from market_sim.market.store_offers import admitted
@@ -66,6 +67,13 @@ StandIns: TypeAlias = Mapping[str, Callable[[], Any]]
 """By agent: what makes a strategy that plays in place of the scenario's."""
 Reoffers: TypeAlias = dict[str, Sequence[Any]]
 """By agent: the offers or bids that it made again in real time, one for each of its assets."""
+_OTHER_CHARGES = (
+    "carbon",
+    "wheeling",
+    "broker_fee",
+    "counter_flow_owner_share",
+    "counter_flow_credit",
+)
 Behaviour = TypeVar("Behaviour", GencoDefaults, DiscoDefaults)
 
 
@@ -96,6 +104,10 @@ class Cast(NamedTuple):
                 if any(not leg.agent for leg in (*c.sellers, *c.buyers))
             ),
         ]
+
+
+def _is_charge(item: str) -> bool:
+    return item.endswith("_charge") or item in _OTHER_CHARGES
 
 
 def _with_defaults(spec: Behaviour | None, defaults: Behaviour) -> Behaviour:
@@ -138,6 +150,11 @@ def strategy_problems(cast: Cast) -> list[Problem]:
                 choice.build(base, key)
             except InputError as error:
                 problems += error.problems
+    for name, broker in cast.brokers.items():
+        try:
+            broker.strategy.build(f"brokers.{name}.strategy")
+        except InputError as error:
+            problems += error.problems
     for asset in cast.assets.values():
         try:
             if asset.behaviour:
@@ -253,6 +270,8 @@ class TradingFloor(Stateful):
         for trader in self.traders:
             own_seed = stream(seed, f"agent {trader.name}")
             trader.start(self.market, own_seed, self._learned[trader.start_from])
+        for broker in self.brokers:
+            broker.start(self.market, stream(seed, f"agent {broker.name}"), self._decisions)
 
     def gather(self, conditions: Conditions, last: Bulletin | None) -> Submission:
         """Everyone's offers, bids and contracts for a round.
@@ -282,6 +301,11 @@ class TradingFloor(Stateful):
         return self._submission(
             conditions, tuple(offers), bids, shifted_mw, contracts, bids_are_true
         )
+
+    def gather_truthful(self, conditions: Conditions) -> Submission:
+        """As `gather`, but nobody is asked: all offer at cost, and no load is shifted."""
+        contracts = tuple([c for broker in self.brokers for c in broker.submit(conditions.round)])
+        return self._truthful(conditions, None, contracts)
 
     def gather_again(
         self,
@@ -363,13 +387,18 @@ class TradingFloor(Stateful):
 
     def truthful(self, submission: Submission, conditions: Conditions) -> Submission:
         """With every offer at cost and every bid at its worth. Shifts and contracts stay."""
-        shifted_mw, asked = submission.shifted_mw, self._true_offers(conditions)
+        return self._truthful(conditions, submission.shifted_mw, submission.contracts)
+
+    def _truthful(
+        self, conditions: Conditions, shifted_mw: Floats | None, contracts: tuple[Contract, ...]
+    ) -> Submission:
+        asked = self._true_offers(conditions)
         bids = {
             bus: disco.true_bid(conditions, shifted_mw, bus)
             for disco in self.bidders
             for bus in disco.assets
         }
-        truthful = self._submission(conditions, asked, bids, shifted_mw, submission.contracts, True)
+        truthful = self._submission(conditions, asked, bids, shifted_mw, contracts, True)
         return truthful._replace(self_scheduled=frozenset())
 
     def with_real_load(self, submission: Submission, conditions: Conditions) -> Submission:
@@ -485,19 +514,21 @@ class TradingFloor(Stateful):
         if not np.count_nonzero(carbon):
             return None
         for unit in np.flatnonzero(carbon).tolist():
+            if asked[unit] is truthful[unit]:
+                continue
             true_price = mean_price(asked[unit].priced(truthful[unit].cost))
             if true_price > 0:
                 carbon[unit] *= max(mean_price(asked[unit]) / true_price, 0.0)
         return carbon
 
-    def inform(
-        self, bulletin: Bulletin, outcome: Outcome, profits: Floats, opportunity_cost: Floats
-    ) -> None:
+    def inform(self, bulletin: Bulletin, view: RoundView, profits: Floats) -> None:
         """Give each trader its statement of a cleared round.
 
         `profits` is by account. A learner judges a round by itself, and would never let a store
-        charge. So it is also charged its stores' `opportunity_cost`, which is by generator.
+        charge. So it is also charged its stores' opportunity cost.
         """
+        outcome, opportunity_cost = view.outcome, view.opportunity_cost
+        paid = view.ledger.paid_by_account(_is_charge) if self._listeners else {}
         for trader in self._listeners:
             is_load = isinstance(trader, Disco)
             p_mw = outcome.load_mw if is_load else outcome.p_mw
@@ -505,29 +536,15 @@ class TradingFloor(Stateful):
             profit = float(profits[trader.account])
             if trader.stores and isinstance(trader.strategy, Learner):
                 profit -= float(opportunity_cost[list(trader.stores)].sum())
-            trader.observe(bulletin, profit, p_mw, q_mvar)
+            own = ((item, float(sums[trader.account])) for item, sums in paid.items())
+            trader.observe(bulletin, profit, p_mw, q_mvar, {item: x for item, x in own if x})
 
-    def negotiate(self, round: int, price: Floats, outcome: Outcome, quote: TariffQuote) -> None:
-        """After a cleared round, each broker whose period ends forms the next one's contracts.
-
-        `price` is that of the first stage, where the traders buy and sell nearly all.
-        """
-        if not self._history.maxlen:
-            return
-        self._history.append(Past(price, outcome.p_mw, outcome.load_mw))
-        sellers = [g for g in self.gencos if g.role == "genco"]
-        for broker in self.brokers:
-            if not broker.is_due(round):
-                continue
-            contracted_mw: defaultdict[str, float] = defaultdict(float)
-            for contract in (c for other in self.brokers for c in other.submit(round + 1)):
-                for leg in (*contract.sellers, *contract.buyers):
-                    contracted_mw[leg.agent or ""] += leg.mw
-            sides = sellers, self.discos, self._generator_buses
-            deals = negotiate(
-                broker.name, broker.spec, round, self._history, *sides, contracted_mw, quote
-            )
-            broker.sign(round, deals)
+    def negotiate(self, view: RoundView, tariff: NetworkTariff | None) -> None:
+        """After a cleared round, each broker whose period ends forms the next one's contracts."""
+        if self._history.maxlen:
+            self._history.append(Past.of(view))
+            sellers = [g for g in self.gencos if g.role == "genco"]
+            compete(self.brokers, sellers, self.discos, self._history, view, tariff)
 
     def output_of(
         self, round: int, profits: Floats | None

@@ -1,6 +1,6 @@
 """The state of the world in one round, before anyone trades."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -42,6 +42,8 @@ class Conditions:
     """By bus, $/MWh: what true bids allow for besides the price."""
     own_limits: tuple[OwnLimit, ...] = ()
     """The user's linear constraints on this round."""
+    rates_ahead: Callable[[Sequence[int], Sequence[int]], Floats] | None = None
+    """From rounds and buses to the posted $/MWh by round, side (load, generator) and bus."""
     unsubsidised: Mapping[int, Offer] = field(default_factory=dict)
     """By generator: the true offer before a subsidy reshaped it."""
 

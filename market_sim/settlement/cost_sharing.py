@@ -42,6 +42,17 @@ class CostSharing:
         """Rounding that is too small to charge. It comes off the network's revenue."""
         self.rate_per_mw = 0.0
         """What a further MW of the pool's firm load would have been charged so far."""
+        self.pool_rate_per_mw = 0.0
+        """The part of that which contracts escape."""
+
+    def charge_for_losses(self, ledger: Ledger, amount: float, lost_mw: Floats | None) -> None:
+        """In proportion to the MW that each row is held to lose, or else to all load."""
+        if lost_mw is None or lost_mw.sum() <= _NEGLIGIBLE_MW or not self._load_mw.any():
+            self.charge_all_load(ledger, "loss_charge", amount)
+            return
+        charges = self._within_bids(amount * lost_mw / lost_mw.sum())
+        self.rate_per_mw += charges[self._load_mw > 0].sum() / self._load_mw.sum()
+        self._book(ledger, "loss_charge", charges)
 
     def charge_all_load(self, ledger: Ledger, item: str, amount: float) -> None:
         self._charge(ledger, item, amount, self._load_mw)
@@ -51,10 +62,11 @@ class CostSharing:
         pool_mw = self._load_mw * self._in_pool
         total_mw = float(self._load_mw.sum())
         lacking = max(LEAST_POOL_SHARE - pool_mw.sum() / total_mw, 0.0) if total_mw else 0.0
+        before = self.rate_per_mw
         self._charge(ledger, item, amount, pool_mw + lacking * self._load_mw)
+        self.pool_rate_per_mw += self.rate_per_mw - before
 
     def _charge(self, ledger: Ledger, item: str, amount: float, weights_mw: Floats) -> None:
-        """The rows of contracts are only noted here: they pay with their wheeling charge."""
         if abs(amount) < _NEGLIGIBLE:
             self.written_off += amount
             return
@@ -68,6 +80,10 @@ class CostSharing:
         else:
             charges = np.zeros(len(weights_mw))
             charges[self._load_rows] = amount / len(charges[self._load_rows])
+        self._book(ledger, item, charges)
+
+    def _book(self, ledger: Ledger, item: str, charges: Floats) -> None:
+        """The rows of contracts are only noted here: they pay with their wheeling charge."""
         self.charged += charges
         ledger.pay(self._positions.account[self._in_pool], ISO, item, charges[self._in_pool])
 

@@ -1,6 +1,6 @@
 """One round's payments. Each is a row from a payer to a payee."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -70,6 +70,16 @@ class Ledger:
         for _, _, item, amount in self._batches:
             sums[item] = sums.get(item, 0.0) + sum(amount.tolist())
         return sums
+
+    def paid_by_account(self, is_wanted: Callable[[str], bool]) -> dict[str, Floats]:
+        """For each wanted item: payments less receipts, by account number."""
+        paid: dict[str, Floats] = {}
+        for payer, payee, item, amount in self._batches:
+            if is_wanted(item):
+                sums = paid.setdefault(item, np.zeros(len(self.accounts)))
+                for account, signed in ((payer, amount), (payee, -amount)):
+                    np.add.at(sums, account, signed if np.ndim(account) else signed.sum())
+        return paid
 
     def turnover(self) -> float:
         return float(np.abs(self._flatten()[3]).sum())

@@ -89,3 +89,12 @@ def load_weighted(price: Floats, load_mw: Floats, groups: Ints) -> Floats:
     totals = np.bincount(groups, np.where(has_price, weights * price, 0.0))
     means = totals / np.maximum(np.bincount(groups, weights), 1e-300)
     return np.where(has_price, means[groups], np.nan)
+
+
+def weighted_price(price: Floats, load_mw: Floats) -> float:
+    """The mean over the buses that have a price. Missing without any load there."""
+    paid, total_mw = float(load_mw @ price), float(load_mw.sum())
+    if paid != paid:
+        has_price = price == price
+        paid, total_mw = float(load_mw[has_price] @ price[has_price]), float(load_mw @ has_price)
+    return paid / total_mw if total_mw > 0 else np.nan

@@ -15,7 +15,7 @@ from market_sim.settlement.losses import has_loss_charge, loss_account, total_pa
 from market_sim.settlement.make_whole import Claims, bid_claims, generator_claims, running_shortfall
 from market_sim.settlement.payments import LOAD, NETWORK_REVENUE, POOL_LOAD, Entry
 from market_sim.settlement.pool import PoolBills, settle_reactive_power, settle_real_power
-from market_sim.settlement.prices import reactive_prices, worth
+from market_sim.settlement.prices import reactive_prices, weighted_price, worth
 from market_sim.settlement.stage_result import Redispatch, StageResult
 from market_sim.settlement.trades import SettlementTerms, pool_share, trades_of
 
@@ -38,6 +38,17 @@ class Settled(NamedTuple):
     reactive_surplus: float
     network_revenue: float
     """Those three, less what rules pay out of them. The ISO passes it to the Transco."""
+    all_load_rate: float = 0.0
+    """What a MWh of load paid of the ISO's costs that contracts share too."""
+    pool_load_rate: float = 0.0
+    """What a MWh of pool load paid besides, for uplift and the like."""
+
+    def mean_price(self, load_mw: Floats, hours: float) -> float:
+        """All that a MWh of this load paid to the pool."""
+        price, total_mw = weighted_price(self.price_p, load_mw), float(load_mw.sum())
+        if self.paid_without_load and total_mw > _NO_LOAD_MW:
+            price += self.paid_without_load / (hours * total_mw)
+        return price
 
 
 class Shortfall(NamedTuple):
@@ -58,6 +69,8 @@ class RoundSettlement:
         self._market_trades = self.trades
         """Without redispatch, which makes good its own changes."""
         self.redispatch: Redispatch | None = None
+        self.lost_mw: Floats | None = None
+        """By row of the last positions, if the loss charge is to follow an allocation."""
         self.other_income = np.zeros(len(terms.kinds))
         """By generator: what rules pay it beyond what its true offer allows for."""
         if premiums := results[-1].premiums:
@@ -119,6 +132,7 @@ class RoundSettlement:
 
         revenue = hours * (rent + losses.surplus) + reactive_surplus
         price_p, paid_without_load, shared = final.prices.by_bus, 0.0, None
+        all_load_rate = pool_load_rate = 0.0
         if (
             has_loss_charge(trades, terms.policy)
             or terms.policy.offer_cap is not None
@@ -129,6 +143,8 @@ class RoundSettlement:
             sharing, by_bus = self._share_costs(ledger, bills, loss_charge, support_cost, entries)
             price_p, paid_without_load = self._all_in_prices(by_bus, sharing.rate_per_mw)
             shared, revenue = sharing.charged, revenue - sharing.written_off
+            pool_load_rate = sharing.pool_rate_per_mw / hours
+            all_load_rate = sharing.rate_per_mw / hours - pool_load_rate
         rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
         for entry in entries:
             if entry.group not in (LOAD, POOL_LOAD):
@@ -145,6 +161,8 @@ class RoundSettlement:
             loss_surplus=hours * losses.surplus,
             reactive_surplus=reactive_surplus,
             network_revenue=revenue,
+            all_load_rate=all_load_rate,
+            pool_load_rate=pool_load_rate,
         )
 
     def _share_costs(
@@ -175,7 +193,9 @@ class RoundSettlement:
                     ledger.pay(entry.payer, entry.payee, entry.item, entry.amount)
                     charge(ledger, entry.charge_item, entry.owed_by_group)
 
-        sharing.charge_all_load(ledger, "loss_charge", hours * loss_charge)
+        # Under nodal prices only shunts are left to pay for, and no user's flow causes those.
+        lost_mw = self.lost_mw if has_loss_charge(trades, terms.policy) else None
+        sharing.charge_for_losses(ledger, hours * loss_charge, lost_mw)
         sharing.charge_all_load(ledger, "reactive_support_charge", support_cost)
         if self.redispatch:
             sharing.charge_all_load(ledger, "redispatch_charge", hours * self.redispatch.cost)

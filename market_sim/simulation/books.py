@@ -17,9 +17,8 @@ from market_sim.market.production_cost import OfferTable
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.ledger import ISO, TRANSCO
 from market_sim.settlement.positions import NOBODY
+from market_sim.settlement.prices import weighted_price
 from market_sim.settlement.trades import SettlementTerms
-
-_NO_LOAD_MW = 1e-3
 
 
 class Valuation(NamedTuple):
@@ -165,13 +164,11 @@ class Books:
         own = profits[: self._count]
         above_retail = (self._value_of_lost_load - self._retail_price) @ valuation.fixed_mwh
         load_mw = np.maximum(outcome.load_mw, 0.0)
-        mean_price = _mean_price(settled.price_p, load_mw)
-        if settled.paid_without_load and load_mw.sum() > _NO_LOAD_MW:
-            mean_price += settled.paid_without_load / (self._hours * float(load_mw.sum()))
+        mean_price = settled.mean_price(load_mw, self._hours)
         by_stage = {
             f"{result.stage}_price": mean_price
             if result.outcome.price_p is settled.price_p
-            else _mean_price(result.outcome.price_p, load_mw)
+            else weighted_price(result.outcome.price_p, load_mw)
             for result in played.view.results
         }
         return by_stage | {
@@ -200,15 +197,6 @@ class Books:
             "welfare": valuation.welfare,
             "emissions_t": float(valuation.emissions_t.sum()),
         }
-
-
-def _mean_price(price: Floats, load_mw: Floats) -> float:
-    """Over the buses that have a price."""
-    paid = float(load_mw @ price)
-    if not math.isnan(paid):
-        return ratio(paid, load_mw.sum())
-    has_price = price == price
-    return ratio(load_mw[has_price] @ price[has_price], load_mw @ has_price)
 
 
 def ratio(top: Floats | float, bottom: Floats | float) -> float:

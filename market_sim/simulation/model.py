@@ -17,6 +17,7 @@ from market_sim.agents.learned import write_learned
 from market_sim.agents.messages import Bulletin
 from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
+from market_sim.components.output import joined_rows
 from market_sim.errors import InputError, Problem
 from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
@@ -35,6 +36,7 @@ from market_sim.simulation.environment import Environment
 from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
 from market_sim.simulation.regret import RegretMeter
+from market_sim.simulation.rehearsal import rehearse
 from market_sim.state import Stateful
 
 _COLLECTORS = {"datacollector", "_collector"}
@@ -113,6 +115,8 @@ class MarketModel(MesaModel, Stateful):
         self.iso = Iso(self, design, assembly.new_market(setup, design))
         self.transco = Transco(self)
         new_market = partial(assembly.new_market, setup, replace(design, is_counterfactual=True))
+        self._new_market = new_market
+        self._tariff = self.iso.market.components[0].peer(NetworkTariff)
         self.assumptions = list(setup.notes)
 
         roles = assembly.roles_of_accounts(setup, [*floor.agents, self.transco, self.iso])
@@ -156,6 +160,7 @@ class MarketModel(MesaModel, Stateful):
     def step(self) -> None:
         """Play the next round: gather offers, clear, settle, and let the agents learn."""
         self._check_agents()
+        self._post_first_rates()
         round, orders, market = self.round, self._orders, self.iso.market
         horizon = market.horizon(round)
         orders.open_round(round, horizon, self.bulletin)
@@ -176,7 +181,7 @@ class MarketModel(MesaModel, Stateful):
         self.record = self._rows.of(closed, orders, fleet.costs, welfare_loss)
         if self._regret and at_levels is not None and self.profits is not None:
             self.record[LEVEL_GAINS.name] = self._regret.rows(at_levels, self.profits)
-        self.record |= self.floor.close_round(round)
+        self.record = joined_rows([*self.record.items(), *self.floor.close_round(round).items()])
         if begun := [episode for episode in fleet.episodes if episode.start == round]:
             self.record["events"] = self._rows.recorder.event_rows(begun)
         orders.close_round(round)
@@ -184,6 +189,12 @@ class MarketModel(MesaModel, Stateful):
         self.running = self.round < self.definition.rounds
         self._step_added_agents()
         self._collect()
+
+    def _post_first_rates(self) -> None:
+        if self._tariff and self._tariff.rounds_to_rehearse:
+            market = self._new_market()
+            market.reseed(self.definition.seed)
+            rehearse(self._tariff, market, self.floor, self.iso, Environment(self._setup))
 
     def _tell_agents(self, closed: ClosedRound) -> None:
         """Publish the round. One that failed has no profits, and nothing to learn from."""
@@ -193,9 +204,8 @@ class MarketModel(MesaModel, Stateful):
             self._keep_figures(None, None)
             return
         self._keep_figures(closed.profits, view.outcome)
-        floor.inform(self.bulletin, view.outcome, closed.profits, view.opportunity_cost)
-        quote = partial(self.iso.market.component(NetworkTariff).quote, view)
-        floor.negotiate(self.round, view.first_price, view.outcome, quote)
+        floor.inform(self.bulletin, view, closed.profits)
+        floor.negotiate(view, self._tariff)
 
     def _keep_figures(self, profits: Floats | None, outcome: Outcome | None) -> None:
         """For each agent's `profit` and `p_mw`: by account, generator and bus."""
@@ -205,6 +215,7 @@ class MarketModel(MesaModel, Stateful):
 
     def next_conditions(self) -> Conditions:
         """What the traders will be shown for the next round, if they are asked in it."""
+        self._post_first_rates()
         known_at = self.round if self.iso.market.horizon(self.round) else None
         return self.iso.market.shown(self._environment.conditions(self.round, known_at))
 

@@ -57,10 +57,10 @@ class OrderBook(Stateful):
         for ahead in horizon:
             if ahead not in self._orders:
                 forecast = self._seen(ahead, round)
-                self._orders[ahead] = Order(self._floor.gather(forecast, last), round)
+                self._orders[ahead] = Order(self._gather(forecast, last), round)
         self.conditions = self._seen(round, None)
         if round not in self._orders:
-            self._orders[round] = Order(self._floor.gather(self.conditions, last), None)
+            self._orders[round] = Order(self._gather(self.conditions, last), None)
         submission, known_at = self._orders[round]
         self.shifted_mw = submission.shifted_mw
         if self.shifted_mw is not None and known_at is not None:
@@ -68,6 +68,9 @@ class OrderBook(Stateful):
             wanted_mw = self.shifted_mw - owed_mw
             self.shifted_mw = np.maximum(wanted_mw, -self._floor.movable_mw(self.conditions))
             self._unshifted_mw = self.shifted_mw - wanted_mw
+
+    def _gather(self, conditions: Conditions, last: Bulletin | None) -> Submission:
+        return self._floor.gather(conditions, last)
 
     def reopen(self, earlier: Sequence[StageResult]) -> None:
         if self.reoffers is None and self._orders[self.conditions.round].known_at is not None:

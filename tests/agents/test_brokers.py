@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import market_sim
-from market_sim.agents.matching import Terms, match
+from market_sim.agents.matching import Costs, match
 from market_sim.agents.messages import Quote
 from tests.helpers import assert_iso_closes, play
 
@@ -85,18 +85,18 @@ def test_every_deal_beats_each_partys_own_limit(seed):
     asks, bids = (
         [[Quote(rng.uniform(5, 20), rng.normal(mean, 2))] for _ in range(4)] for mean in (20, 25)
     )
-    terms = Terms(rng.uniform(0, 2, (4, 4)), rng.uniform(0, 2, (4, 4)), np.zeros(4))
-    deals, sold, bought = match(asks, bids, terms, multilateral=True), np.zeros(4), np.zeros(4)
+    of_seller, of_buyer = rng.uniform(0, 2, (2, 4, 4))
+
+    def costs_of(sold, bought):
+        tariff = np.abs(sold - bought).sum(axis=1) / 2
+        return Costs(bought @ of_seller.T + tariff[:, None], sold @ of_buyer, tariff)
+
+    deals = match(asks, bids, costs_of, multilateral=True)
     assert deals
-    for seller, by_buyer, price in deals:
-        buyers, mw = list(by_buyer), list(by_buyer.values())
-        sold[seller] += sum(mw)
-        bought[buyers] += mw
-        assert (
-            price - np.average(terms.seller_cost[seller, buyers], weights=mw)
-            >= asks[seller][0].price
-        )
-        assert price + np.average(terms.buyer_cost[seller, buyers], weights=mw) <= min(
-            bids[b][0].price for b in buyers
-        )
-    assert (np.append(sold, bought) <= [own[0].mw + 1e-9 for own in asks + bids]).all()
+    for sold, bought, price, _ in deals:
+        costs = costs_of(sold[None] / sold.sum(), bought[None] / sold.sum())
+        assert sold.sum() == approx(bought.sum())
+        assert all(price - costs.of_sellers[0, s] >= asks[s][0].price for s in sold.nonzero()[0])
+        assert all(price + costs.of_buyers[0, b] <= bids[b][0].price for b in bought.nonzero()[0])
+    traded_mw = sum(np.append(deal.sold_mw, deal.bought_mw) for deal in deals)
+    assert (traded_mw <= [own[0].mw + 1e-9 for own in asks + bids]).all()

@@ -45,7 +45,8 @@ class Shifter(DiscoStrategy):
             self.loads_mw = np.zeros(self.prices.shape)
         if not slot:
             is_whole_day = view.round + self.per_day <= self.market.rounds
-            self.plan_mw = self._plan(self.prices) * is_whole_day
+            tariff = 0.0 if view.tariff_ahead is None else view.tariff_ahead
+            self.plan_mw = self._plan(self.prices + tariff) * is_whole_day
         self.loads_mw[slot] = np.maximum(wanted, 0.0)
         moved_mw = np.maximum(self.plan_mw[slot], -self.loads_mw[slot])
         self.record("shifted_mw", float(moved_mw.sum()))
@@ -74,7 +75,10 @@ class Shifter(DiscoStrategy):
 
 
 class LoadShifting(Shifter):
-    """Moves fixed load from each day's dear rounds to its cheap ones, going by earlier days."""
+    """Moves fixed load from each day's dear rounds to its cheap ones.
+
+    It goes by earlier days' prices, and by the posted tariff of the day ahead.
+    """
 
     share: float = Field(default=0.1, ge=0, le=1)
     """The most of a round's load that it moves away or adds."""

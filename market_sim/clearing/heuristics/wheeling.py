@@ -28,7 +28,7 @@ class WheelingCost:
         if weight and not per_mw.any():
             cause = (
                 f"needs branches with an annual cost and a rating, and {network.name} has none."
-                " Give annual_cost in the network's own branch table"
+                " Give transco.annual_cost or branch costs"
             )
             raise InputError(Problem(cause, key="market.search.wheeling_weight"))
         ends = [name for name in FLOW_LIMITS if name in program.constraints.slices]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from market_sim.agents.transco import NetworkTariff
 from market_sim.components.offer_rules import OfferRule, OfferView
 from market_sim.components.views import RoundView
 from market_sim.designs.storage.outlook import Outlook
@@ -51,7 +52,9 @@ class Stores(OfferRule):
         self._stores = [market.assets[unit].spec for unit in self._units]
         self._level_mwh = [store.initial_share * store.energy_mwh for store in self._stores]
         self._outlooks = [
-            Outlook(store, market) for store in self._stores if not terms.schedules_stores
+            Outlook(store, int(market.network.generators.bus[unit]), market)
+            for unit, store in zip(self._units, self._stores, strict=True)
+            if not terms.schedules_stores
         ]
         self._valued_mwh = list(self._level_mwh)
         self._price_sums, self._priced_rounds = np.zeros((2, len(self._units)))
@@ -61,7 +64,7 @@ class Stores(OfferRule):
         for row, outlook in enumerate(self._outlooks):
             if offers[unit := self._units[row]].online:
                 level_mwh = self._level_mwh[row]
-                after = outlook.worth_after(conditions.round, level_mwh)
+                after = outlook.worth_after(conditions.round, level_mwh, self.peer(NetworkTariff))
                 offers[unit] = competitive_offer(after, self._stores[row], level_mwh, hours)
         stored_mwh = dict(zip(self._units, self._level_mwh, strict=True))
         return replace(conditions, truthful=tuple(offers), stored_mwh=stored_mwh)
@@ -89,7 +92,9 @@ class Stores(OfferRule):
             for row, (unit, mw) in enumerate(zip(units, p_mw.tolist(), strict=True)):
                 store = self._stores[row]
                 self._level_mwh[row] = store.level_after(self._level_mwh[row], mw, view.hours)
-                view.opportunity_cost[unit] = view.hours * audit.truthful[unit].cost.cost(mw)
+                view.opportunity_cost[unit] = view.hours * (
+                    audit.truthful[unit].cost.cost(mw) - self._tariff_per_hour(view, unit, mw)
+                )
         for outlook, paid in zip(self._outlooks, price.tolist(), strict=False):
             outlook.note_price(paid)
         self._price_sums = self._price_sums + np.nan_to_num(price)
@@ -102,6 +107,14 @@ class Stores(OfferRule):
             level_mwh=list(self._level_mwh),
             income=view.energy_revenue[units],
         )
+
+    def _tariff_per_hour(self, view: RoundView, unit: int, mw: float) -> float:
+        """What its true offer has for posted rates, which the ledger already holds."""
+        if (rates_ahead := view.conditions.rates_ahead) is None:
+            return 0.0
+        bus = self.market.network.generators.bus[unit]
+        on_intake, on_output = rates_ahead([view.round], [bus]).ravel().tolist()
+        return float(mw * (on_output if mw > 0 else min(-on_intake, on_output)))
 
     def costs(self, view: RoundView) -> Iterator[Cost]:
         """When the burn-in or the run ends: the change in each level, as if sold at the mean price.

@@ -32,12 +32,21 @@ def final_worth(store: StorageSpec, highest_price: float) -> list[Slice]:
 
 
 def worth_before(
-    later: Sequence[Slice], store: StorageSpec, price: float, round_hours: float
+    later: Sequence[Slice],
+    store: StorageSpec,
+    price: float,
+    round_hours: float,
+    rates: Sequence[float] = (0.0, 0.0),
 ) -> list[Slice]:
-    """Before a round at this price, from the worth after it."""
+    """Before a round at this price, from the worth after it.
+
+    `rates` are what a MWh pays for the network, when bought and when sold.
+    """
+    selling_price = price - rates[1]
+    buying_price = max(price + rates[0], selling_price)
     most_mwh = store.power_mw * round_hours
-    bought = Slice(most_mwh * store.charge_efficiency, price / store.charge_efficiency)
-    sold = Slice(most_mwh / store.discharge_efficiency, price * store.discharge_efficiency)
+    bought = Slice(most_mwh * store.charge_efficiency, buying_price / store.charge_efficiency)
+    sold = Slice(most_mwh / store.discharge_efficiency, selling_price * store.discharge_efficiency)
     merged = sorted([*later, bought, sold], key=lambda part: -part.worth)
     return list(_between(merged, bought.mwh, bought.mwh + store.energy_mwh))
 

@@ -1,20 +1,20 @@
 """A run's transmission charges: one rule is booked, and the others are computed beside it."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import HOURS_PER_YEAR, Floats, Ints
+from market_sim.arrays import HOURS_PER_YEAR, Floats
 from market_sim.designs.tariffs.branch_costs import branch_costs
-from market_sim.designs.tariffs.loss_shares import allocate_losses
 from market_sim.designs.tariffs.methods.base import Assets, Bill, TariffMethod
 from market_sim.designs.tariffs.preparation import assumptions_of, started_method
-from market_sim.designs.tariffs.recording import branch_rows, bus_rows, loss_rows
+from market_sim.designs.tariffs.rates import Rates, rates_of_round
+from market_sim.designs.tariffs.recording import branch_rows, bus_rows
 from market_sim.designs.tariffs.routes import path_faults
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.designs.tariffs.stamp import PeakStamp, stamp_by_energy
-from market_sim.designs.tariffs.users import GENERATORS, LOADS, SIDES, TRIAL_MW, Users
+from market_sim.designs.tariffs.users import SIDES, Users
 from market_sim.errors import Problem
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
@@ -22,11 +22,11 @@ from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord
 from market_sim.network.network import Network
 from market_sim.settlement.ledger import TRANSCO, Accounts, Ledger
-from market_sim.settlement.positions import NOBODY, Positions
+from market_sim.settlement.positions import Positions
 from market_sim.state import Stateful
 
 
-class _Amounts(NamedTuple):
+class Amounts(NamedTuple):
     """By account. A user pays use + owner_share + stamp − credit."""
 
     use: Floats
@@ -34,9 +34,17 @@ class _Amounts(NamedTuple):
     stamp: Floats
     credit: Floats
 
+    @classmethod
+    def of(cls, absolute: Floats, counter_flow: Floats, stamp: Floats, weight: float) -> "Amounts":
+        """From the parts of a bill, and the counter-flow weight."""
+        owner_share = max(weight, 0.0) * counter_flow
+        return cls(absolute - owner_share, owner_share, stamp, (1 - weight) * counter_flow)
+
 
 class Charger(Stateful):
-    STATE = ("_next_round", "_peaks", "_bus_peaks")
+    """Shares out each round's requirement by that round's own use."""
+
+    STATE: ClassVar[tuple[str, ...]] = ("_peaks", "_bus_peaks")
 
     def __init__(
         self, tariff: Tariff, network: Network, accounts: Accounts, round_hours: float
@@ -46,6 +54,7 @@ class Charger(Stateful):
         costs, years = branch_costs(tariff, network), round_hours / HOURS_PER_YEAR
         self.requirement = costs.annual_total * years
         """For one round. If it is 0, nothing is charged."""
+        self.annual_cost_by_branch = costs.annual_cost
         has_lengths = costs.length_km.sum() > 0
         distance = costs.length_km if has_lengths else np.abs(network.branches.x_pu)
         cost = costs.annual_cost * years
@@ -61,7 +70,8 @@ class Charger(Stateful):
         self._is_netted = np.array([rule.net_network_revenue for rule in rules])
         self._peaks = {r.name: PeakStamp() for r in rules if r.stamp_basis == "coincident-peak"}
         self._bus_peaks = {name: PeakStamp() for name in self._peaks}
-        self._next_round = 0
+        self.last_paid = np.zeros(0)
+        """By account: the settled charges after credits, in the round that was charged last."""
 
     def contract_path_problems(self, contracts: Iterable[Contract]) -> list[Problem]:
         """Faults in given paths, keyed by each contract's place in the scenario's list."""
@@ -71,102 +81,51 @@ class Charger(Stateful):
             for fault in path_faults(self._network, contract)
         ]
 
-    def charge(
-        self,
-        auction: Auction,
-        outcome: Outcome,
-        positions: Positions,
-        ledger: Ledger,
-        network_revenue: float,
-        round_number: int | None = None,
-    ) -> RoundRecord:
-        """Book the settled rule's charges, and return every rule's rows.
-
-        `round_number` places the round in its peak period. By default it follows the last.
-        """
-        if not (self._methods or self._tariff.losses):
-            return {}
-        number = self._next_round if round_number is None else round_number
-        self._next_round = number + 1
-        users, record = self._users(auction, outcome, positions), RoundRecord({})
-        if self._tariff.losses:
-            lost_mw = allocate_losses(users, self._tariff.losses)
-            names = self._accounts.names
-            record["loss_shares"] = loss_rows(users, names, lost_mw, self._round_hours)
+    def charge(self, users: Users, ledger: Ledger, network_revenue: float) -> RoundRecord:
+        """Book the settled rule's charges, and return every rule's rows."""
         if not self._methods:
-            return record
-
+            return {}
         period_hours = self._tariff.peak_period_hours or np.inf
-        period = int(number * self._round_hours / period_hours + 1e-9)
+        period = int(users.round * self._round_hours / period_hours + 1e-9)
         by_rule, by_place = zip(
             *(self._amounts(m, users, network_revenue, period) for m in self._methods), strict=True
         )
         places = np.array(by_place)
-        record["bus_charges"] = bus_rows(users, self._names, places, self._round_hours)
+        record = {"bus_charges": bus_rows(users, self._names, places, self._round_hours)}
         if self._tariff.by_branch:
-            money = (m.bill_by_branch(users, self._due(m, network_revenue)) for m in self._methods)
+            money = self._by_branch(users, network_revenue)
             record["branch_charges"] = branch_rows(users, self._names, money, places)
 
         settled, everyone = by_rule[0], np.arange(len(self._accounts))
+        self.last_paid = settled.use + settled.owner_share + settled.stamp - settled.credit
         ledger.pay(everyone, TRANSCO, "transmission_charge", settled.use + settled.stamp)
         ledger.pay(everyone, TRANSCO, "counter_flow_owner_share", settled.owner_share)
         ledger.pay(TRANSCO, everyone, "counter_flow_credit", settled.credit)
         return self._record(users, np.array(by_rule), network_revenue) | record
 
-    def bus_rates(
-        self,
-        auction: Auction,
-        outcome: Outcome,
-        positions: Positions,
-        network_revenue: float = 0.0,
-    ) -> Floats:
-        """By side and bus: what the pool pays per MWh under the settled rule, in this round.
-
-        A bus without such a user gets the rate of a small new one. A stamp on the coincident
-        peak counts as if it were on energy.
-        """
-        buses = np.arange(len(auction.network.buses))
-        quoted = self.quote(
-            auction, outcome, positions, buses, buses, network_revenue=network_revenue, in_pool=True
-        )
-        rates = np.empty((len(SIDES), len(buses)))
-        rates[GENERATORS], rates[LOADS] = quoted.T
-        return rates
-
-    def quote(
-        self,
-        auction: Auction,
-        outcome: Outcome,
-        positions: Positions,
-        seller_buses: Ints,
-        buyer_buses: Ints,
-        *,
-        network_revenue: float = 0.0,
-        in_pool: bool = False,
-    ) -> Floats:
-        """What a small further trade between each pair of buses would pay, per MWh.
-
-        It is the seller's and the buyer's charge (columns) under the settled rule, at this
-        round's flows and rates: as a contract, or with `in_pool` as a pool generator and a pool
-        load. A stamp on the coincident peak counts as if it were on energy.
-        """
-        if not self._methods or not len(seller_buses):
-            return np.zeros((len(seller_buses), 2))
-        method = self._methods[0]
-        users = self._users(auction, outcome, positions)
-        users = users.with_trials(seller_buses, buyer_buses, in_pool=in_pool)
-        bill = method.bill(users, self._due(method, network_revenue))
-        amount = _after_credits(bill, method)
-        amount += stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
-        by_pair = amount[users.account == NOBODY].reshape(-1, 2)
-        return np.asarray(by_pair / (TRIAL_MW * self._round_hours))
-
-    def _users(self, auction: Auction, outcome: Outcome, positions: Positions) -> Users:
+    def users(self, auction: Auction, outcome: Outcome, positions: Positions, round: int) -> Users:
         from_end, ignore_taps = self._tariff.metered_at == "from-end", self._tariff.ignore_taps
-        number = max(self._next_round - 1, 0)
         return Users.of(
-            auction, outcome, positions, from_end=from_end, ignore_taps=ignore_taps, round=number
+            auction, outcome, positions, from_end=from_end, ignore_taps=ignore_taps, round=round
         )
+
+    @property
+    def settled_method(self) -> TariffMethod:
+        return self._methods[0]
+
+    def rates_of_round(self, users: Users, network_revenue: float = 0.0) -> Rates:
+        """What a small further user would have paid under the settled rule.
+
+        A stamp on the coincident peak counts as if it were on energy.
+        """
+        method = self.settled_method
+        return rates_of_round(method, users, self._due(method, network_revenue))
+
+    def _by_branch(self, users: Users, network_revenue: float) -> Iterable[Floats | None]:
+        """For each rule: money by side, bus and branch."""
+        for method in self._methods:
+            money = method.bill_by_branch(users, self._due(method, network_revenue))
+            yield None if money is None else users.at_side_and_bus(money)
 
     def _due(self, method: TariffMethod, network_revenue: float) -> Floats:
         """By side."""
@@ -175,7 +134,7 @@ class Charger(Stateful):
 
     def _amounts(
         self, method: TariffMethod, users: Users, network_revenue: float, period: int
-    ) -> tuple[_Amounts, Floats]:
+    ) -> tuple[Amounts, Floats]:
         """By account, and the sums by side and bus in one axis."""
         bill, count = method.bill(users, self._due(method, network_revenue)), len(self._accounts)
 
@@ -196,14 +155,12 @@ class Charger(Stateful):
         elif bill.stamp_due.any():
             by_user = stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
             stamp, charged = by_account(by_user), charged + by_user
-        weight, counter_flow = method.rule.counter_flow_weight, by_account(bill.counter_flow)
-        owner_share = max(weight, 0.0) * counter_flow
-        use = by_account(bill.absolute) - owner_share
-        amounts = _Amounts(use, owner_share, stamp, (1 - weight) * counter_flow)
+        absolute, counter_flow = by_account(bill.absolute), by_account(bill.counter_flow)
+        amounts = Amounts.of(absolute, counter_flow, stamp, method.rule.counter_flow_weight)
         return amounts, users.by_side_and_bus(charged).ravel() + peak_by_place
 
     def _record(self, users: Users, amounts: Floats, network_revenue: float) -> RoundRecord:
-        """`amounts` is by rule, field of `_Amounts` and account."""
+        """`amounts` is by rule, field of `Amounts` and account."""
         rule_count, _, count = amounts.shape
         # An account without a position can still owe for the peak.
         is_listed = np.asarray(amounts.any(axis=(0, 1)))

@@ -16,7 +16,7 @@ from market_sim.settings import Settings, Share
 
 
 class LossAllocation(Settings):
-    """Who is held to cause the losses. They are reported in `loss_shares`; no money moves."""
+    """Who is held to cause the losses. Where prices don't cover those, they pay for them."""
 
     method: Literal["pro-rata", "marginal", "tracing"] = "pro-rata"
     """By MW, by half of each bus's marginal loss factor, or by each user's traced flows."""

@@ -12,7 +12,7 @@ from market_sim.arrays import Floats
 from market_sim.designs.tariffs.choice import MethodChoice
 from market_sim.designs.tariffs.methods.base import Assets, Bill, TariffMethod
 from market_sim.designs.tariffs.rule import Rule
-from market_sim.designs.tariffs.users import SIDE_NAMES, SIDES, Users
+from market_sim.designs.tariffs.users import SIDE_NAMES, SIDES, Use, Users
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.object_store import kept_name
 from market_sim.inputs.plugins import problem_from
@@ -39,6 +39,23 @@ class CheckedMethod(TariffMethod):
     @property
     def charges_for_capacity(self) -> bool:
         return self._method.charges_for_capacity
+
+    @property
+    def bills_by_use(self) -> bool:
+        return self._method.bills_by_use
+
+    def use(self, users: Users) -> Use:
+        count = len(users.mw)
+        with self._naming_faults(f"round {users.round}"):
+            answer = self._method.use(users.take(np.arange(count)))
+            use = Use(*(np.asarray(part, np.float64) for part in answer))
+        for name, part in zip(Use._fields, use, strict=True):
+            self._check(users, name, part, (count,))
+        return use
+
+    def recover(self, users: Users, use: Use, due: Floats) -> tuple[Floats, Floats]:
+        with self._naming_faults(f"round {users.round}"):
+            return self._method.recover(users, use, due.copy())
 
     def bill(self, users: Users, due: Floats) -> Bill:
         count = len(users.mw)

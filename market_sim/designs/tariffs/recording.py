@@ -30,14 +30,14 @@ def bus_rows(users: Users, names: Objects, amounts: Floats, round_hours: float) 
 def branch_rows(
     users: Users, names: Objects, by_branch: Iterable[Floats | None], by_place: Floats
 ) -> Rows:
-    """`by_branch` has each rule's money by user and branch, `by_place` its totals as above."""
+    """`by_branch` has each rule's money by side, bus and branch, `by_place` its totals."""
     network = users.network
     zones, zone_of_bus = np.unique(network.buses.zone, return_inverse=True)
     count = len(network.branches)
     amounts = np.zeros((len(names), len(SIDES), len(zones), count + 1))
     for of_rule, money in zip(amounts, by_branch, strict=True):
         if money is not None:
-            np.add.at(of_rule[..., :count], (users.side, zone_of_bus[users.bus]), money)
+            of_rule[..., :count] = np.eye(len(zones))[:, zone_of_bus] @ money
     totals = by_place.reshape(len(names), len(SIDES), -1) @ np.eye(len(zones))[zone_of_bus]
     amounts[..., count] = totals - amounts.sum(axis=-1)
     is_listed = np.abs(amounts) > 1e-12 * np.abs(by_place).sum(axis=1)[:, None, None, None]

@@ -8,6 +8,7 @@ from market_sim.designs.tariffs.choice import MethodChoice
 from market_sim.designs.tariffs.cost_settings import CostPerKm, Investment
 from market_sim.designs.tariffs.loss_shares import LossAllocation
 from market_sim.designs.tariffs.methods.base import TariffMethod
+from market_sim.designs.tariffs.posted_settings import Posted
 from market_sim.designs.tariffs.rule import (
     CounterFlow,
     Funder,
@@ -16,6 +17,7 @@ from market_sim.designs.tariffs.rule import (
     StampBasis,
     Usage,
 )
+from market_sim.designs.tariffs.strategies import TranscoChoice
 from market_sim.market.projects import ProjectKeys
 from market_sim.settings import InputPath, Name, Settings, Share
 
@@ -91,6 +93,9 @@ class Tariff(ProjectKeys):
     annual_cost_per_transformer_mva: float | None = Field(None, ge=0)
     """Gives a cost to each rated transformer that has none, $ per MVA and year."""
     investment: Investment | None = None
+    posted: Posted | None = None
+    strategy: TranscoChoice = TranscoChoice(kind="regulated")
+    """With `posted`: how the Transco turns the settled method's rates into those that it posts."""
     method: MethodChoice = MethodChoice(kind="mw-mile")
     """The method that is settled. `mva-mile` needs the AC model."""
     usage: Usage = "distribution-factors"

@@ -1,6 +1,8 @@
 """The result tables of the transmission charges."""
 
-from market_sim.market.records import Column, TableSpec
+import math
+
+from market_sim.market.records import Column, Metric, TableSpec
 
 _METHOD = Column("method", "text", "", "The rule's name.")
 _SETTLED = Column("settled", "bool", "", "Whether this rule is paid. The others are to compare.")
@@ -72,4 +74,35 @@ LOSS_SHARES = TableSpec(
     ),
 )
 
-TABLES = (CHARGES, TRANSCO, BUS_CHARGES, BRANCH_CHARGES, LOSS_SHARES)
+TARIFF_RATES = TableSpec(
+    "tariff_rates",
+    "With `transco.posted`: each period's rates under each rule, in the period's first round.",
+    (
+        Column("period", "int", "", "From 0."),
+        *(_BUS, _ZONE, _SIDE, _METHOD, _SETTLED),
+        Column("basis", "text", "", "`energy`, `capacity` or `peak`."),
+        Column("rate", "float", "", "What the pool pays there, after its credit."),
+        Column("unit", "text", "", "Of the rate and its parts: `$/MWh` or `$/kW-year`."),
+        Column("counter_flow_credit", "float", "", "What has been taken off the rate."),
+        Column("postage_stamp", "float", "", "The part of the rate that is not for use."),
+        Column(
+            "expected_mw", "float", "MW", "What it was set to be paid on; for energy, the mean."
+        ),
+    ),
+)
+
+TABLES = (CHARGES, TRANSCO, BUS_CHARGES, BRANCH_CHARGES, LOSS_SHARES, TARIFF_RATES)
+
+METRICS = (
+    Metric(
+        "price_with_tariff",
+        "$/MWh",
+        "Mean price paid with the DISCOs' transmission charges",
+        "load_weighted",
+        missing=math.nan,
+        decimals=None,
+    ),
+    Metric("transmission_charges", "$", "Transmission charges before credits", decimals=None),
+    Metric("counter_flow_credits", "$", "Counter-flow credits", decimals=None),
+    Metric("tariff_shortfall", "$", "Shortfall on the revenue requirement", decimals=None),
+)

@@ -1,7 +1,7 @@
 """A cleared round as the tariff sees it: who uses the network, and what flows on it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -80,6 +80,12 @@ class Users:
         rows = positions.account, positions.bus, side.astype(np.intp), mw, mvar, positions.contract
         return cls(auction, outcome, from_end, ignore_taps, *rows, round)
 
+    @classmethod
+    def none(cls, network: Network) -> "Users":
+        """Without rows, and of no round: so it has no flows."""
+        rows, mw, outcome = np.zeros(0, np.intp), np.zeros(0), cast(Outcome, None)
+        return cls(Auction.at_cost(network), outcome, False, False, rows, rows, rows, mw, mw, rows)
+
     @property
     def network(self) -> Network:
         return self.auction.network
@@ -111,6 +117,13 @@ class Users:
     def flow_mvar(self) -> Floats:
         return self.metered(self.outcome.q_from_mvar, self.outcome.q_to_mvar)
 
+    def directions(self, reactive: bool) -> Floats:
+        """By branch: how far its flow runs towards its to bus (first row), and the other way."""
+        flow_mw = self.flow_mw()
+        size = np.hypot(flow_mw, self.flow_mvar()) if reactive else np.abs(flow_mw)
+        along = flow_mw / np.where(size > NEGLIGIBLE_MW, size, np.inf)
+        return np.maximum([along, -along], 0.0)
+
     def metered(self, at_from: Floats, at_to: Floats) -> Floats:
         """Each branch's flow towards its to bus, given what enters it at each end."""
         return at_from if self.from_end else (at_from - at_to) / 2
@@ -123,23 +136,32 @@ class Users:
         sums = np.bincount(self.side * count + self.bus, values, len(SIDES) * count)
         return sums.astype(np.float64, copy=False).reshape(len(SIDES), count)
 
+    def at_side_and_bus(self, rows: Floats) -> Floats:
+        """As `by_side_and_bus`, for an array with a row for each user."""
+        sums = np.zeros((len(SIDES), len(self.network.buses), rows.shape[1]))
+        np.add.at(sums, (self.side, self.bus), rows)
+        return sums
+
     def take(self, rows: Ints) -> "Users":
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
-    def with_trials(self, seller_buses: Ints, buyer_buses: Ints, *, in_pool: bool) -> "Users":
-        """Add a tiny seller and buyer for each pair of buses. Their account is NOBODY."""
-        count = 2 * len(seller_buses)
-        contracts = len(self.auction.contracts) + np.arange(count) // 2
-        added = {
-            "account": np.full(count, NOBODY),
-            "bus": np.column_stack([seller_buses, buyer_buses]).ravel().astype(np.intp),
-            "side": np.tile([GENERATORS, LOADS], count // 2),
-            "mw": np.full(count, TRIAL_MW),
-            "mvar": np.zeros(count),
-            "contract": np.full(count, POOL) if in_pool else contracts,
-        }
-        order = -1 if in_pool else 1
+    def with_rows(
+        self, bus: Ints, side: Ints, mw: Floats, contract: Ints, mvar: Floats | None = None
+    ) -> "Users":
+        """Other users in the same round, whose account is NOBODY."""
+        account, mvar = np.full(len(mw), NOBODY), np.zeros(len(mw)) if mvar is None else mvar
+        return replace(
+            self, account=account, bus=bus, side=side, mw=mw, mvar=mvar, contract=contract
+        )
+
+    def at_places(self, mw: Floats, mvar: Floats | None = None) -> "Users":
+        """One pool user for each side and bus. The arguments are by side and bus."""
+        side, bus = np.divmod(np.arange(mw.size), mw.shape[1])
+        flat_mvar = None if mvar is None else mvar.ravel()
+        return self.with_rows(bus, side, mw.ravel(), np.full(mw.size, POOL), flat_mvar)
+
+    def followed_by(self, others: "Users") -> "Users":
         columns: dict[str, Any] = {
-            k: np.concatenate([getattr(self, k), new][::order]) for k, new in added.items()
+            name: np.concatenate([getattr(self, name), getattr(others, name)]) for name in _COLUMNS
         }
         return replace(self, **columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from market_sim.clearing.engine import Clearer
 from market_sim.designs.tariffs.charger import Charger
+from market_sim.designs.tariffs.rates import after_credits
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract, Leg
@@ -30,9 +31,22 @@ class Round(NamedTuple):
     def charger(self, hours=YEAR, **tariff):
         return Charger(Tariff(**tariff), self.auction.network, self.accounts, hours)
 
-    def charged_by(self, charger, revenue=0.0, round_number=None):
+    def charged_by(self, charger, revenue=0.0, round_number=0):
         ledger = Ledger(self.accounts)
-        return charger.charge(*self[:3], ledger, revenue, round_number), ledger
+        return charger.charge(charger.users(*self[:3], round_number), ledger, revenue), ledger
+
+    def bus_rates(self, charger):
+        """$/MWh by side and bus."""
+        rates = charger.rates_of_round(charger.users(*self[:3], 0))
+        return after_credits(rates.at_bus, charger.settled_method.rule.counter_flow_weight)
+
+    def quote(self, charger, seller, buyer):
+        """$/MWh for a small contract between two buses, given by position."""
+        users, method = charger.users(*self[:3], 0), charger.settled_method
+        contract = np.full(2, len(self.auction.contracts))
+        legs = users.with_rows(np.array([buyer, seller]), np.arange(2), np.ones(2), contract)
+        parts = charger.rates_of_round(users).parts(method, legs)
+        return after_credits(parts, method.rule.counter_flow_weight).sum()
 
     def amounts(self, revenue=0.0, column="amount", **tariff):
         """By agent, for a round that lasts a year."""

@@ -148,7 +148,7 @@ def test_mva_mile_needs_reactive_flows(opposed):
 
 def test_compared_rules_equal_their_own_runs_and_are_not_booked(opposed):
     compare = ["mw-mile", "postage-stamp", {"name": "net", "counter_flow": "reverse"}]
-    charger = opposed.charger(generator_share=0.2, compare=compare, by_branch=True, losses={})
+    charger = opposed.charger(generator_share=0.2, compare=compare, by_branch=True)
     record, ledger = opposed.charged_by(charger)
     rows = record["charges"]
     assert list(record["transco"]["method"]) == ["mw-mile", "postage-stamp", "net"]
@@ -156,7 +156,7 @@ def test_compared_rules_equal_their_own_runs_and_are_not_booked(opposed):
         expected = list(opposed.amounts(generator_share=0.2, **rule).values())
         assert rows["amount"][rows["method"] == name] == pytest.approx(expected)
     assert -ledger.balances()[2:] == pytest.approx(list(by_agent(record).values()))
-    for table in TABLES:
+    for table in (table for table in TABLES if table.name not in ("loss_shares", "tariff_rates")):
         assert list(record[table.name]) == [column.name for column in table.columns]
 
 
@@ -165,7 +165,6 @@ def test_without_costs_nothing_is_charged():
     record, ledger = case.charged_by(case.charger())
     assert record == {}
     assert not len(ledger.rows()["amount"])
-    assert case.charger().quote(*case[:3], [0], [1]).tolist() == [[0, 0]]
     assert case.charger().assumptions == []
     assert "no transmission charges" in case.charger(method="postage-stamp").assumptions[0]
 
@@ -267,7 +266,9 @@ class TestAwkwardNetworks:
         for rule in EVERY_RULE + by_mva * (model == "ac"):
             total = sum(case.amounts(**rule).values())
             assert total == pytest.approx(120 if rule == {"recovery": "used"} else 1000)
-            assert np.isfinite(case.charger(**rule).quote(*case[:3], [0, 0, 5], [1, 4, 6])).all()
+            assert np.isfinite(
+                [case.quote(case.charger(**rule), *p) for p in ((0, 4), (5, 6))]
+            ).all()
         expected = {"G1": 375, "G4": 125, "L2": 375, "L5": 125, "L7": 0}
         assert case.amounts() == pytest.approx(expected)
         assert "2 of 5 branches have no rating" in case.charger(recovery="used").assumptions[0]

@@ -8,7 +8,10 @@ from pytest import approx
 
 import market_sim
 from market_sim.designs.tariffs.branch_costs import branch_costs
+from market_sim.designs.tariffs.loss_shares import allocate_losses
+from market_sim.designs.tariffs.recording import loss_rows
 from market_sim.designs.tariffs.settings import Tariff
+from market_sim.designs.tariffs.users import Users
 from market_sim.report.tariff_rates import charges_by
 from tests.designs.tariffs.rounds import (
     YEAR,
@@ -82,7 +85,9 @@ def test_charges_by_place_in_both_units():
 
 
 def lost_mw(played, **losses):
-    rows = played.charged_by(played.charger(hours=1, losses=losses))[0]["loss_shares"]
+    users = Users.of(*played[:3])
+    lost_mw = allocate_losses(users, Tariff(losses=losses).losses)
+    rows = loss_rows(users, played.accounts.names, lost_mw, 1.0)
     return rows, dict(zip(rows["agent"], rows["loss_mwh"], strict=True))
 
 

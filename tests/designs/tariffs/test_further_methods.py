@@ -83,7 +83,7 @@ def test_marginal_mw_km_is_the_slope_of_the_networks_total_use():
         for bus in np.eye(6)
     ]
     charger = played.charger(method="marginal-mw-km", recovery="used")
-    assert charger.bus_rates(*played[:3]) * YEAR == approx(np.array([-np.array(slope), slope]))
+    assert played.bus_rates(charger) * YEAR == approx(np.array([-np.array(slope), slope]))
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_the_rates_by_bus_are_what_the_pool_pays(method):
     played = cleared(random_network(1), model="dc-losses")
     charger = played.charger(method=method)
     rows = played.charged_by(charger)[0]["bus_charges"]
-    rates = charger.bus_rates(*played[:3])[1 * (rows["side"] == "generator"), [*rows["bus"] - 1]]
+    rates = played.bus_rates(charger)[1 * (rows["side"] == "generator"), [*rows["bus"] - 1]]
     assert rates * rows["energy_mwh"] == approx(rows["amount"], abs=1e-6)
 
 
@@ -197,7 +197,7 @@ def test_islands_idle_buses_and_dc_lines(method, is_linked):
         network = replace(network, dc_lines=link)
     played = cleared(network)
     charger = played.charger(method=method)
-    assert np.isfinite(charger.bus_rates(*played[:3])).all()
+    assert np.isfinite(played.bus_rates(charger)).all()
     assert sum(played.amounts(method=method).values()) == approx(3000)
     paid = played.amounts(method=method, recovery="used", generator_share=1)
     assert paid["G1"] + paid["G3"] == approx(900 if is_linked else 800)

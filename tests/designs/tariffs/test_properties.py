@@ -172,11 +172,11 @@ def test_the_ways_for_large_networks_give_the_same_charges(rule, monkeypatch):
 @pytest.mark.parametrize("recovery", ["full", "used"])
 def test_a_quote_is_what_a_small_trade_then_pays(rule, recovery):
     case, rule, mw = random_round(1), {**rule, "recovery": recovery}, 0.01
-    network, pair = case.auction.network, (np.array([0, 6]), np.array([4, 1]))
+    network = case.auction.network
     charger = case.charger(**rule)
     more = cleared(network, [*case.auction.contracts, wheel("new", 7, 2, mw)], "ac")
     paid = more.amounts(**rule)["new"] / (mw * 8760)
-    assert charger.quote(*case[:3], *pair)[1].sum() == pytest.approx(paid, rel=0.01)
+    assert case.quote(charger, 6, 1) == pytest.approx(paid, rel=0.01)
 
 
 @pytest.mark.parametrize("rule", RULES[:6], ids=lambda rule: " ".join(rule.values()))
@@ -186,5 +186,5 @@ def test_the_pool_quote_is_what_pool_users_pay_per_mwh(rule):
     source, sink = case.auction.network.generators.bus[unit], np.argmax(case.outcome.load_mw)
     amounts, energy = case.amounts(**rule), case.amounts(column="energy_mwh", **rule)
     paid = sum(amounts[name] / energy[name] for name in (f"G{source + 1}", f"L{sink + 1}"))
-    quoted = case.charger(**rule).quote(*case[:3], [source], [sink], in_pool=True)
-    assert quoted.sum(axis=1) == pytest.approx([paid])
+    quoted = case.bus_rates(case.charger(**rule))
+    assert quoted[1, source] + quoted[0, sink] == pytest.approx(paid)

@@ -125,6 +125,39 @@ class TariffMethod(WithParameters):
         return due / np.where(by_use, total, np.inf), due * ~by_use
 
     @property
+    def bills_by_use(self) -> bool:
+        """Whether its bill is `use` times the factor of `recover`, as it is by default."""
+        return type(self).bill is TariffMethod.bill
+
+    @property
+    def meets_requirement(self) -> bool:
+        return self.rule.recovery != "used" or "recovery" in self.unused_keys
+
+    @property
+    def weight_towards_requirement(self) -> float:
+        """w in the charges that count as recovered. An owner who funds credits ignores them."""
+        rule = self.rule
+        may_be_owner = rule.recovery == "full" and "credits_funded_by" not in self.unused_keys
+        return rule.weight_in_full_recovery if may_be_owner else rule.counter_flow_weight
+
+    def stamp_weights(self, users: Users) -> Floats:
+        """By side: how much a MW of the pool (first row) and of a contract counts in the stamp."""
+        return np.ones((2, 2))
+
+    @property
+    def prices_contracts(self) -> bool:
+        """Whether a contract pays for its own route. Otherwise its legs pay their buses' rates."""
+        return False
+
+    def contract_loading(self, legs: Users) -> Floats:
+        """By leg, direction and asset: what `loading_prices` are paid on."""
+        raise NotImplementedError
+
+    def loading_prices(self, direction: Floats) -> Use:
+        """By direction and asset. `direction` is that of `Users.directions`, or its mean."""
+        raise NotImplementedError
+
+    @property
     def unscaled_factor(self) -> Floats:
         """By side: the factor on use when that is not scaled to the requirement."""
         return np.ones(2)

@@ -10,7 +10,7 @@ from market_sim.arrays import Floats
 from market_sim.designs.tariffs.methods.base import Bill, TariffMethod
 from market_sim.designs.tariffs.routes import Routes
 from market_sim.designs.tariffs.rule import COUNTER_FLOW_KEYS
-from market_sim.designs.tariffs.users import GENERATORS, SMALL_POOL, Users
+from market_sim.designs.tariffs.users import GENERATORS, SMALL_POOL, Use, Users
 from market_sim.settlement.positions import POOL
 
 
@@ -26,14 +26,30 @@ class ContractPath(TariffMethod):
 
     def bill(self, users: Users, due: Floats) -> Bill:
         rule = self.rule
-        charge = users.mw * self._cost_per_mw(users) * rule.side_shares[users.side]
+        charge = self.contract_loading(users).ravel()
         stamp_due = (due - users.by_side(charge)) * (rule.recovery != "used")
-        stamp_mw = users.mw
-        if rule.recovery == "full":
-            pool_mw = users.mw * (users.contract == POOL)
-            pool_share = users.by_side(pool_mw) / np.maximum(users.by_side(users.mw), 1e-300)
-            stamp_mw = pool_mw + np.maximum(SMALL_POOL - pool_share, 0.0)[users.side] * users.mw
+        stamp_mw = users.mw * self.stamp_weights(users)[1 * (users.contract != POOL), users.side]
         return Bill(charge, np.zeros(len(charge)), stamp_due, stamp_mw)
+
+    def stamp_weights(self, users: Users) -> Floats:
+        if self.rule.recovery != "full":
+            return super().stamp_weights(users)
+        pool_mw = users.by_side(users.mw * (users.contract == POOL))
+        pool_share = pool_mw / np.maximum(users.by_side(users.mw), 1e-300)
+        lacking = np.maximum(SMALL_POOL - pool_share, 0.0)
+        return np.array([1 + lacking, lacking])
+
+    @property
+    def prices_contracts(self) -> bool:
+        return True
+
+    def contract_loading(self, legs: Users) -> Floats:
+        """The whole route counts as one asset, whose loading is the charge itself."""
+        charge = legs.mw * self._cost_per_mw(legs) * self.rule.side_shares[legs.side]
+        return charge[:, None, None]
+
+    def loading_prices(self, direction: Floats) -> Use:
+        return Use(np.ones((1, 1)), np.zeros((1, 1)))
 
     def _cost_per_mw(self, users: Users) -> Floats:
         """By row. Without a given path, each seller serves each buyer in proportion to MW."""

@@ -13,7 +13,7 @@ from market_sim.designs.tariffs.factors import use_by_factors
 from market_sim.designs.tariffs.impact import flow_impact
 from market_sim.designs.tariffs.methods.base import TariffMethod
 from market_sim.designs.tariffs.tracing import use_by_tracing
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Use, Users
+from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, SIDES, Use, Users
 from market_sim.errors import InputError, Problem
 
 
@@ -38,6 +38,26 @@ class MwMile(TariffMethod):
 
     def use_by_branch(self, users: Users) -> Use:
         return self._use(users, by_branch=True)
+
+    @property
+    def prices_contracts(self) -> bool:
+        return self.rule.usage != "tracing"
+
+    def contract_loading(self, legs: Users) -> Floats:
+        """Each contract's real flow on each branch, split on each side by its legs' MW."""
+        contracts, member = np.unique(legs.contract, return_inverse=True)
+        flows = legs.ptdf.flows(legs.bus, legs.injection_mw, member, len(contracts))
+        group = len(SIDES) * member + legs.side
+        share = legs.mw / np.maximum(np.bincount(group, legs.mw)[group], 1e-300)
+        by_direction = np.maximum(np.stack([flows, -flows], axis=1), 0.0)
+        return np.asarray(by_direction[member] * share[:, None, None])
+
+    def loading_prices(self, direction: Floats) -> Use:
+        weight = self._weight
+        if self.needs_ac and self.rule.usage == "with-and-without":
+            # A small contract changes the apparent flow only by its part along that flow.
+            weight = weight * np.where(direction.any(axis=0), direction.sum(axis=0), 1.0)
+        return Use(np.array([weight, weight]), self._weight * direction[::-1])
 
     def _use(self, users: Users, by_branch: bool) -> Use:
         weight, reactive = self._weight, self.needs_ac

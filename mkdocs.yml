@@ -19,6 +19,7 @@ nav:
       - See who pays each tariff: how-to/tariffs.md
       - Measure market power: how-to/market-power.md
       - Train an agent: how-to/train-an-agent.md
+      - Add my own rule, stage or agent: how-to/own-rules.md
       - Compare market designs: how-to/compare-designs.md
   - Describing a market:
       - scenarios.md

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from market_sim.agents.unpacking import unpacks_to
 from market_sim.arrays import Floats
 from market_sim.market.offers import Bid, Offer
 from market_sim.market.policy import Policy
@@ -12,6 +13,7 @@ from market_sim.market.store_offers import StoreOffer
 from market_sim.network.elements import BusId
 
 
+@unpacks_to(6)
 class MarketInfo(NamedTuple):
     """What everyone knows before the first round."""
 
@@ -27,6 +29,7 @@ class MarketInfo(NamedTuple):
     """The stage for which the traders are asked first."""
 
 
+@unpacks_to(9)
 class Bulletin(NamedTuple):
     """The public outcome of a round. Its arrays are read-only; a missing price is NaN."""
 
@@ -80,6 +83,7 @@ class Load(NamedTuple):
     """What its customers want, at what it is worth to them."""
 
 
+@unpacks_to(4)
 class GencoView(NamedTuple):
     """What a GENCO knows when it makes its offers.
 
@@ -109,6 +113,7 @@ class GencoView(NamedTuple):
     positions_mw: tuple[float, ...] = ()
 
 
+@unpacks_to(4)
 class DiscoView(NamedTuple):
     """What a DISCO knows when it shifts its load and makes its bids.
 
@@ -140,6 +145,7 @@ class DiscoView(NamedTuple):
     tariff_ahead: Floats | None = None
 
 
+@unpacks_to(6)
 class Statement(NamedTuple):
     """An agent's own result of a round that cleared.
 

@@ -1,5 +1,6 @@
 """What a release offered keeps working, and what it stored keeps opening."""
 
+import copy
 import json
 import shutil
 import tarfile
@@ -105,6 +106,23 @@ def test_a_run_starts_from_what_the_release_learned(stored, name):
         for folder in (name, "again")
     )
     assert now == then
+
+
+def test_a_strategy_can_unpack_its_messages_as_it_could():
+    class Unpacking(market_sim.GencoStrategy):
+        def offer(self, view):
+            _round, _hour, units, _last = view
+            assert copy.deepcopy(view)._replace(hour=1).load_forecast_mw == view.load_forecast_mw
+            return [truthful for _number, _bus, truthful in units]
+
+        def learn(self, statement):
+            _round, _hour, profit, _p_mw, _q_mvar, bulletin = statement
+            self.record("profit", profit)
+            assert (len([*bulletin]), len([*self.market])) == (9, 6)
+
+    scenario = {"extends": "ames", "rounds": 1, "defaults": {"genco": {"strategy": Unpacking}}}
+    results = market_sim.run(scenario)
+    assert results.decisions["value"].sum() == approx(results.metrics["genco_profit"])
 
 
 def test_a_written_network_opens(stored):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from market_sim.designs.tariffs.strategies import TranscoStrategy, TranscoView
     from market_sim.environments import gym_env, parallel_env
     from market_sim.errors import InputError, InputWarning, MarketSimError, NoSolutionError
+    from market_sim.experiments.appraisal import Appraisal, appraise
     from market_sim.experiments.comparison import compare
     from market_sim.experiments.sweeps import sweep
     from market_sim.market.assets import Asset
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from market_sim.simulation.single_round import Clearing, clear
 
 __all__ = [
+    "Appraisal",
     "Asset",
     "Bid",
     "BrokerStrategy",
@@ -83,6 +85,7 @@ __all__ = [
     "Timing",
     "TranscoStrategy",
     "TranscoView",
+    "appraise",
     "clear",
     "compare",
     "gym_env",
@@ -109,6 +112,7 @@ _NAMES_BY_MODULE = {
     "market.records": ("ChartSpec", "Column", "Metric", "TableSpec"),
     "settlement.payments": ("Cost", "Payment"),
     "agents.messages": ("ContractView", "DiscoView", "GencoView", "Quote", "Statement"),
+    "experiments.appraisal": ("Appraisal", "appraise"),
     "experiments.comparison": ("compare",),
     "experiments.sweeps": ("sweep",),
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),

@@ -22,7 +22,7 @@ from market_sim.errors import InputError, InputWarning, MarketSimError, exit_as_
 
 _COMMANDS = (
     *("run", "clear", "sweep", "compare", "report", "figures", "export"),
-    *("reproduce", "place-upfc", "check", "init", "list"),
+    *("reproduce", "appraise", "place-upfc", "check", "init", "list"),
 )
 _MOST_PROBLEMS_SHOWN = 100
 _STOPPED_STATUS = 130

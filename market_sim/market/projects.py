@@ -5,6 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from market_sim.network.elements import BusId
+from market_sim.network.lookup import find_branch
+from market_sim.network.network import Network
 from market_sim.settings import Name, Settings, Share
 
 _KEYS = {
@@ -92,3 +94,7 @@ class ProjectKeys(Settings):
         """The last branches of the network: each one's project, and whether it is built."""
         lines = ((name, spec) for name, spec in self.projects.items() if spec.kind == "line")
         return [(name, unit < spec.built) for name, spec in lines for unit in range(spec.most)]
+
+    def branch_position(self, network: Network, label: int | str) -> int:
+        """Of a UPFC's branch. A project's circuits may run beside it, and are not meant."""
+        return find_branch(network, label, len(network.branches) - len(self.project_circuits()))

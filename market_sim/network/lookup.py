@@ -40,13 +40,14 @@ def find_generator(network: Network, label: int | str) -> int:
     return int(matches[0])
 
 
-def find_branch(network: Network, label: int | str) -> int:
-    """By number from 1, or by its two buses as in "2-4"."""
+def find_branch(network: Network, label: int | str, among_first: int | None = None) -> int:
+    """By number from 1, or by its two buses as in "2-4". Those are sought in the first rows."""
     branches, ids = network.branches, network.buses.id
     if str(label).lstrip("-").isdigit():
         return find_numbered(label, len(branches), "branch")
     ends = zip(ids[branches.from_bus], ids[branches.to_bus], strict=True)
     matches = [k for k, (a, b) in enumerate(ends) if label in (f"{a}-{b}", f"{b}-{a}")]
+    matches = [k for k in matches if among_first is None or k < among_first]
     if len(matches) > 1:
         numbers = " and ".join(str(position + 1) for position in matches)
         raise LookupError(f"branches {numbers} all join {label}; use a number")

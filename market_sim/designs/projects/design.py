@@ -9,6 +9,7 @@ from market_sim.arrays import HOURS_PER_YEAR
 from market_sim.components.base import Component
 from market_sim.components.views import RoundView
 from market_sim.designs.projects.equipment import with_projects
+from market_sim.designs.projects.planner import ProjectPlanner
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.market.projects import ProjectKeys
 from market_sim.network.elements import Branches
@@ -23,7 +24,7 @@ from market_sim.settlement.payments import Cost, Payment
 class InvestmentCosts(Component):
     """Books the yearly cost of added lines and devices, used or not.
 
-    The branches of the network's own files are sunk. A UPFC under `upfcs` has its cost already.
+    The branches of the network's own files are sunk. The clearing counts the cost of `upfcs`.
     """
 
     source: str
@@ -44,6 +45,9 @@ class InvestmentCosts(Component):
             for agent, share in own.paid_by.items()
             if own.built and agent != "transco" and agent in market.terms.accounts
         ]
+        upfcs = market.network.upfcs
+        added = (upfcs.cost_per_hour * upfcs.in_service)[len(published.upfcs) :]
+        self._of_upfcs = HOURS_PER_YEAR * float(added.sum()) * market.rules.is_ac
         self._first_capacitor = len(published.capacitors)
         self._unit_of = {asset.key: unit for unit, asset in market.assets.items()}
 
@@ -52,25 +56,23 @@ class InvestmentCosts(Component):
             yield Payment("project_charge", agent, "transco", annual * view.hours / HOURS_PER_YEAR)
 
     def costs(self, view: RoundView) -> Iterator[Cost]:
-        costs = [Cost(TRANSCO, self._annual_cost * view.hours / HOURS_PER_YEAR)]
-        costs += self._of_capacitors(view)
-        self.measure("network_investment", sum(cost.amount for cost in costs))
-        yield from costs
-
-    def _of_capacitors(self, view: RoundView) -> Iterator[Cost]:
-        """Each bank's depreciation, less what the price on its output has counted of it."""
-        dispatched = iter(view.outcome.capacitor_mvar[self._first_capacitor :].tolist())
+        years, outcome = view.hours / HOURS_PER_YEAR, view.outcome
+        annual_total = self._annual_cost + self._of_upfcs
+        yield Cost(TRANSCO, years * self._annual_cost)
+        dispatched_mvar = iter(outcome.capacitor_mvar[self._first_capacitor :].tolist())
         for number, spec in enumerate(self.capacitors):
             if spec.is_offered:
                 unit = self._unit_of[f"capacitors.{number}"]
-                owner = int(self.market.terms.owners.of_generator[unit])
-                mvar = view.outcome.q_mvar[unit]
+                owner, mvar = self.market.terms.owners.of_generator[unit], outcome.q_mvar[unit]
             else:
-                owner, mvar = TRANSCO, next(dispatched, 0.0)
+                owner, mvar = TRANSCO, next(dispatched_mvar, 0.0)
             if spec.investment_per_mvar:
-                annual = spec.investment_per_mvar * spec.q_max_mvar / spec.life_years
-                counted = spec.price * np.nan_to_num(mvar)
-                yield Cost(owner, view.hours * (annual / HOURS_PER_YEAR - counted))
+                depreciation = spec.investment_per_mvar * spec.q_max_mvar / spec.life_years
+                annual_total += depreciation
+                # The price on its output has counted a part of that already.
+                counted = view.hours * spec.price * np.nan_to_num(mvar)
+                yield Cost(int(owner), years * depreciation - counted)
+        self.measure("network_investment", years * annual_total)
 
 
 def _annual_cost(branches: Branches) -> float:
@@ -93,10 +95,16 @@ def components(scenario: Scenario) -> Iterator[InvestmentCosts]:
         any(own.built for own in scenario.transco.projects.values())
         or any(own.annual_cost is not None or own.in_service is not None for own in branches)
         or any(own.investment_per_mvar for own in scenario.capacitors)
+        or scenario.upfcs
     ):
         yield InvestmentCosts(
             source=scenario.network, transco=scenario.transco, capacitors=scenario.capacitors
         )
+
+
+def planners(setup: Setup) -> Iterator[ProjectPlanner]:
+    if setup.scenario.transco.projects:
+        yield ProjectPlanner(setup)
 
 
 def check(setup: Setup, found: Findings) -> None:
@@ -110,10 +118,11 @@ def check(setup: Setup, found: Findings) -> None:
         if spec.built and transco.project_funding == "benefit" and not spec.paid_by:
             cause = "to share a built project by benefit, give the shares in paid_by"
             found.problems.append(Problem(cause, key=key))
-        for agent in (agent for agent in spec.paid_by if agent not in agents):
+        # Within a year, the Transco's own shares may name investors.
+        for agent in (agent for agent in spec.paid_by if agent not in agents and not setup.year):
             cause = f"there is no agent '{agent}'.{nearest_hint(agent, agents)}"
             found.problems.append(Problem(cause, key=f"{key}.paid_by.{agent}"))
-    if any(own.built < own.most for own in transco.projects.values()):
+    if not scenario.years and any(own.built < own.most for own in transco.projects.values()):
         found.notes.append(
             "Without `years` the Transco builds no project. `market-sim appraise` values them."
         )

@@ -25,7 +25,8 @@ def started_method(chosen: ChosenRule, assets: Assets) -> TariffMethod:
 def assumptions_of(tariff: Tariff, methods: Sequence[TariffMethod]) -> Iterator[str]:
     """`methods` is empty if there is nothing to recover."""
     if not methods:
-        if tariff.annual_cost is None and tariff != Tariff(losses=tariff.losses):
+        has_cost = tariff.annual_cost is not None or tariff.projects
+        if not has_cost and tariff != Tariff(losses=tariff.losses):
             yield (
                 "Neither transco.annual_cost nor any branch cost is given, so no transmission"
                 " charges are levied."

@@ -4,7 +4,6 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.projects import ProjectKeys
-from market_sim.network.lookup import find_branch
 from market_sim.network.network import Network
 
 
@@ -23,7 +22,7 @@ def with_projects(
             by_branch[position] += in_tariff[name].annual_cost
     for spec in in_tariff.values():
         if spec.branch is not None:
-            by_branch[find_branch(network, spec.branch)] += spec.annual_cost
+            by_branch[keys.branch_position(network, spec.branch)] += spec.annual_cost
     total += sum(spec.built * spec.annual_cost for spec in in_tariff.values())
     shares = by_branch if by_branch.any() else np.asarray(network.branch_is_live, float)
     return total, total * shares / shares.sum() if in_tariff and shares.any() else by_branch

@@ -109,6 +109,20 @@ def test_a_markup_cap_covers_a_derived_cost_once(play, model, markup, reactive_m
     assert results.prices["price_q"].iloc[1] == approx(1.5 * true_price, rel=1e-3)
 
 
+def test_carbon_is_no_part_of_a_capped_reactive_offer_or_of_its_cost(play):
+    results = play(
+        gencos=local(gouging() | {"markup": 0.2}),
+        generators={"local": {"p_max_mw": 1, "emissions_t_per_mwh": 1}},
+        policy={"markup_cap": 0.5, "carbon_price": 100},
+        market={"reactive_cost": "triangular"},
+        metrics={"reactive_pivotal_rounds": 0},
+    )
+    true_price = 21 * math.sqrt(1 - 0.9**2)
+    assert results.prices["price_q"].iloc[1] == approx(1.5 * true_price, rel=1e-3)
+    mvar = results.dispatch["q_mvar"].abs()
+    assert results.metrics["reactive_true_cost"] == approx(mvar @ [20 / 21, 1] * true_price)
+
+
 def test_an_offer_cap_covers_absorbing(play):
     curve = {"reactive_cost": {"quadratic": 0.01}}
     results = play(

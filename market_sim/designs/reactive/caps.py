@@ -43,7 +43,7 @@ class ReactiveCaps(OfferRule):
             elif offer.reactive_factor > 1 or (offer.p_max_mw <= 0 and offer.cost != true.cost):
                 derived.append(unit)
         if derived:
-            allowed = self._allowed_factors(offers, truthful)
+            allowed = self._allowed_factors(offers, view)
             for unit in derived:
                 if allowed[unit] < offers[unit].reactive_factor:
                     held[unit] = offers[unit]._replace(reactive_factor=float(allowed[unit]))
@@ -65,11 +65,15 @@ class ReactiveCaps(OfferRule):
             curve = _within(curve, min(-policy.offer_cap, true.marginal(low)), highest, low, high)
         return offer if curve == asked else offer._replace(reactive_cost=curve, reactive_factor=1.0)
 
-    def _allowed_factors(self, offers: Sequence[Offer], truthful: Sequence[Offer]) -> Floats:
+    def _allowed_factors(self, offers: Sequence[Offer], view: OfferView) -> Floats:
         """By unit: the largest `reactive_factor` that keeps a derived cost within both caps."""
-        policy = self.market.policy
+        policy, truthful = self.market.policy, view.units.truthful
+        charges = view.with_offers(offers).carbon_per_mwh
+        charges = np.zeros(len(offers)) if charges is None else charges[self.market.terms.units]
+        # A markup has raised the charges on real output with the rest of the offer.
+        markups = np.array(list(map(_price_ratio, offers, truthful)))
         plain = [offer.in_redispatch()._replace(reactive_factor=1.0) for offer in offers]
-        asked, true = self._prices(plain, truthful), self._prices(truthful, truthful)
+        asked, true = self._prices(plain, charges), self._prices(truthful, charges / markups)
         limit = np.full(true.shape, np.inf)
         if policy.markup_cap is not None:
             limit = (1 + policy.markup_cap) * true
@@ -82,16 +86,11 @@ class ReactiveCaps(OfferRule):
         allowed: Floats = np.maximum(factors.min(axis=0), is_already_capped)
         return allowed
 
-    def _prices(self, offers: Sequence[Offer], truthful: Sequence[Offer]) -> Floats:
+    def _prices(self, offers: Sequence[Offer], charges: Floats) -> Floats:
         """By sample and unit: what one more MVAr away from zero adds to the reactive cost."""
         market, rows = self.market, self.market.terms.units
         generators, model = market.network.generators.take(rows), market.rules.reactive_cost
-        markups = [
-            mean_price(offer) / true_price if (true_price := mean_price(true)) > 0 else 1.0
-            for offer, true in zip(offers, truthful, strict=True)
-        ]
-        carbon = market.policy.carbon_price * generators.emissions_t_per_mwh * markups
-        table = OfferTable(offers, generators, market.rules, carbon)
+        table = OfferTable(offers, generators, market.rules, charges)
         reach = np.where(
             follows_formula(model, generators), model.q_limit_mvar(model.size(generators)), np.inf
         ).clip(max=_REACH_MVAR)
@@ -99,6 +98,11 @@ class ReactiveCaps(OfferRule):
         samples = [end * (k + 1) / _SAMPLES for end in ends for k in range(_SAMPLES)]
         p_mw = np.zeros(len(rows))
         return np.array([np.sign(q) * marginal_reactive_cost(table, p_mw, q) for q in samples])
+
+
+def _price_ratio(offer: Offer, truthful: Offer) -> float:
+    asked, true = mean_price(offer), mean_price(offer.priced(truthful.cost))
+    return asked / true if min(asked, true) > 0 else 1.0
 
 
 def _is_dearer_anywhere(curve: Curve, limit: Curve, low: float, high: float) -> bool:

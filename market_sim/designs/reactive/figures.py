@@ -53,7 +53,8 @@ class ReactiveFigures(Component):
         audit = view.results[-1].auction.audit
         assert audit is not None
         if self._true_costs is None or self._true_costs[0] is not audit.truthful:
-            table = OfferTable(audit.truthful, generators, self.market.rules, self._carbon)
+            charges = self._carbon + view.conditions.output_charge
+            table = OfferTable(audit.truthful, generators, self.market.rules, charges)
             self._true_costs = audit.truthful, table
         costs, p_mw, q_mvar = self._true_costs[1], outcome.p_mw, outcome.q_mvar
         sold_mvar = q_mvar * (self._is_seller & (np.abs(q_mvar) > _IDLE_MVAR))

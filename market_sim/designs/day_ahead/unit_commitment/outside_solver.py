@@ -69,14 +69,16 @@ class OutsideSolver(Solver):
         self._watch.detail = f"with {self._name}"
         results = self._solve(model, max(gap * gap_base, 1e-6), seconds - self._watch.seconds)
         self.status = f"{self._name}: {results.solver.termination_condition}"
+        is_late = self._watch.seconds >= seconds
         if all(variable.value is None for variable in variables):
-            return None
+            # Out of time without a commitment: HiGHS stops at the first that it finds.
+            return super().whole(box, gap, gap_base, seconds, start) if is_late else None
         # A solver gives no value to a variable that is in no constraint and has no cost.
         x = np.clip([variable.value or 0.0 for variable in variables], *box)
         if np.abs(x - x.round())[self._program.is_integer].max(initial=0.0) > _WHOLE:
             if pyo.check_optimal_termination(results):
                 raise InputError(Problem(f"{self._name} left units partly on", key=_KEY))
-            return None
+            return super().whole(box, gap, gap_base, seconds, start)
         # Some solvers write only a few digits, so the dispatch is solved again.
         found = self.relaxed(*self._program.bounds_with_integers_at(x), math.inf)
         bound = results.problem.lower_bound

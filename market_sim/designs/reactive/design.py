@@ -6,7 +6,7 @@ from market_sim.agents.specs import GencoDefaults
 from market_sim.components.base import Component
 from market_sim.designs.reactive.caps import ReactiveCaps
 from market_sim.designs.reactive.figures import ReactiveFigures
-from market_sim.designs.reactive.notes import idle_key_notes, idle_lever_notes, reactive_lever
+from market_sim.designs.reactive.notes import idle_key_notes, idle_lever_notes
 from market_sim.market.assets import Asset
 from market_sim.market.production_cost import CAPACITOR
 from market_sim.network.curves import Curve
@@ -50,9 +50,15 @@ def components(scenario: Scenario) -> Iterator[Component]:
     rounds = scenario.metrics.reactive_pivotal_rounds
     if rounds is None:
         sellers = scenario.defaults.genco, *scenario.gencos.values()
-        is_studied = specs or any(reactive_lever(seller.strategy) for seller in sellers)
+        is_studied = specs or any(map(_studies_reactive_offers, sellers))
         rounds = _PIVOTAL_ROUNDS if is_studied else 0
     yield ReactiveFigures(pivotal_rounds=rounds)
+
+
+def _studies_reactive_offers(seller: GencoDefaults) -> bool:
+    """A `reactive_markup` of 0 counts, as it is the base case of a comparison."""
+    keys = seller.strategy.model_extra or {}
+    return "reactive_markup" in keys or str(keys.get("lever")).startswith("reactive")
 
 
 def check(setup: Setup, found: Findings) -> None:

@@ -1,7 +1,6 @@
 """Notes on reactive levers and keys that can change nothing."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,24 +12,22 @@ from market_sim.network.curves import FREE
 from market_sim.scenario.setup import Setup
 
 
-def reactive_lever(strategy: StrategyChoice) -> tuple[str, Any] | None:
-    """The key by which a strategy changes reactive offers, and its value."""
+def reactive_levers(strategy: StrategyChoice) -> list[str]:
+    """The levers, and the keys that are not 0, by which a strategy changes reactive offers."""
     keys = strategy.model_extra or {}
-    if str(keys.get("lever")).startswith("reactive-"):
-        return "lever", keys["lever"]
-    return ("reactive_markup", keys["reactive_markup"]) if "reactive_markup" in keys else None
+    of_policy = keys["levers"] if isinstance(keys.get("levers"), Mapping) else ()
+    named = [keys.get("lever"), *of_policy, keys.get("reactive_markup") and "reactive_markup"]
+    return [str(lever) for lever in named if str(lever).startswith("reactive")]
 
 
 def idle_lever_notes(setup: Setup) -> Iterator[str]:
-    idle: dict[str, list[str]] = {}
+    idle: dict[tuple[str, str], list[str]] = {}
     for name, strategy, units in _sellers(setup):
-        if (lever := reactive_lever(strategy)) is None or not lever[1]:
-            continue
-        if cause := _why_idle(setup, lever[1] == "reactive-withhold", units):
-            what = f"The lever {lever[1]}" if lever[0] == "lever" else "reactive_markup"
-            idle.setdefault(f"{what} changes no offer of {{}}: {cause}", []).append(name)
-    for note, names in idle.items():
-        yield note.format(listed(names))
+        for lever in reactive_levers(strategy):
+            if cause := _why_idle(setup, lever == "reactive-withhold", units):
+                idle.setdefault((lever, cause), []).append(name)
+    for (lever, cause), names in idle.items():
+        yield f"The lever {lever} changes no offer of {listed(names)}: {cause}"
 
 
 def idle_key_notes(setup: Setup) -> Iterator[str]:

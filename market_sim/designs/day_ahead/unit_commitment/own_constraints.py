@@ -37,7 +37,10 @@ def _add_limits_of_rounds(model: DayModel) -> None:
     }
     for t, limit in limits:
         own = [columns[quantity][t, position] for quantity, position in limit.terms]
-        model.program.constrain([True], [(limit.coefficients, own)], limit.lower, limit.upper)
+        (row,) = model.program.constrain(
+            [True], [(limit.coefficients, own)], limit.lower, limit.upper
+        )
+        model.own_rows[f"{limit.name} in round {t}"] = int(row)
 
 
 def _add_constraints_of_day(model: DayModel, own: OwnConstraints) -> None:

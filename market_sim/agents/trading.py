@@ -509,15 +509,18 @@ class TradingFloor(Stateful):
         }
 
     def _carbon_in(self, asked: Sequence[Offer], conditions: Conditions) -> Floats | None:
-        """Carbon and other charges in each offer. A markup raises them with the rest."""
+        """Carbon and other charges in each offer, less subsidies. A markup scales them too."""
         carbon, truthful = self._carbon_per_mwh + conditions.output_charge, conditions.truthful
+        for unit, before in conditions.unsubsidised.items():
+            after = truthful[unit]
+            carbon[unit] += mean_price(after) - mean_price(after.priced(before.cost))
         if not np.count_nonzero(carbon):
             return None
         for unit in np.flatnonzero(carbon).tolist():
             if asked[unit] is truthful[unit]:
                 continue
             true_price = mean_price(asked[unit].priced(truthful[unit].cost))
-            if true_price > 0:
+            if true_price > 0 or (true_price < 0 and mean_price(asked[unit]) < 0):
                 carbon[unit] *= max(mean_price(asked[unit]) / true_price, 0.0)
         return carbon
 

@@ -49,11 +49,12 @@ def test_a_merchant_builds_half_and_charges_nobody():
 
 def test_a_line_enters_service_and_the_requirement_after_its_lead_time():
     circuit = LINE | {"annual_cost": 14e6, "lead_years": 1}
-    transco = {"annual_cost": 1e6, "counter_flow": "zero", "projects": {"a.c": circuit}}
+    transco = {"annual_cost": 1e6, "projects": {"a.c": circuit}}
     branches = {"old": LINE}
     results = market_sim.run(countries(transco=transco, branches=branches))
     assert built_mw(results) == {2: 400}
-    charges = results.ledger.query("item == 'transmission_charge'").groupby("year")["amount"].sum()
+    receipts = results.agents.query("agent == 'transco'")["net_receipts"].to_numpy()
+    charges = receipts - results.rounds["network_revenue"]
     assert (YEAR * charges).tolist() == approx([1e6, 15e6])
 
 

@@ -113,6 +113,16 @@ def test_the_truthful_twin_is_supported_too(market):
     assert market(units, gencos=gencos, **keys).metrics["welfare_loss"] == approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("model", ["triangular", "opportunity"])
+def test_a_premium_leaves_derived_reactive_costs_alone(model):
+    """A premium that just makes up for carbon changes nothing."""
+    scenario = {"network": "ieee14", "market": {"reactive_cost": model}}
+    keys = {"generators": {"all": {"emissions_t_per_mwh": 1}}, "policy": {"carbon_price": 50}}
+    keys["support"] = support("premium", 50, generators=[1, 2, 3, 4, 5])
+    plain, both = (market_sim.run(scenario | more).prices for more in ({}, keys))
+    assert both["price_q"].tolist() == approx(plain["price_q"].tolist(), abs=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_no_output_earns_more_than_the_one_offered(seed):
     rng = np.random.default_rng(seed)

@@ -133,16 +133,9 @@ def components(scenario: Scenario) -> Iterator[Support]:
 
 def check(setup: Setup, found: Findings) -> None:
     scenario, generators = setup.scenario, setup.network.generators
-    floor, reactive_model = scenario.market.surplus_price, scenario.market.reactive_cost.model
+    floor = scenario.market.surplus_price
     for name, units in recipients_of(scenario.support, setup.network, found.problems).items():
         spec, key = scenario.support[name], f"support.{name}"
-        has_mvar = (generators.q_min_mvar[units] != 0) | (generators.q_max_mvar[units] != 0)
-        if scenario.market.is_ac and reactive_model != "offer" and has_mvar.any():
-            cause = (
-                f"market.reactive_cost: {reactive_model} would derive a negative cost of reactive"
-                " power from a supported offer. Use `offer`, or support plants that give no MVAr"
-            )
-            found.problems.append(Problem(cause, key=key))
         costs = [cost.marginal(0.0) for cost in generators.cost[units] if cost]
         if not costs:
             continue

@@ -261,15 +261,16 @@ class TestAwkwardNetworks:
             rating_mva=[100, np.inf, 100, np.inf, 100],
             annual_cost=200,
         )
+        # The branch that is switched off is not billed.
         case = cleared(network, [wheel("cut", 1, 5, 5)], model)
         by_mva = [{"method": "mva-mile"}, {"method": "mva-mile", "usage": "tracing"}]
         for rule in EVERY_RULE + by_mva * (model == "ac"):
             total = sum(case.amounts(**rule).values())
-            assert total == pytest.approx(120 if rule == {"recovery": "used"} else 1000)
+            assert total == pytest.approx(120 if rule == {"recovery": "used"} else 800)
             assert np.isfinite(
                 [case.quote(case.charger(**rule), *p) for p in ((0, 4), (5, 6))]
             ).all()
-        expected = {"G1": 375, "G4": 125, "L2": 375, "L5": 125, "L7": 0}
+        expected = {"G1": 300, "G4": 100, "L2": 300, "L5": 100, "L7": 0}
         assert case.amounts() == pytest.approx(expected)
         assert "2 of 5 branches have no rating" in case.charger(recovery="used").assumptions[0]
 
@@ -282,7 +283,8 @@ class TestAwkwardNetworks:
 
     @pytest.mark.parametrize("rule", EVERY_RULE)
     def test_in_a_blackout_the_requirement_is_a_shortfall(self, rule):
-        assert cleared(line(in_service=False)).statement(**rule)["shortfall"] == 1000
+        record = cleared(line(in_service=False)).charged_by(cleared(line()).charger(**rule))[0]
+        assert np.ravel(record["transco"]["shortfall"])[0] == 1000
 
     @pytest.mark.parametrize("usage", ["distribution-factors", "with-and-without", "tracing"])
     def test_use_is_followed_across_a_dc_line(self, usage):

@@ -31,12 +31,13 @@ from market_sim.simulation import assembly
 from market_sim.simulation.books import Books, ClosedRound
 from market_sim.simulation.closing import RoundRows, bulletin_of
 from market_sim.simulation.counterfactuals import Replay, TruthfulTwin, best_responders, respond
-from market_sim.simulation.declarations import Declarations
+from market_sim.simulation.declarations import BUILT_IN_TABLES, Declarations
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
 from market_sim.simulation.regret import RegretMeter
 from market_sim.simulation.rehearsal import rehearse
+from market_sim.simulation.tables import STATIC
 from market_sim.state import Stateful
 
 _COLLECTORS = {"datacollector", "_collector"}
@@ -65,6 +66,9 @@ class MarketModel(MesaModel, Stateful):
         35.5
     """
 
+    table_specs = BUILT_IN_TABLES
+    """The tables of every round. `declared.tables` adds those of the scenario's plug-ins."""
+    static_specs = STATIC
     STATE = (
         *("round", "steps", "running", "bulletin", "accounts"),
         *("floor", "iso", "_orders", "_twin", "_regret"),

@@ -18,6 +18,7 @@ from market_sim.simulation import checkpoint
 from tests.helpers import assert_iso_closes
 from tests.random_scenarios import (
     learning,
+    own_limits,
     reactive,
     real_time,
     reports,
@@ -577,6 +578,7 @@ def a_checkpoint_and_a_copy_go_on_alike(drawn, t):
 
 
 RULES += learning.RULES
+RULES += own_limits.RULES
 RULES += reactive.RULES
 RULES += real_time.RULES
 RULES += security.RULES

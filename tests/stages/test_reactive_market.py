@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import market_sim
+from market_sim.experiments.sweeps.twin import truthful_twin
 from tests.helpers import assert_iso_closes, paid, profits
 
 pytestmark = pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
@@ -221,3 +222,12 @@ def test_a_sweep_has_the_reactive_metrics(play, tmp_path):
     runs = market_sim.sweep(scenario, workers=1).runs
     assert runs["reactive_lerner"].tolist() == approx([0.9, 0.99], abs=1e-4)
     assert runs["reactive_price"].tolist() == approx([1, 10], rel=1e-3)
+
+
+def test_a_capacitor_is_truthful_in_a_sweeps_twin_and_still_earns_the_price(play, tmp_path):
+    play(None)
+    bank = {"bus": 2, "q_max_mvar": 80, "price_per_mvarh": 0.1, "strategy": gouging()}
+    scenario = market_sim.load_scenario({"network": str(tmp_path), "capacitors": [bank]})
+    results = market_sim.run(truthful_twin(scenario))
+    assert results.metrics["reactive_price"] == approx(0.1, rel=1e-3)
+    assert paid(results, "reactive_sold", payee="capacitor-1") > 4

@@ -12,7 +12,8 @@ _BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 def truthful_twin(scenario: Scenario) -> Scenario:
     """Every agent is truthful. Only `load-shifting` stays, as it bids truly."""
     given = made_truthful(scenario.given())
-    return scenario.with_values({key: given[key] for key in (*_SECTIONS, "rules") if key in given})
+    changed = *_SECTIONS, "rules", "capacitors"
+    return scenario.with_values({key: given[key] for key in changed if key in given})
 
 
 def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -28,13 +29,19 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
             }
     if "rules" in given:
         twin["rules"] = [{**rule, "truthful": True} for rule in given["rules"]]
+    if "capacitors" in given:
+        # Without any strategy a capacitor would be the Transco's.
+        twin["capacitors"] = [
+            {**own, "strategy": {"kind": "truthful"}} if own.get("strategy") else own
+            for own in given["capacitors"]
+        ]
     return twin
 
 
 def sets_behaviour(key: str) -> bool:
     """Whether the twin makes this dotted key needless."""
     section, *steps = key.split(".")
-    return section in _SECTIONS and any(step in _BEHAVIOUR for step in steps)
+    return section in (*_SECTIONS, "capacitors") and any(step in _BEHAVIOUR for step in steps)
 
 
 def _without_behaviour(agent: Mapping[str, Any]) -> dict[str, Any]:

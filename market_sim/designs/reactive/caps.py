@@ -6,7 +6,7 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.components.offer_rules import OfferRule, OfferView
-from market_sim.designs.reactive.marginal_costs import marginal_reactive_cost
+from market_sim.designs.reactive.marginal_costs import reactive_costs
 from market_sim.market.offers import Offer, mean_price
 from market_sim.market.production_cost import OfferTable, follows_formula, has_own_reactive_curve
 from market_sim.network.curves import Curve
@@ -97,7 +97,7 @@ class ReactiveCaps(OfferRule):
         ends = np.clip([generators.q_min_mvar, generators.q_max_mvar], -reach, reach)
         samples = [end * (k + 1) / _SAMPLES for end in ends for k in range(_SAMPLES)]
         p_mw = np.zeros(len(rows))
-        return np.array([np.sign(q) * marginal_reactive_cost(table, p_mw, q) for q in samples])
+        return np.array([np.sign(q) * reactive_costs(table, p_mw, q).marginal for q in samples])
 
 
 def _price_ratio(offer: Offer, truthful: Offer) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.components.base import Component
 from market_sim.components.views import RoundView
-from market_sim.designs.reactive.marginal_costs import marginal_reactive_cost
+from market_sim.designs.reactive.marginal_costs import reactive_costs
 from market_sim.designs.reactive.pivotal import PivotalTest
 from market_sim.market.offers import Offer
 from market_sim.market.production_cost import OfferTable
@@ -56,14 +56,15 @@ class ReactiveFigures(Component):
             charges = self._carbon + view.conditions.output_charge
             table = OfferTable(audit.truthful, generators, self.market.rules, charges)
             self._true_costs = audit.truthful, table
-        costs, p_mw, q_mvar = self._true_costs[1], outcome.p_mw, outcome.q_mvar
+        q_mvar = outcome.q_mvar
+        costs = reactive_costs(self._true_costs[1], outcome.p_mw, q_mvar)
         sold_mvar = q_mvar * (self._is_seller & (np.abs(q_mvar) > _IDLE_MVAR))
         at_price = _worth(outcome.price_q[generators.bus], sold_mvar)
-        at_cost = float(sold_mvar @ marginal_reactive_cost(costs, p_mw, q_mvar))
+        at_cost = float(sold_mvar @ costs.marginal)
         if at_price > max(_LEAST_PRICE * np.abs(sold_mvar).sum(), _LEAST_PRICE_SHARE * at_cost):
             self.measure("reactive_output_at_price", at_price)
             self.measure("reactive_output_margin", at_price - at_cost)
-        return float(costs.costs(p_mw, q_mvar)[1] @ outcome.offers.online)
+        return float(costs.per_hour @ outcome.offers.online)
 
     def _test_sellers(self, view: RoundView) -> None:
         terms, generators, outcome = self.market.terms, self.market.network.generators, view.outcome

@@ -1,19 +1,25 @@
-"""What the last MVAr costs, under any of the reactive cost models."""
+"""What MVAr cost in all and at the margin, under any of the reactive cost models."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.production_cost import OfferTable
 
-_STEP_MVAR = 1e-3
+_STEP_MVAR = 1e-5
 
 
-def marginal_reactive_cost(offers: OfferTable, p_mw: Floats, q_mvar: Floats) -> Floats:
-    """By generator, $/MVArh: the slope of its cost just short of `q_mvar`, coming from no MVAr.
+class ReactiveCosts(NamedTuple):
+    """By generator."""
 
-    The one-sided difference is of second order, so it is exact for a quadratic cost.
-    """
-    step = np.where(q_mvar < 0, -_STEP_MVAR, _STEP_MVAR)
-    at, near, far = (np.add(*offers.costs(p_mw, q_mvar - k * step)) for k in range(3))
-    slope: Floats = (3 * (at - near) - (near - far)) / (2 * step)
-    return slope
+    per_hour: Floats
+    marginal: Floats
+    """$/MVArh: the slope of its whole cost just short of its output, coming from no MVAr."""
+
+
+def reactive_costs(offers: OfferTable, p_mw: Floats, q_mvar: Floats) -> ReactiveCosts:
+    step = np.copysign(_STEP_MVAR, q_mvar)
+    real, reactive = offers.costs(p_mw, q_mvar)
+    real_before, reactive_before = offers.costs(p_mw, q_mvar - step)
+    return ReactiveCosts(reactive, ((real - real_before) + (reactive - reactive_before)) / step)

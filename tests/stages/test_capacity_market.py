@@ -20,8 +20,8 @@ def test_the_price_follows_the_curve_and_load_pays_it(market, mw, multiple):
     results = market([unit(20, mw)], profile=[0.5, 1], capacity_market=CURVE, round_minutes=30)
     assert results.capacity_auction["requirement_mw"].tolist() == [125]
     metrics = results.metrics
-    assert metrics["capacity_price"] == approx(87_600 * multiple)
-    assert metrics["capacity_payments"] == approx(10 * multiple * mw)
+    assert metrics["capacity_auction_price"] == approx(87_600 * multiple)
+    assert metrics["capacity_market_cost"] == approx(10 * multiple * mw)
     assert paid(results, "capacity_charge") == approx(10 * multiple * mw)
     assert metrics["welfare"] == approx(75 * (10_000 - 20))
     assert_iso_closes(results)

@@ -38,10 +38,12 @@ def test_prices_and_payments(market, day_ahead, scheme, price, is_suspended, low
     results = market(FARM_AND_GAS, profile=[1, 0.5], support=schemes, day_ahead=day_ahead)
     assert results.rounds["real_time_price"].tolist() == approx([40, low_price], abs=1e-4)
     assert output(results, 1) == approx([80, 50], abs=1e-4)
-    assert results.support["payment"].tolist() == approx(payments, abs=0.01)
+    assert results.supported_plants["payment"].tolist() == approx(payments, abs=0.01)
     assert results.rounds["surplus_mw"].tolist() == [0, 0]
     metrics = results.metrics
-    assert metrics["support"] == approx(paid(results, "support_charge")) == approx(sum(payments))
+    assert (
+        metrics["support_paid"] == approx(paid(results, "support_charge")) == approx(sum(payments))
+    )
     assert metrics["mean_price"] * 150 == approx(4000 + 50 * low_price + sum(payments))
     assert metrics["welfare"] == approx(150 * 10_000 - 20 * 40)
     assert paid(results, "uplift") == approx(0, abs=0.01)
@@ -62,10 +64,10 @@ def test_the_government_pays_and_welfare_falls_by_the_dearer_dispatch(market):
 def test_nothing_is_paid_at_a_negative_price_or_on_spilled_output(market):
     units = [unit(0, 120, p_min_mw=120), unit(40, 200)]
     paying = market(units, support=support("premium", 25))
-    assert paying.metrics["support"] == approx(25 * 100)
+    assert paying.metrics["support_paid"] == approx(25 * 100)
     for scheme in SCHEMES:
         schemes = support(scheme, 25, suspended_at_negative_prices=True)
-        assert market(units, support=schemes).metrics["support"] == 0
+        assert market(units, support=schemes).metrics["support_paid"] == 0
 
 
 def test_output_that_must_run_is_not_spilled_for_a_supported_plant(market):

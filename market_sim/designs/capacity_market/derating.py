@@ -1,6 +1,6 @@
 """The peak load, and the share of each unit that counts towards it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -32,15 +32,29 @@ def expected_peak(market: MarketDesign, peak_hours: float, weights: Floats) -> P
     return Peak(expected.load_mw(int(falling[0])).clip(0), share / weights[rounds].sum())
 
 
-def labels_of(network: Network, assets: Mapping[int, Asset], unit: int) -> list[str]:
+def labels_of(
+    network: Network, assets: Mapping[int, Asset], technologies: Collection[str], unit: int
+) -> list[str]:
     """What `derating` may call a generator, the most particular first."""
-    key = assets[unit].key if unit in assets else ""
-    technology = key.removeprefix("technologies.") if key.startswith("technologies.") else ""
-    labels = [str(unit + 1), network.generators.name[unit], technology]
+    labels = [str(unit + 1), network.generators.name[unit]]
+    if asset := assets.get(unit):
+        labels += sorted((name for name in technologies if _is_of(asset, name)), key=len)[-1:]
     return [label for label in (*labels, network.generators.fuel[unit]) if label]
 
 
-def derating_factors(market: MarketDesign, settings: CapacityMarketSettings, peak: Peak) -> Floats:
+def _is_of(asset: Asset, technology: str) -> bool:
+    """A built store has no mark but its name, which ends with its technology and its bus."""
+    if asset.kind == "store":
+        return f"-{asset.name}".endswith(f"-{technology}-{asset.bus}")
+    return asset.key == f"technologies.{technology}"
+
+
+def derating_factors(
+    market: MarketDesign,
+    settings: CapacityMarketSettings,
+    technologies: Collection[str],
+    peak: Peak,
+) -> Floats:
     """By generator."""
     factors = peak.available_share.copy()
     for unit in np.flatnonzero(market.terms.is_store).tolist():
@@ -48,7 +62,7 @@ def derating_factors(market: MarketDesign, settings: CapacityMarketSettings, pea
         hours = store.energy_mwh * store.discharge_efficiency / store.power_mw
         factors[unit] *= min(hours / settings.store_hours, 1.0)
     for unit in range(len(factors)) if settings.derating else ():
-        labels = labels_of(market.network, market.assets, unit)
+        labels = labels_of(market.network, market.assets, technologies, unit)
         given = (settings.derating[label] for label in labels if label in settings.derating)
         factors[unit] = next(given, factors[unit])
     return factors

@@ -16,7 +16,7 @@ from market_sim.scenario.findings import Findings
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.payments import LOAD, Payment
 
-ASSUMED_COST_OF_NEW_ENTRY = 60_000.0
+_ASSUMED_COST_OF_NEW_ENTRY = 60_000.0
 
 
 class CapacityMarket(PaymentRule):
@@ -24,6 +24,7 @@ class CapacityMarket(PaymentRule):
 
     settings: CapacityMarketSettings
     cost_of_new_entry: float
+    technologies: tuple[str, ...]
 
     name = "capacity_market"
     links_rounds = False
@@ -33,7 +34,8 @@ class CapacityMarket(PaymentRule):
         network, terms = market.network, market.terms
         names = network.buses.zone.astype(str) if settings.by_zone else "system"
         zones, zone_of_bus = np.unique(np.full(len(network.buses), names), return_inverse=True)
-        peak = expected_peak(market, settings.peak_hours, np.ones(market.rounds))
+        weights = self.year.weights if self.year else np.ones(market.rounds)
+        peak = expected_peak(market, settings.peak_hours, weights)
         peak_mw = np.bincount(zone_of_bus, peak.load_mw)
         if settings.peak_mw is not None and peak_mw.any():
             peak_mw *= settings.peak_mw / peak_mw.sum()
@@ -41,7 +43,8 @@ class CapacityMarket(PaymentRule):
         size_mw = network.generators.p_max_mw
         can_sell = (terms.is_plant | terms.is_store) & network.generator_is_live
         units = terms.units[(can_sell & (size_mw > 0) & np.isfinite(size_mw))[terms.units]]
-        derated_mw = size_mw[units] * derating_factors(market, settings, peak)[units]
+        factors = derating_factors(market, settings, self.technologies, peak)
+        derated_mw = size_mw[units] * factors[units]
         zone = zone_of_bus[network.generators.bus[units]]
         supply_mw = np.bincount(zone, derated_mw, len(zones)).astype(float)
 
@@ -78,8 +81,8 @@ class CapacityMarket(PaymentRule):
         }
 
     def payments(self, view: RoundView) -> Iterator[Payment]:
-        self.measure("capacity_payments", self._per_round.sum())
-        self.measure("capacity_price", self._mean_price)
+        self.measure("capacity_market_cost", self._per_round.sum())
+        self.measure("capacity_auction_price", self._mean_price)
         yield Payment("capacity", LOAD, self._owners, self._per_round)
 
     def close(self, view: RoundView) -> None:
@@ -89,22 +92,36 @@ class CapacityMarket(PaymentRule):
 
 def components(scenario: Scenario) -> Iterator[CapacityMarket]:
     if (settings := scenario.capacity_market) is not None:
-        cost = settings.cost_of_new_entry or ASSUMED_COST_OF_NEW_ENTRY
-        yield CapacityMarket(settings=settings, cost_of_new_entry=cost)
+        cost = settings.cost_of_new_entry or _default_cost_of_new_entry(scenario)[0]
+        technologies = tuple(scenario.technologies)
+        yield CapacityMarket(settings=settings, cost_of_new_entry=cost, technologies=technologies)
+
+
+def _default_cost_of_new_entry(scenario: Scenario) -> tuple[float, str]:
+    """Per derated MW of the cheapest firm technology, and where it comes from."""
+    derating, costs = scenario.capacity_market.derating, []
+    for name, own in scenario.technologies.items() if scenario.years else ():
+        share = derating.get(name, derating.get(own.fuel, 1.0))
+        if share and not (own.store or own.available_like or own.availability is not None):
+            annual_cost = own.annual_cost_per_mw(scenario.years.discount_rate)
+            costs.append((annual_cost / share, f"the yearly cost of {name}"))
+    return min(costs, default=(_ASSUMED_COST_OF_NEW_ENTRY, "for want of a firm technology"))
 
 
 def check(setup: Setup, found: Findings) -> None:
     if (settings := setup.scenario.capacity_market) is None:
         return
-    network, units = setup.network, range(len(setup.network.generators))
-    known = {label for unit in units for label in labels_of(network, setup.cast.assets, unit)}
-    for label in settings.derating.keys() - known:
+    network, technologies = setup.network, setup.scenario.technologies
+    known = {*technologies, *(own.fuel for own in technologies.values() if own.fuel)}
+    for unit in range(len(network.generators)):
+        known.update(labels_of(network, setup.cast.assets, technologies, unit))
+    for label in (label for label in settings.derating if label not in known):
         cause = f"there is no generator, technology or fuel '{label}'.{nearest_hint(label, known)}"
         found.problems.append(Problem(cause, key=f"capacity_market.derating.{label}"))
     if settings.cost_of_new_entry is None:
+        cost, why = _default_cost_of_new_entry(setup.scenario)
         found.notes.append(
-            f"capacity_market.cost_of_new_entry is taken as {ASSUMED_COST_OF_NEW_ENTRY:,.0f} $ per"
-            " MW and year."
+            f"capacity_market.cost_of_new_entry is taken as {cost:,.0f} $/MW-year, {why}."
         )
     if settings.by_zone and len(set(network.buses.zone)) == 1:
         found.notes.append("capacity_market.by_zone has no effect: all buses are in one zone.")

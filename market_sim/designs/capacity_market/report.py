@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from market_sim.report.colours import BLUE, GREY, Style
-from market_sim.report.parts import MOST_ROWS, MOST_SERIES, Part, Table, chart, cut_note
+from market_sim.report.parts import MOST_SERIES, Part, Table, chart
 from market_sim.report.plots import Bars, Lines
 from market_sim.report.run.facts import Run
 from market_sim.wording import number
@@ -42,7 +42,7 @@ def _parts(run: Run) -> Iterator[Part]:
     if when:
         prices = auctions.pivot(index="year", columns="zone", values="price").iloc[:, :MOST_SERIES]
         yield chart(
-            "capacity_price", "Capacity price", Lines(prices, "Year", "$/MW-year", "marked")
+            "capacity_auction_price", "Capacity price", Lines(prices, "Year", "$/MW-year", "marked")
         )
     awards = run.results.table("capacity_awards")
     awards = awards[awards["round"] == auctions["round"].max()]
@@ -61,8 +61,7 @@ def _parts(run: Run) -> Iterator[Part]:
     }
     rows = [
         [*(row[key] for key in (*when, "zone")), *(number(row[key], 0) for key in figures)]
-        for row in auctions[:MOST_ROWS].to_dict("records")
+        for row in auctions.to_dict("records")
     ]
     headers = [*map(str.capitalize, when), "Zone", *figures.values()]
-    note = cut_note(len(auctions), "rows")
-    yield Table("Capacity auctions", headers, rows, len(when) + 1, note, is_wide=True)
+    yield Table("Capacity auctions", headers, rows, len(when) + 1, is_wide=True)

@@ -36,6 +36,6 @@ TABLES = (
     ),
 )
 METRICS = (
-    Metric("capacity_payments", "$", "Capacity payments"),
-    Metric("capacity_price", "$/MW-year", "Mean capacity price", "mean", missing=math.nan),
+    Metric("capacity_market_cost", "$", "Capacity payments"),
+    Metric("capacity_auction_price", "$/MW-year", "Mean capacity price", "mean", missing=math.nan),
 )

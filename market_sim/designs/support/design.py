@@ -1,6 +1,6 @@
 """Support for plants: in their true offers, and in the ledger."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,9 @@ import numpy as np
 from market_sim.arrays import Floats, Ints
 from market_sim.components.payment_rules import PaymentRule
 from market_sim.components.views import RoundView
+from market_sim.designs.support.recipients import recipients_of
 from market_sim.designs.support.schemes import is_paid_at, rate_per_mwh, supported_offer
-from market_sim.designs.support.settings import SupportSpec
-from market_sim.errors import Problem, nearest_hint
 from market_sim.market.conditions import Conditions
-from market_sim.network.lookup import find_generator
-from market_sim.network.network import Network
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.setup import Setup
@@ -27,15 +24,17 @@ class Support(PaymentRule):
     """Pays each scheme on real output. It is a transfer: true costs stay as they are."""
 
     schemes: dict[str, Any]
+    technologies: dict[str, Any]
 
     name = "support"
     links_rounds = False
     reshapes_offers = True
 
     def start(self) -> None:
-        is_owned = self.market.terms.owners.of_generator != NOBODY
-        recipients = recipients_of(self.schemes, self.market.network, [])
-        self._units = {name: units[is_owned[units]] for name, units in recipients.items()}
+        market, network = self.market, self.market.network
+        is_live = (market.terms.owners.of_generator != NOBODY) & network.generator_is_live
+        recipients = recipients_of(self.schemes, self.technologies, network, market.assets, [])
+        self._units = {name: units[is_live[units]] for name, units in recipients.items()}
 
     def conditions(self, conditions: Conditions) -> Conditions:
         offers, unsubsidised = list(conditions.truthful), {}
@@ -51,6 +50,7 @@ class Support(PaymentRule):
         terms, as_bid = self.market.terms, view.settlement.trades[0].prices.as_bid
         market_price = _market_price(view)[self.market.network.generators.bus]
         reference_price = market_price if as_bid is None else as_bid
+        total = 0.0
         for name, spec in self.schemes.items():
             units = self._units[name]
             output_mwh = view.hours * np.maximum(view.outcome.p_mw[units], 0.0)
@@ -63,8 +63,9 @@ class Support(PaymentRule):
             amount *= is_paid_at(spec, market_price[units])
             view.settlement.other_income[units] += amount - _allowed_for(view, units)
             yield Payment("support", spec.funded_by, owners, amount)
+            total += amount.sum()
             self.write(
-                "support",
+                "supported_plants",
                 scheme=np.full(len(units), name, object),
                 generator=units + 1,
                 agent=terms.accounts.names[owners],
@@ -73,6 +74,7 @@ class Support(PaymentRule):
                 market_revenue=revenue,
                 payment=amount,
             )
+        self.measure("support_paid", total)
 
 
 def _market_price(view: RoundView) -> Floats:
@@ -92,49 +94,18 @@ def _allowed_for(view: RoundView, units: Ints) -> Floats:
     return np.array([view.hours * amount for amount in per_hour], float)
 
 
-def recipients_of(
-    schemes: Mapping[str, SupportSpec], network: Network, problems: list[Problem]
-) -> dict[str, Ints]:
-    """Each scheme's generators, by position."""
-    generators = network.generators
-    is_plant = generators.p_min_mw >= 0
-    scheme_of: dict[int, str] = {}
-    for name, spec in schemes.items():
-        named: list[tuple[int, str]] = []
-        for number, label in enumerate(spec.generators):
-            key = f"support.{name}.generators.{number}"
-            try:
-                named.append((find_generator(network, label), key))
-            except LookupError as unknown:
-                problems.append(Problem(unknown.args[0], key=key))
-        for number, fuel in enumerate(spec.fuels):
-            key = f"support.{name}.fuels.{number}"
-            units = np.flatnonzero((generators.fuel == fuel) & is_plant).tolist()
-            named += [(unit, key) for unit in units]
-            if not units:
-                hint = nearest_hint(fuel, set(generators.fuel) - {""})
-                problems.append(Problem(f"no plant runs on '{fuel}'.{hint}", key=key))
-        for unit, key in named:
-            label = generators.name[unit] or unit + 1
-            if not is_plant[unit]:
-                problems.append(Problem(f"generator {label} can buy, so it is no plant", key=key))
-            elif (other := scheme_of.setdefault(unit, name)) != name:
-                problems.append(Problem(f"generator {label} is already under '{other}'", key=key))
-    return {
-        name: np.array(sorted(u for u, own in scheme_of.items() if own == name), np.intp)
-        for name in schemes
-    }
-
-
 def components(scenario: Scenario) -> Iterator[Support]:
     if scenario.support:
-        yield Support(schemes=scenario.support)
+        yield Support(schemes=scenario.support, technologies=scenario.technologies)
 
 
 def check(setup: Setup, found: Findings) -> None:
     scenario, generators = setup.scenario, setup.network.generators
     floor = scenario.market.surplus_price
-    for name, units in recipients_of(scenario.support, setup.network, found.problems).items():
+    recipients = recipients_of(
+        scenario.support, scenario.technologies, setup.network, setup.cast.assets, found.problems
+    )
+    for name, units in recipients.items():
         spec, key = scenario.support[name], f"support.{name}"
         costs = [cost.marginal(0.0) for cost in generators.cost[units] if cost]
         if not costs:

@@ -16,7 +16,7 @@ class SupportSpec(Settings):
     price: float = Field(ge=0)
     """The tariff, the premium or the strike price, $/MWh."""
     generators: tuple[int | str, ...] = ()
-    """By number from 1, or by name."""
+    """By number from 1 or by name. A technology's name stands for all of its plants."""
     fuels: tuple[Name, ...] = ()
     """Every plant that runs on one of these."""
     funded_by: Literal["load", "government"] = "load"

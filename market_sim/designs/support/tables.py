@@ -4,7 +4,7 @@ from market_sim.market.records import Column, Metric, TableSpec
 
 TABLES = (
     TableSpec(
-        "support",
+        "supported_plants",
         "Each supported plant in each round.",
         (
             Column("scheme", "text", "", "Its name under `support`."),
@@ -17,4 +17,4 @@ TABLES = (
         ),
     ),
 )
-METRICS = (Metric("support", "$", "Support paid to plants"),)
+METRICS = (Metric("support_paid", "$", "Support paid to plants"),)

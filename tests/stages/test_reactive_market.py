@@ -110,11 +110,16 @@ def test_a_markup_cap_covers_a_derived_cost_once(play, model, markup, reactive_m
     assert results.prices["price_q"].iloc[1] == approx(1.5 * true_price, rel=1e-3)
 
 
-def test_carbon_is_no_part_of_a_capped_reactive_offer_or_of_its_cost(play):
+@pytest.mark.parametrize(
+    ("carbon_price", "support"),
+    [(100, {}), (0, {"own": {"generators": ["local"], "scheme": "premium", "price": 50}})],
+)
+def test_charges_are_no_part_of_a_capped_reactive_offer_or_its_cost(play, carbon_price, support):
     results = play(
         gencos=local(gouging() | {"markup": 0.2}),
         generators={"local": {"p_max_mw": 1, "emissions_t_per_mwh": 1}},
-        policy={"markup_cap": 0.5, "carbon_price": 100},
+        policy={"markup_cap": 0.5, "carbon_price": carbon_price},
+        support=support,
         market={"reactive_cost": "triangular"},
         metrics={"reactive_pivotal_rounds": 0},
     )

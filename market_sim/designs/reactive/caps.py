@@ -102,7 +102,7 @@ class ReactiveCaps(OfferRule):
 
 def _price_ratio(offer: Offer, truthful: Offer) -> float:
     asked, true = mean_price(offer), mean_price(offer.priced(truthful.cost))
-    return asked / true if min(asked, true) > 0 else 1.0
+    return asked / true if asked * true > 0 else 1.0
 
 
 def _is_dearer_anywhere(curve: Curve, limit: Curve, low: float, high: float) -> bool:

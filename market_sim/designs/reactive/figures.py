@@ -54,7 +54,9 @@ class ReactiveFigures(Component):
         assert audit is not None
         if self._true_costs is None or self._true_costs[0] is not audit.truthful:
             charges = self._carbon + view.conditions.output_charge
-            table = OfferTable(audit.truthful, generators, self.market.rules, charges)
+            unsubsidised = view.conditions.unsubsidised
+            offers = [unsubsidised.get(unit, own) for unit, own in enumerate(audit.truthful)]
+            table = OfferTable(offers, generators, self.market.rules, charges)
             self._true_costs = audit.truthful, table
         q_mvar = outcome.q_mvar
         costs = reactive_costs(self._true_costs[1], outcome.p_mw, q_mvar)

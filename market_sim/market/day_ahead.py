@@ -74,6 +74,13 @@ class DayAheadSettings(Settings):
     """The length of a day: a whole number of rounds."""
     step_minutes: float | None = Field(None, gt=0)
     """How long each position and price holds: a whole number of rounds, by default one."""
+    commitment: Literal["integer", "relaxed"] = "integer"
+    """`relaxed` lets units be partly on. The day is then one linear program, with no gap."""
+    pricing: Literal["lmp", "extended"] = "lmp"
+    """`extended` takes prices from the relaxed commitment, so that they count starts and no-load
+    costs. In real time that holds for quick units."""
+    uplift: Literal["costs", "offers"] = "costs"
+    """What uplift makes good: the lower of the offer and the true cost, or else the offer."""
     look_ahead_hours: float = Field(0.0, ge=0, le=168)
     """How far past its end each day is planned. Those hours are neither binding nor paid."""
     look_ahead_commitment: Literal["whole", "fractional"] = "whole"
@@ -96,7 +103,8 @@ class DayAheadSettings(Settings):
     must_run: tuple[int | str, ...] = ()
     """Generators that are on whenever they are available."""
     initially_off: tuple[int | str, ...] = ()
-    """Generators that are off before the first round. The others are on, and free to stop."""
+    """Generators that are off before the first round. The others go by their
+    `initial_status_hours`, or else are on and free to stop."""
     storage: dict[Name, StorageSpec] = Field(default_factory=dict)
     """By name."""
     constraints: OwnConstraints | None = None

@@ -88,6 +88,10 @@ class ReserveRound(NamedTuple):
     output may be once all reserve that is due within that window is called."""
     scheduled: "ReserveAwards"
     """By the day-ahead market."""
+    asked_price: Floats
+    """By generator, $/MWh."""
+    ramp_share: Floats
+    """By generator: below 1 where it is only partly on."""
 
 
 class ReserveAwards(NamedTuple):

@@ -10,7 +10,6 @@ from market_sim.arrays import Bools
 from market_sim.errors import Problem
 from market_sim.network.elements import Generators
 from market_sim.network.network import TABLE_NAMES, Network
-from market_sim.network.unused_columns import unused_column_notes
 from market_sim.network.warm_starts import parse_warm_starts
 
 _NOUNS = dict(
@@ -125,6 +124,8 @@ def _faults(network: Network, name: str) -> Iterator[tuple[Bools, str]]:
 
 def _commitment_faults(units: Generators) -> Iterator[tuple[Bools, str]]:
     yield units.must_take_share > 1, "must_take_share is {must_take_share:g}; it can't be above 1"
+    cause = "it has a must_take_share, so its p_max_mw must be finite"
+    yield (units.must_take_share > 0) & np.isinf(units.p_max_mw), cause
     cause = "initial_status_hours is 0; it must be above 0 for a unit that is on, or below for off"
     yield units.initial_status_hours == 0, cause
     cause = "it is off before the first round, but its initial_p_mw is {initial_p_mw:g}"
@@ -177,7 +178,7 @@ def unsupplied_islands(network: Network, file: str) -> list[Problem]:
 
 def network_warnings(network: Network, file: str) -> list[Problem]:
     """What can be cleared, but perhaps not as the user expects."""
-    doubts = unsupplied_islands(network, file) + unused_column_notes(network, file)
+    doubts = unsupplied_islands(network, file)
     marked = network.island[network.buses.is_reference & network.buses.in_service]
     if len(set(marked.tolist())) < len(marked):
         cause = "an island has several reference buses; only one of them has its angle held"

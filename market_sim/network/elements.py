@@ -248,6 +248,26 @@ class Generators(Elements):
         return [parse_warm_starts(text) for text in self.warm_start_shares]
 
     @cached_property
+    def warm_start_table(self) -> Floats:
+        """By kind of start: its least hours off, the hours that end it and its share, by generator.
+
+        No start comes within the minimum down time. A kind that a generator lacks has no hours.
+        """
+        table = np.zeros((max(map(len, self.warm_starts), default=0), 3, len(self)))
+        for unit, starts in enumerate(self.warm_starts):
+            since = self.min_down_hours[unit]
+            for kind, (within_hours, share) in enumerate(starts):
+                table[kind, :, unit] = since, within_hours, share
+                since = max(since, within_hours)
+        return table
+
+    @cached_property
+    def longest_memory_hours(self) -> float:
+        """For how long any start or stop bears on later ones."""
+        hours = self.min_up_hours, self.min_down_hours, *self.warm_start_table[:, 1]
+        return float(np.max(hours, initial=0.0))
+
+    @cached_property
     def has_valve_points(self) -> bool:
         return bool(self.valve_amplitude.any())
 

@@ -8,6 +8,7 @@ from market_sim.arrays import Floats
 from market_sim.market.conditions import Conditions
 from market_sim.market.offers import OFFLINE, Offer, truthful_offers
 from market_sim.market.production_cost import OfferTable
+from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
 from market_sim.scenario.setup import Setup
 from market_sim.seeds import stream
@@ -35,6 +36,13 @@ class Environment:
         self._scenario = scenario = setup.scenario
         self._episodes = Episodes(setup.events, scenario.rounds, scenario.seed)
         self._fleet: Fleet | None = None
+        generators, day_ahead = setup.network.generators, scenario.day_ahead
+        self._p_min_mw: list[float] = generators.p_min_mw.tolist()
+        self._must_take: list[float] = generators.must_take_share.tolist()
+        self._is_must_take = generators.must_take_share > 0
+        self._is_committed = ~self._is_must_take & (day_ahead is not None)
+        for label in day_ahead.must_run if day_ahead else ():
+            self._is_committed[find_generator(setup.network, label)] = False
         self.virtual = {g for g, asset in setup.cast.assets.items() if asset.kind == "virtual"}
 
     def fleet(self, round: int, known_at: int | None = None) -> Fleet:
@@ -73,7 +81,7 @@ class Environment:
                 misses = error * self._normals("availability forecast", round, len(offers))
             for generator, series in shares.items():
                 share = min(max(series.at(round) + float(misses[generator]), 0.0), 1.0)
-                offers[generator] = _derated(offers[generator], share)
+                offers[generator] = self._derated(offers[generator], generator, share)
             truthful = tuple(offers)
         if self.virtual and known_at is None:
             truthful = tuple(OFFLINE if g in self.virtual else o for g, o in enumerate(truthful))
@@ -106,11 +114,12 @@ class Environment:
         network, capacity, fuel = disturbed(self._setup.network, episodes)
         fuel[list(self._setup.fuel_factors)] *= fuel_factors
         offers = list(truthful_offers(network))
-        for generator in np.flatnonzero((capacity != 1) | (fuel != 1)):
+        for generator in np.flatnonzero(
+            (capacity != 1) | (fuel != 1) | self._is_must_take
+        ).tolist():
             offer = offers[generator].priced(offers[generator].cost.scaled(float(fuel[generator])))
-            offers[generator] = (
-                _derated(offer, float(capacity[generator])) if capacity[generator] else OFFLINE
-            )
+            share = float(capacity[generator])
+            offers[generator] = self._derated(offer, generator, share) if share else OFFLINE
         costs = OfferTable(offers, network.generators, self._scenario.market)
         if carbon_price := self._scenario.policy.carbon_price:
             rates = network.generators.emissions_t_per_mwh.tolist()
@@ -120,7 +129,12 @@ class Environment:
             ]
         return Fleet(episodes, fuel_factors, network, tuple(offers), costs)
 
-
-def _derated(offer: Offer, share: float) -> Offer:
-    p_max_mw = offer.p_max_mw * share
-    return offer._replace(p_min_mw=min(offer.p_min_mw, p_max_mw), p_max_mw=p_max_mw)
+    def _derated(self, offer: Offer, generator: int, share: float) -> Offer:
+        """Below its minimum a unit that the market commits is off. Any other gives what it has."""
+        p_min_mw, p_max_mw = self._p_min_mw[generator], offer.p_max_mw * share
+        is_too_low = p_min_mw > 0 and p_max_mw < p_min_mw * (1 - 1e-9)
+        if not offer.online or (is_too_low and self._is_committed[generator]):
+            return OFFLINE
+        if must_take := self._must_take[generator]:
+            p_min_mw = max(p_min_mw, must_take * p_max_mw)
+        return Offer(offer.cost, min(p_min_mw, p_max_mw), p_max_mw, *offer[3:])

@@ -63,11 +63,6 @@ def test_impossible_values_are_refused(columns, cause):
         market_sim.clear(one_unit(**columns), "dc")
 
 
-def test_columns_that_no_market_uses_are_noted():
-    with pytest.warns(market_sim.InputWarning, match="cold.*slower.*shut-down.*state.*must-take"):
-        market_sim.clear(one_unit(**COLUMNS), "dc")
-
-
 def thermal(price, least_mw, **more):
     point = lambda mw: {"mw": mw, "cost": price * mw}  # noqa: E731
     ramps = dict.fromkeys((f"ramp_{k}_limit" for k in ("up", "down", "startup", "shutdown")), 100)

@@ -38,6 +38,11 @@ def add_reserves(balances: Balances, output: Expression) -> None:
         Limit("", "reserve_response", numbered("generator", unit_of), "MW", base),
         start=0.0,
     )
+    asked = program.parameter(
+        "reserve_offer", len(unit_of), lambda d: _reserves(d).asked_price[unit_of]
+    )
+    if len(unit_of):
+        balances.cost += base * ca.dot(asked, held)
     lacking = _add_shortfall(balances, len(layout.units), layout.step_count)
 
     def need_pu(data: RoundData) -> Floats:

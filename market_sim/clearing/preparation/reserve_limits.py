@@ -55,7 +55,7 @@ class ReserveLimits:
         products = reserves.products
         self._direction = np.array([product.direction for product in products])
         self._minutes = np.array([product.response_minutes for product in products])
-        self._ramp_mw_per_minute = generators.ramp_mw_per_hour / 60
+        self._ramp_mw_per_minute = dict(zip(_SIGNS, generators.ramps_mw_per_hour / 60, strict=True))
         self._capacity_mw = generators.p_max_mw
         is_plant = (generators.p_min_mw >= 0) & (generators.p_max_mw > 0)
         self._is_eligible = np.array([product.is_eligible for product in products]) & is_plant
@@ -69,7 +69,7 @@ class ReserveLimits:
                 is_due = is_own & (self._minutes <= minutes)
                 # A single product's limit is its variable's bound.
                 is_shared = self._is_eligible[is_due].sum(axis=0) > 1
-                is_slow = self._ramp_mw_per_minute * minutes < self._capacity_mw
+                is_slow = self._ramp_mw_per_minute[direction] * minutes < self._capacity_mw
                 units = _where(is_shared & is_slow)
                 responses.append(UnitRows(direction, minutes, _where(is_due), units))
         for direction, minutes in self._reserves.reach_mw:
@@ -82,6 +82,10 @@ class ReserveLimits:
             tuple(rows for rows in responses if rows.units),
             tuple(rows for rows in outputs if rows.units),
         )
+
+    def _ramp_mw(self, direction: str, minutes: float) -> Floats:
+        ramp_mw: Floats = self._ramp_mw_per_minute[direction] * minutes * self._reserves.ramp_share
+        return ramp_mw
 
     def _room_mw(self, direction: str, minutes: float) -> Floats:
         """By generator: the most reserve, due within that time, that its range leaves room for."""
@@ -98,14 +102,14 @@ class ReserveLimits:
         most_mw = np.zeros(self._is_eligible.shape)
         for row in np.flatnonzero(self._reserves.need_mw > 0):
             room_mw = self._room_mw(self._direction[row], self._minutes[row])
-            response_mw = self._ramp_mw_per_minute * self._minutes[row]
+            response_mw = self._ramp_mw(self._direction[row], self._minutes[row])
             can_give = self._is_eligible[row] & (room_mw > _NO_ROOM_MW)
             most_mw[row, can_give] = np.where(response_mw < room_mw, response_mw, np.inf)[can_give]
         return most_mw
 
     def response_mw(self, rows: UnitRows) -> Floats:
         """By row: the bound of a response limit."""
-        response_mw = self._ramp_mw_per_minute * rows.minutes
+        response_mw = self._ramp_mw(rows.direction, rows.minutes)
         is_shared = (self.most_mw[list(rows.products)] > 0).sum(axis=0) > 1
         can_bind = is_shared & (response_mw < self._room_mw(rows.direction, rows.minutes))
         return np.where(can_bind, response_mw, np.inf)[list(rows.units)]

@@ -9,18 +9,21 @@ the round again bears that out.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Bools
+from market_sim.arrays import Bools, Floats
 from market_sim.components.design import MarketDesign
-from market_sim.designs.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
+from market_sim.designs.day_ahead.operating_plan import DAY_AHEAD, NOT_COMMITTED, OperatingPlan
 from market_sim.designs.day_ahead.unit_commitment.day import least_rounds
+from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW, Ramps, unlimited
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
 
 _NEGLIGIBLE_MW = 1e-3
+_LEAST_SHARE = 1e-6
 _MOST_TRIES_IN_VAIN = 3
 # Estimates overlap, so units are added together only for this share of what is lacking.
 _SHARE_AT_ONCE = 0.5
@@ -50,7 +53,7 @@ class UnitAdder:
         self._auction, self._clear, self._committer = auction, clear, committer
         self._can_start, self._available_before = can_start, available_before
         self._generators, self._hours = design.network.generators, design.terms.round_hours
-        self._reserves = design.reserves
+        self._reserves, self._ramps = design.reserves, Ramps.of(self._generators, self._hours)
         self._is_plant = design.terms.is_plant
         self._ceiling = design.rules.value_of_lost_load
         self._overload_price = design.rules.contingencies.overload_price
@@ -94,8 +97,34 @@ class UnitAdder:
         return saving > self._ceiling * _NEGLIGIBLE_MW and saving * self._hours * rounds > cost
 
     def _additions(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
-        status, t, generators = plan.status, plan.t, self._generators
-        up, down = least_rounds(generators, self._hours)
+        if plan.status.partly:
+            return self._rests_of_units(plan, outcome)
+        return chain(self._idle_units(plan, outcome), self._later_stops(plan, outcome))
+
+    def _switching_costs(self, plan: OperatingPlan, starts: Floats) -> Floats:
+        """By generator, as offered: of starting these shares now, and of stopping them later."""
+        schedule, generators = plan.schedule, self._generators
+        cold_starts = plan.status.cold_starts(starts, generators, self._hours)
+        asked: Floats = schedule.startup_cost[plan.t] * schedule.startup_factor[plan.t]
+        return asked * cold_starts + generators.shutdown_cost * starts
+
+    def _rests_of_units(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
+        """Under a relaxed commitment: all of a unit that is off, and free to start."""
+        t, (up, down) = plan.t, least_rounds(self._generators, self._hours)
+        rest = np.maximum(1 - plan.status.switches.within(down)[1], plan.status.share_on)
+        rest -= outcome.on
+        is_idle = (rest > _LEAST_SHARE) & (plan.committed_by[t] <= DAY_AHEAD) & self._is_plant
+        costs = self._switching_costs(plan, np.maximum(rest, 0.0))
+        for unit in np.flatnonzero(is_idle & self._can_start).tolist():
+            if self._auction.offers[unit].online:
+                end = t + max(up[unit], 1)
+                cost = costs[unit] + rest[unit] * self._running_cost(plan, unit, t, end)
+                yield Addition(unit, range(t, end), cost)
+
+    def _idle_units(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
+        status, t = plan.status, plan.t
+        up, down = least_rounds(self._generators, self._hours)
+        switching_costs = self._switching_costs(plan, np.ones(len(up)))
         is_idle = (plan.committed_by[t] == NOT_COMMITTED) & ~outcome.offers.online & self._is_plant
         for unit in np.flatnonzero(is_idle).tolist():
             offer, rounds_off = self._auction.offers[unit], status.rounds_so[unit]
@@ -112,7 +141,7 @@ class UnitAdder:
                 if not self._can_start[unit]:
                     continue
                 end = t + max(up[unit], 1)
-                cost = plan.schedule.startup_cost[t, unit] + generators.shutdown_cost[unit]
+                cost = switching_costs[unit]
             # It stays on until its next start, if it could not stop before that.
             later = np.flatnonzero(plan.committed_by[t : end + max(down[unit], 1), unit])
             if len(later):
@@ -120,20 +149,20 @@ class UnitAdder:
             yield Addition(
                 unit, range(first, end), cost + self._running_cost(plan, unit, first, end)
             )
-        yield from self._later_stops(plan, outcome)
 
     def _later_stops(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
         """Putting off the stop of each unit that is held back by its path down to that stop."""
-        t, ramp_mw = plan.t, self._generators.ramp_mw_per_hour * self._hours
+        t, ramp_mw = plan.t, self._ramps.down_mw
         offered_mw = np.array([offer.p_max_mw for offer in self._auction.offers])
         last_mw = np.nan_to_num(plan.status.set_point_mw, nan=np.inf)
-        reach_mw = np.minimum(offered_mw, last_mw + ramp_mw)
-        path_mw = plan.most_before_stop_mw(ramp_mw)
+        reach_mw = np.minimum(offered_mw, last_mw + unlimited(self._ramps.up_mw))
+        path_mw = plan.most_before_stop_mw(self._ramps)
         is_held = outcome.offers.online & (path_mw < reach_mw - _NEGLIGIBLE_MW) & (ramp_mw > 0)
         least_down = least_rounds(self._generators, self._hours)[1]
         for unit in np.flatnonzero(is_held).tolist():
             stop = t + 1 + int(np.argmax(plan.committed_by[t + 1 :, unit] == NOT_COMMITTED))
-            end = stop + math.ceil((reach_mw[unit] - path_mw[unit]) / ramp_mw[unit])
+            gained_mw = min(reach_mw[unit] - path_mw[unit], LARGEST_MW)
+            end = stop + math.ceil(gained_mw / ramp_mw[unit])
             later = np.flatnonzero(plan.committed_by[stop : end + max(least_down[unit], 1), unit])
             end = stop + int(later[0]) if len(later) else end
             yield Addition(unit, range(stop, end), self._running_cost(plan, unit, stop, end))
@@ -141,7 +170,7 @@ class UnitAdder:
     def _running_cost(self, plan: OperatingPlan, unit: int, first: int, end: int) -> float:
         """Of its minimum output in those rounds, beyond that output's day-ahead worth now."""
         offer = self._auction.offers[unit]
-        price = np.nan_to_num(plan.schedule.price[plan.t, self._generators.bus[unit]])
+        price = np.nan_to_num(plan.schedule.lmp[plan.t, self._generators.bus[unit]])
         per_hour = max(offer.cost.cost(offer.p_min_mw) - price * offer.p_min_mw, 0.0)
         return float(self._hours * per_hour * (end - first))
 
@@ -163,7 +192,10 @@ class UnitAdder:
         price, area = outcome.price_p[bus], self._auction.network.trading_area
         if np.isnan(price):
             price = self._ceiling * outcome.shed_mw[area == area[bus]].any()
-        ramp_mw = self._generators.ramp_mw_per_hour[unit] * self._hours
+        ramp_mw = self._ramps.start_mw[unit]
+        if outcome.share_on is not None:
+            ramp_mw *= 1 - outcome.share_on[unit]
+            offer = offer.for_share(1 - outcome.share_on[unit])
         # Only a share of its output comes off an overloaded branch.
         wanted_mw = np.inf if outcome.overload_mw else float(outcome.shed_mw.sum())
         most_mw, for_reserve = min(offer.p_max_mw, max(offer.p_min_mw, ramp_mw)), 0.0

@@ -53,6 +53,12 @@ def _problems(settings: DayAheadSettings, setup: Setup) -> Iterator[Problem]:
                     raise LookupError(f"generator {label} is not one of the network's")
             except LookupError as unknown:
                 yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
+    if settings.commitment == "relaxed":
+        has_formula = scenario.market.is_ac and scenario.market.reactive_cost.has_formula
+        if has_formula or setup.network.generators.has_valve_points:
+            cost = "this market.reactive_cost" if has_formula else "a valve-point cost"
+            cause = f"{cost} is not defined for a unit that is partly on; use `integer`"
+            yield Problem(cause, key="day_ahead.commitment")
     if settings.storage and not any(own.name == "stores" for own in setup.components):
         yield Problem("this installation has no storage design", key="day_ahead.storage")
     if settings.solver != "highs":
@@ -75,6 +81,6 @@ def _without_effect(setup: Setup) -> Iterator[str]:
     if pypsa and pypsa.system.stores:
         yield "The network's stores have no effect without a day-ahead market."
     timed = generators.startup_cost, generators.min_up_hours, generators.min_down_hours
-    is_coupled = np.any(timed) or np.isfinite(generators.ramp_mw_per_hour).any()
+    is_coupled = np.any(timed) or np.isfinite(generators.ramps_mw_per_hour).any()
     if is_coupled and scenario.rounds > 1:
         yield "Start-up costs, minimum times and ramps have no effect without a day-ahead market."

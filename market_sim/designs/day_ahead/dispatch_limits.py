@@ -6,25 +6,26 @@ each of which is the multiplier of a constraint in the day's program.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from market_sim.arrays import Bools, Floats
+from market_sim.arrays import Floats
 from market_sim.components.design import MarketDesign
-from market_sim.designs.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
+from market_sim.designs.day_ahead.operating_plan import OperatingPlan
 from market_sim.designs.day_ahead.stored_energy import store_in_real_time
-from market_sim.designs.day_ahead.unit_commitment.day import least_rounds
-from market_sim.designs.day_ahead.unit_commitment.ramps import range_in_reach
+from market_sim.designs.day_ahead.unit_commitment.ramps import Ramps, unlimited
+from market_sim.designs.day_ahead.unit_ranges import PartlyOnUnits, WholeUnits
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.earlier_stage import EarlierStage
-from market_sim.market.offers import OFFLINE, Offer
+from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
+from market_sim.market.outcome import Outcome
 from market_sim.market.reserves import ReserveRound, ramp_windows_minutes
 from market_sim.network.curves import FREE, Curve
-
-_SAME_MW = 1e-4
 
 
 class DispatchLimits:
@@ -37,25 +38,39 @@ class DispatchLimits:
         self._schedule, self._status, self._t = plan.schedule, plan.status, plan.t
         self._generators = design.network.generators
         self._hours = design.terms.round_hours
-        self._ramp_mw = self._generators.ramp_mw_per_hour * self._hours
         self._unit_count = len(self._generators) - len(self._stores)
 
+    def _units(self, auction: Auction) -> WholeUnits:
+        kind = PartlyOnUnits if self._status.partly else WholeUnits
+        return kind(self._plan, auction, self._generators, self._hours)
+
+    def cleared(self, auction: Auction, clear: Callable[[Auction], Outcome]) -> Outcome:
+        units = self._units(auction)
+        outcome = clear(self._limited(auction, units))
+        if not self._status.partly:
+            return outcome
+        share_on = np.where(self._design.terms.is_store, 1.0, units.share_on)
+        return replace(outcome, share_on=share_on * outcome.offers.online)
+
     def apply(self, auction: Auction) -> Auction:
-        schedule, t = self._schedule, self._t
-        offered_mw = np.transpose([(offer.p_min_mw, offer.p_max_mw) for offer in auction.offers])
-        is_on = self._is_on(np.array([offer.online for offer in auction.offers]), offered_mw[0])
-        floor_mw, ceiling_mw = self._reach_mw(offered_mw, 60 * self._hours)
-        path_mw = self._plan.most_before_stop_mw(self._ramp_mw)
-        ceiling_mw = np.clip(path_mw, floor_mw, ceiling_mw)
-        is_narrowed = np.array([floor_mw, ceiling_mw]) != offered_mw
-        offers = [offer if on else OFFLINE for offer, on in zip(auction.offers, is_on, strict=True)]
-        for unit in np.flatnonzero(is_on & is_narrowed.any(axis=0)).tolist():
+        return self._limited(auction, self._units(auction))
+
+    def _limited(self, auction: Auction, units: WholeUnits) -> Auction:
+        schedule, t, shares = self._schedule, self._t, units.share_on.tolist()
+        floor_mw, ceiling_mw = range_mw = units.output_range_mw()
+        is_narrowed = (range_mw != units.offered_mw) & (units.share_on > 0)
+        offers = list(map(Offer.for_share, auction.offers, shares))
+        for unit in np.flatnonzero(is_narrowed.any(axis=0)).tolist():
             offers[unit] = offers[unit]._replace(
                 p_min_mw=float(floor_mw[unit]), p_max_mw=float(ceiling_mw[unit])
             )
+        if (audit := auction.audit) and self._status.partly:
+            # A redispatch at cost clears on these.
+            truthful = tuple(map(Offer.for_share, audit.truthful, [s or 1 for s in shares]))
+            auction = replace(auction, audit=audit._replace(truthful=truthful))
         curves, flow_prices = self._opportunity_costs(auction, offers)
         earlier = EarlierStage(
-            price=schedule.price[t],
+            price=schedule.lmp[t],
             p_mw=self._on_the_way_mw(),
             spilled_mw=schedule.set_point_mw[t] - schedule.p_mw[t],
             fixed_mw=schedule.load_mw[t] - schedule.responsive_mw[t],
@@ -67,11 +82,10 @@ class DispatchLimits:
             opportunity_costs=curves,
             flow_prices=flow_prices,
             ramp_limited=frozenset(
-                (("p_min", "p_max")[end], unit)
-                for end, unit in np.argwhere(is_on & is_narrowed).tolist()
+                (("p_min", "p_max")[end], unit) for end, unit in np.argwhere(is_narrowed).tolist()
             ),
         )
-        reserves = self._reserves(offered_mw, floor_mw)
+        reserves = self._reserves(auction, units)
         limits = auction.own_limits + (schedule.own_limits[t] if schedule.own_limits else ())
         return replace(
             auction, offers=tuple(offers), earlier=earlier, reserves=reserves, own_limits=limits
@@ -86,54 +100,24 @@ class DispatchLimits:
                 p_mw[cost.position] += cost.scheduled - set_point_mw[cost.position]
         return p_mw
 
-    def _is_on(self, is_offered: Bools, p_min_mw: Floats) -> Bools:
-        """As committed, unless an outage or a deviation has left it unable to switch in time."""
-        status, t = self._status, self._t
-        is_committed = self._plan.committed_by[t] != NOT_COMMITTED
-        least_up, least_down = least_rounds(self._generators, self._hours)
-        may_start = status.is_on | (status.rounds_so >= least_down)
-        stops_from_mw = np.where(p_min_mw < 0, np.inf, np.maximum(p_min_mw, self._ramp_mw))
-        if t:
-            stops_from_mw = np.maximum(stops_from_mw, self._schedule.stops_from_mw[t - 1])
-        is_too_high = status.set_point_mw > stops_from_mw + _SAME_MW
-        must_stay = status.is_on & ((status.rounds_so < least_up) | is_too_high)
-        is_on: Bools = is_offered & np.where(is_committed, may_start, must_stay)
-        return is_on
-
-    def _reach_mw(self, offered_mw: Floats, minutes: float) -> Floats:
-        """The lowest and the highest output, in that time from the round's start."""
-        status = self._status
-        has_ramp = (self._ramp_mw < np.inf) & (offered_mw[0] >= 0) & ~np.isnan(status.set_point_mw)
-        has_ramp[self._unit_count :] = False
-        ramp_mw = self._ramp_mw[has_ramp]
-        reach_mw = offered_mw.astype(float)
-        reach_mw[:, has_ramp] = range_in_reach(
-            offered_mw[:, has_ramp],
-            status.is_on[has_ramp],
-            status.set_point_mw[has_ramp],
-            ramp_mw,
-            ramp_mw * (minutes / (60 * self._hours) - 1),
-        )
-        return reach_mw
-
-    def _reserves(self, offered_mw: Floats, floor_mw: Floats) -> ReserveRound | None:
+    def _reserves(self, auction: Auction, units: WholeUnits) -> ReserveRound | None:
         if not (products := self._design.reserves):
             return None
-        schedule, t = self._schedule, self._t
-        stops_from_mw = np.max([schedule.stops_from_mw[t], self._ramp_mw, floor_mw], axis=0)
-        before_stop_mw = np.where(self._plan.stops_next, stops_from_mw, np.inf)
-        reach_mw = {}
-        for direction in ("up", "down"):
-            for minutes in ramp_windows_minutes(products, direction, 60 * self._hours):
-                lowest_mw, highest_mw = self._reach_mw(offered_mw, minutes)
-                highest_mw = np.minimum(highest_mw, before_stop_mw)
-                reach_mw[direction, minutes] = highest_mw if direction == "up" else lowest_mw
+        schedule, t, round_minutes = self._schedule, self._t, 60 * self._hours
+        ranges_mw = cache(units.called_range_mw)
+        reach_mw = {
+            (direction, minutes): ranges_mw(minutes / round_minutes)[end]
+            for direction, end in (("up", 1), ("down", 0))
+            for minutes in ramp_windows_minutes(products, direction, round_minutes)
+        }
         return ReserveRound(
             products,
             schedule.reserve_need_mw[t],
             schedule.shortage[t],
             reach_mw,
-            schedule.reserve[t],
+            schedule.reserve[t]._replace(price=schedule.reserve_lmp[t]),
+            np.array([offer.reserve_price for offer in auction.offers]),
+            np.where(units.share_on > 0, units.share_on, 1.0),
         )
 
     def _opportunity_costs(
@@ -148,7 +132,9 @@ class DispatchLimits:
             else:
                 by_unit[cost.position].append(cost)
         # Every unit that a ramp can hold has its kink in every round, so that one program serves.
-        can_be_held = (self._ramp_mw < self._generators.p_max_mw)[: self._unit_count]
+        up, down, _, stop = map(unlimited, Ramps.of(self._generators, self._hours))
+        ramp_mw = np.min([up, down, stop], axis=0)
+        can_be_held = (ramp_mw < self._generators.p_max_mw)[: self._unit_count]
         curves = dict.fromkeys(np.flatnonzero(can_be_held).tolist(), Curve(kinks=((0.0, 0.0),)))
         for unit, costs in by_unit.items():
             if unit < self._unit_count and offers[unit].online:
@@ -168,9 +154,7 @@ class DispatchLimits:
                     by_unit[unit],
                     level_mwh=float(self._status.stored_mwh[row]),
                     scheduled_mw=float(self._schedule.p_mw[self._t, unit]),
-                    scheduled_price=float(
-                        self._schedule.price[self._t, self._generators.bus[unit]]
-                    ),
+                    scheduled_price=float(self._schedule.lmp[self._t, self._generators.bus[unit]]),
                     round_hours=self._hours,
                 )
         return curves, dict(flow_prices)

@@ -54,10 +54,9 @@ class ReliabilityCommitment(Stateful):
                     schedule = trial.schedule._replace(opportunity_costs=costs)
                     trials[min(renewed) :] = [trials[min(renewed)]._replace(schedule=schedule)]
                 else:
-                    trials.append(trial.after(outcome, self._settings, design.terms))
+                    trials.append(trial.after(outcome, forecasts[t], self._settings, design.terms))
         return plan._replace(schedule=trials[-1].schedule, committed_by=trials[-1].committed_by)
 
     def _clear(self, auction: Auction, plan: OperatingPlan) -> Outcome:
-        return self._clearer.clear(
-            DispatchLimits(self._design, self._settings, plan).apply(auction)
-        )
+        limits = DispatchLimits(self._design, self._settings, plan)
+        return limits.cleared(auction, self._clearer.clear)

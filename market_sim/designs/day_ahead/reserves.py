@@ -9,6 +9,7 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.components.design import MarketDesign
+from market_sim.market.auction import Auction
 from market_sim.market.records import RoundRecord
 from market_sim.market.reserves import ReserveAwards
 from market_sim.settlement.stage_result import StageResult
@@ -46,6 +47,12 @@ class ReserveTrades:
         """By stage, and then by product and generator."""
         per_hour = stage_payments([awards.mw for awards in self._traded], self._prices)
         return self._design.terms.round_hours * np.array(per_hour)
+
+    def offered_cost(self, auction: Auction) -> Floats:
+        """By generator: what it asks for the reserve that it holds in the last stage."""
+        prices = [offer.reserve_price for offer in auction.offers]
+        cost: Floats = self._design.terms.round_hours * self._final.mw.sum(axis=0) * prices
+        return cost
 
     def loss_on_undelivered(self, scheduled_mw: Floats) -> Floats:
         """By generator: what buying back the reserve that it could not hold has cost it.

@@ -14,31 +14,55 @@ from market_sim.components.stage import Gate, Stage, Timing
 from market_sim.components.views import RoundView
 from market_sim.designs.day_ahead.added_units import UnitAdder
 from market_sim.designs.day_ahead.dispatch_limits import DispatchLimits
+from market_sim.designs.day_ahead.fast_start_pricing import with_extended_prices
 from market_sim.designs.day_ahead.operating_plan import (
     COMMITTERS,
     DAY_AHEAD,
-    NOT_COMMITTED,
     QUICK_START,
     OperatingPlan,
 )
 from market_sim.designs.day_ahead.reliability import ReliabilityCommitment
 from market_sim.designs.day_ahead.reserves import ReserveTrades
-from market_sim.designs.day_ahead.steps import plan_in_rounds, status_in_steps
+from market_sim.designs.day_ahead.steps import plan_in_rounds
 from market_sim.designs.day_ahead.tables import opportunity_cost_rows
-from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule, UnitStatus, whole_rounds
+from market_sim.designs.day_ahead.unit_commitment.day import (
+    Day,
+    Schedule,
+    least_rounds,
+    whole_rounds,
+)
+from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.designs.day_ahead.uplift import UpliftAccount, worth_of_gain
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
-from market_sim.market.offers import OFFLINE
+from market_sim.market.offers import OFFLINE, Offer
 from market_sim.market.outcome import Outcome
+from market_sim.market.production_cost import OfferTable
 from market_sim.market.steps import step_auction
 from market_sim.network.lookup import find_generator
+from market_sim.network.network import Network
 from market_sim.settlement.payments import LOAD, POOL_LOAD, Payment
-from market_sim.settlement.round import RoundSettlement
+from market_sim.settlement.round import RoundSettlement, Shortfall
 from market_sim.settlement.stage_result import StageResult
 
 # The gate closes at noon. This only places the stage before those that trade within the day.
 _AHEAD_MINUTES = 720
+
+
+def _first_status(
+    network: Network, is_named_off: Bools, settings: DayAheadSettings, round_hours: float
+) -> UnitStatus:
+    """A unit of which nothing is said has long been on, at any output."""
+    hours = network.generators.initial_status_hours
+    is_on = network.generator_is_live & ~is_named_off & ~(hours < 0)
+    rounds_so = np.where(is_on == (hours > 0), np.abs(hours) / round_hours, np.inf)
+    status = UnitStatus(
+        is_on,
+        np.where(np.isnan(rounds_so), np.inf, rounds_so.round(9)),
+        np.where(is_on, network.generators.initial_p_mw, 0.0),
+        np.array([store.initial_share * store.energy_mwh for store in settings.storage.values()]),
+    )
+    return status.relaxed() if settings.commitment == "relaxed" else status
 
 
 class DayAheadStage(Stage):
@@ -52,7 +76,7 @@ class DayAheadStage(Stage):
     settings: DayAheadSettings
 
     name = "day_ahead"
-    STATE = ("_plan", "_market_plan", "_uplift", "_reliability")
+    STATE = ("_plan", "_market_plan", "_uplift", "_reliability", "_start_costs")
 
     @property
     def timing(self) -> Timing:  # type: ignore[override]
@@ -68,14 +92,20 @@ class DayAheadStage(Stage):
         def marked(labels: Sequence[int | str]) -> Bools:
             return np.isin(np.arange(count), [find_generator(network, label) for label in labels])
 
-        self._must_run = marked(settings.must_run)
-        is_on = network.generator_is_live & ~marked(settings.initially_off)
-        p_mw = np.where(is_on, np.nan, 0.0)
-        stored_mwh = [store.initial_share * store.energy_mwh for store in settings.storage.values()]
-        self._first_status = UnitStatus(is_on, np.full(count, np.inf), p_mw, np.array(stored_mwh))
+        generators = network.generators
+        self._must_run = marked(settings.must_run) | (generators.must_take_share > 0)
+        self._first_status = _first_status(
+            network, marked(settings.initially_off), settings, self._hours
+        )
+        most_hours = -1 if settings.quick_start_hours is None else settings.quick_start_hours
+        self._is_quick = (
+            np.maximum(generators.min_up_hours, generators.min_down_hours) <= most_hours
+        )
         self._plan: OperatingPlan | None = None
         self._market_plan: OperatingPlan | None = None
         self._uplift = UpliftAccount(count)
+        self._start_costs = np.zeros(count)
+        """By generator, as offered: of the start that real time's extended prices still count."""
         # Otherwise the schedule already keeps to real time's network, with real units alone.
         is_checked = settings.reliability_commitment and (
             design.rules.model != "dc"
@@ -122,12 +152,14 @@ class DayAheadStage(Stage):
             own_rounds=own_steps,
             reserves=self.market.reserves,
             startup_cost=startup_cost[::length],
-            status=status_in_steps(status, length),
+            status=status.in_steps(length),
             must_run=self._must_run,
             settings=self._settings,
             rules=self.market.rules,
             round_hours=step_hours,
             rounds_per_step=length,
+            basis=None if self._plan is None else self._plan.schedule.basis,
+            is_reported=not self.market.is_counterfactual,
         )
         schedule = self._commit(day)
         plan = OperatingPlan(schedule, DAY_AHEAD * schedule.is_on, day.status, 0)
@@ -162,14 +194,14 @@ class DayAheadStage(Stage):
     def _open_uplift(self, forecasts: Sequence[Auction]) -> None:
         """Start from what the schedule itself would leave each unit short of."""
         schedule, at_bus = self.plan.schedule, self.market.network.generators.bus
-        was_on = np.vstack([self.plan.status.is_on, schedule.is_on])
+        plan = self.plan
         shortfalls, paid_price = [], np.zeros(schedule.p_mw.shape)
         for t, auction in enumerate(forecasts):
             result = self._result(t, auction)
-            for_reserve = ReserveTrades(schedule.reserve[t], [], self.market).payments.sum((0, 1))
             settlement = RoundSettlement([result], self.market.terms)
-            switching_cost = self._switching_costs(t, was_on[t], was_on[t + 1])
-            shortfalls.append(settlement.shortfall(switching_cost - for_reserve))
+            trades = ReserveTrades(schedule.reserve[t], [], self.market)
+            shortfalls.append(self._shortfall(settlement, trades, plan, result))
+            plan = plan.after(result.outcome, auction, self._settings, self.market.terms)
             paid_price[t] = settlement.trades[0].prices.by_bus[at_bus]
         carried_over = np.zeros(len(at_bus))
         store_units = np.flatnonzero(self.market.terms.is_store)
@@ -184,7 +216,7 @@ class DayAheadStage(Stage):
         delivery = Delivery(
             plan.price[t],
             plan.p_mw[t],
-            plan.is_on[t],
+            plan.share_on[t] > 0,
             plan.load_mw[t],
             plan.responsive_mw[t],
             plan.shed_mw[t],
@@ -194,14 +226,19 @@ class DayAheadStage(Stage):
             plan.areas[t],
         )
         result = delivery.result(self.name, auction, self.market)
-        return result._replace(outcome=replace(result.outcome, reserve=plan.reserve[t]))
+        outcome = replace(result.outcome, reserve=plan.reserve[t])
+        if self.plan.status.partly:
+            parts = list(map(Offer.for_share, auction.offers, plan.share_on[t].tolist()))
+            offers = OfferTable(parts, result.auction.network.generators, self.market.rules)
+            outcome = replace(outcome, offers=offers, share_on=plan.share_on[t])
+        return result._replace(outcome=outcome)
 
     def expected(self, auction: Auction, round: int) -> Auction:
         """A coming round's limits, if the rounds before it go as they are scheduled."""
         plan = self._market_plan or self.plan
         for _ in range(self._round, round):
             scheduled = self._result(plan.t, auction).outcome
-            plan = plan.after(scheduled, self._settings, self.market.terms)
+            plan = plan.after(scheduled, auction, self._settings, self.market.terms)
         return DispatchLimits(self.market, self._settings, plan).apply(auction)
 
     def dispatch(
@@ -210,19 +247,24 @@ class DayAheadStage(Stage):
         """Real time under the plan, with quick starts where it is short."""
 
         def clear_under(plan: OperatingPlan) -> Outcome:
-            return clear(DispatchLimits(self.market, self._settings, plan).apply(auction))
+            return DispatchLimits(self.market, self._settings, plan).cleared(auction, clear)
 
         plan = self.plan if is_last else self._market_plan
         assert plan is not None
         plan, outcome = self._with_quick_starts(plan, clear_under(plan), auction, clear_under)
+        is_redispatch = is_last and self._market_plan is not None
+        if self._settings.pricing == "extended" and not (plan.status.partly or is_redispatch):
+            outcome = self._with_extended_prices(plan, outcome, auction, clear)
         if is_last:
             self._plan = plan
         else:
-            self._market_plan = plan.after(outcome, self._settings, self.market.terms)
+            self._market_plan = plan.after(outcome, auction, self._settings, self.market.terms)
             really = self.plan.committed_by
-            committed_by = np.where(really == NOT_COMMITTED, plan.committed_by, really)
+            committed_by = np.where(
+                really > DAY_AHEAD, really, np.maximum(really, plan.committed_by)
+            )
             self._plan = self.plan._replace(committed_by=committed_by)
-        return outcome, self._switching_costs(plan.t, plan.status.is_on, outcome.offers.online)
+        return outcome, self._switching_costs(plan, outcome.on).sum(axis=0)
 
     def _with_quick_starts(
         self,
@@ -232,19 +274,58 @@ class DayAheadStage(Stage):
         clear: Callable[[OperatingPlan], Outcome],
     ) -> tuple[OperatingPlan, Outcome]:
         """Where load or reserve is short, quick units start and stops are put off."""
-        most_hours, generators = self._settings.quick_start_hours, self.market.network.generators
         is_short = outcome.status in ("shed", "failed") or outcome.overload_mw > 0
         is_short |= outcome.reserve is not None and bool(outcome.reserve.shortfall_mw.any())
-        if most_hours is None or not is_short:
+        if self._settings.quick_start_hours is None or not is_short:
             return plan, outcome
-        is_quick = np.maximum(generators.min_up_hours, generators.min_down_hours) <= most_hours
-        return UnitAdder(self.market, auction, clear, QUICK_START, is_quick).relieve(plan, outcome)
+        adder = UnitAdder(self.market, auction, clear, QUICK_START, self._is_quick)
+        return adder.relieve(plan, outcome)
 
-    def _switching_costs(self, t: int, was_on: Bools, is_on: Bools) -> Floats:
-        generators = self.market.network.generators
-        starts, stops = is_on & ~was_on, was_on & ~is_on
-        for_starts: Floats = self.plan.schedule.startup_cost[t] * starts
-        return for_starts + generators.shutdown_cost * stops
+    def _with_extended_prices(
+        self,
+        plan: OperatingPlan,
+        outcome: Outcome,
+        auction: Auction,
+        clear: Callable[[Auction], Outcome],
+    ) -> Outcome:
+        """A start's cost counts in the rounds of its minimum up time."""
+        up = np.maximum(least_rounds(self.market.network.generators, self._hours)[0], 1)
+        asked = self._switching_costs(plan, outcome.on)[0] * plan.schedule.startup_factor[plan.t]
+        is_recent = plan.status.is_on & (plan.status.rounds_so < up)
+        self._start_costs = np.where(is_recent, self._start_costs, asked)
+        return with_extended_prices(
+            outcome,
+            DispatchLimits(self.market, self._settings, plan).apply(auction),
+            clear,
+            self._is_quick & self.market.terms.is_plant & ~self._must_run,
+            self._start_costs / (up * self._hours),
+        )
+
+    def _switching_costs(self, plan: OperatingPlan, on: Floats) -> Floats:
+        """The true costs of the starts, and of the stops, in the plan's next round."""
+        generators, status = self.market.network.generators, plan.status
+        starts, stops = plan.switches(plan.t, status.share_on, on)
+        cold_starts = status.cold_starts(starts, generators, self._hours)
+        for_starts = plan.schedule.startup_cost[plan.t] * cold_starts
+        return np.array([for_starts, generators.shutdown_cost * stops])
+
+    def _shortfall(
+        self,
+        settlement: RoundSettlement,
+        reserve: ReserveTrades,
+        plan: OperatingPlan,
+        final: StageResult,
+    ) -> Shortfall:
+        """What the plan's next round leaves each unit short of."""
+        is_on_offers, factor = (
+            self._settings.uplift == "offers",
+            plan.schedule.startup_factor[plan.t],
+        )
+        for_starts, for_stops = self._switching_costs(plan, final.outcome.on)
+        costs = for_starts * (factor if is_on_offers else np.minimum(factor, 1.0)) + for_stops
+        if is_on_offers:
+            costs += reserve.offered_cost(final.auction)
+        return settlement.shortfall(costs - reserve.payments.sum(axis=(0, 1)), is_on_offers)
 
     def _reserve_trades(self, results: Sequence[StageResult]) -> ReserveTrades:
         later = [result for result in results if not result.is_ahead]
@@ -252,18 +333,16 @@ class DayAheadStage(Stage):
 
     def payments(self, view: RoundView) -> Iterator[Payment]:
         """For reserve, and the uplift that makes units whole over the day."""
-        terms, plan, switching_cost = self.market.terms, self.plan, view.results[-1].switching_cost
+        terms, plan, trades = self.market.terms, self.plan, self._reserve_trades(view.results)
         assert view.settlement is not None
-        assert switching_cost is not None
-        units, for_reserve, own_risk = terms.units, *np.zeros((2, len(switching_cost)))
+        units, own_risk = terms.units, np.zeros(len(terms.is_plant))
         sellers = terms.owners.of_generator[units]
         if self.market.reserves:
-            trades = self._reserve_trades(view.results)
             for_reserve = trades.payments.sum(axis=(0, 1))
             own_risk = trades.loss_on_undelivered(plan.schedule.set_point_mw[plan.t])
             self.measure("reserve_payment", for_reserve[units].sum())
             yield Payment("reserve_sold", LOAD, sellers, for_reserve[units], "reserve_charge")
-        shortfall = view.settlement.shortfall(switching_cost - for_reserve)
+        shortfall = self._shortfall(view.settlement, trades, plan, view.results[-1])
         uplift = self._uplift.pay(plan.t, shortfall._replace(amount=shortfall.amount - own_risk))
         yield Payment("uplift", POOL_LOAD, sellers, uplift[units])
 
@@ -281,7 +360,9 @@ class DayAheadStage(Stage):
         record = self._reserve_trades(results).rows(plan.reserve_need_mw[t])
         self.measure("reserve_shortage_mw", record["reserve"]["real_time_shortfall_mw"])
         record |= opportunity_cost_rows(self.plan.opportunity_costs)
-        self._plan = self.plan.after(final, self._settings, terms)
+        self._plan = self.plan.after(final, view.results[-1].auction, self._settings, terms)
+        lost = plan.lost_opportunity_cost / len(plan.share_on)
+        self.measure("lost_opportunity_cost", np.nansum(lost[terms.units]))
         stored_mwh = np.full(len(terms.is_store), np.nan)
         stored_mwh[terms.is_store] = self.plan.status.stored_mwh
         offers = next(own for own in view.results if own.stage == self.name).outcome.offers
@@ -290,6 +371,9 @@ class DayAheadStage(Stage):
                 plan.is_on[t], offers.real.marginal(plan.p_mw[t]), np.nan
             ),
             "committed": plan.is_on[t],
+            "committed_share": plan.share_on[t],
+            "online_share": final.on,
+            "lost_opportunity_cost": lost,
             "p_mw": plan.p_mw[t],
             "deviation_mw": final.p_mw - plan.p_mw[t],
             "switching_cost": switching_cost,

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from market_sim.designs.day_ahead.operating_plan import OperatingPlan
-from market_sim.designs.day_ahead.unit_commitment.day import Schedule, UnitStatus
+from market_sim.designs.day_ahead.unit_commitment.day import Schedule
+from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
-
-
-def status_in_steps(status: UnitStatus, rounds_per_step: int) -> UnitStatus:
-    return status._replace(rounds_so=status.rounds_so / rounds_per_step)
 
 
 def plan_in_rounds(
@@ -27,8 +24,9 @@ def plan_in_rounds(
     by_round: dict[str, Any] = {
         name: values[step_of] if isinstance(values, np.ndarray) else [values[s] for s in step_of]
         for name, values in schedule._asdict().items()
-        if name not in ("gap", "opening_stores")
+        if name not in ("gap", "opening_stores", "lost_opportunity_cost", "basis")
     }
+    by_round["cycled"] *= (np.arange(round_count) % rounds_per_step == 0)[:, None]
     by_round["opportunity_costs"] = [
         _costs_in_round(schedule, t // rounds_per_step, t % rounds_per_step, rounds_per_step)
         for t in range(round_count)

@@ -17,7 +17,7 @@ TABLES = (
         "Each bus in the day-ahead market.",
         (
             Column("bus", "bus", "", "The bus's own id."),
-            Column("price_p", "float", "$/MWh", "With the commitment fixed."),
+            Column("price_p", "float", "$/MWh", "Under `day_ahead.pricing`."),
             Column("load_mw", "float", "MW", "Scheduled demand."),
             Column("shed_mw", "float", "MW", "Forecast demand that the schedule can't serve."),
             _DEVIATION,
@@ -40,6 +40,14 @@ TABLES = (
             Column("online", "bool", "", "Whether it was on in real time."),
             Column("committed_by", "text", "", "`day_ahead`, `reliability` or `quick_start`."),
             Column("day_ahead_offer_price", "float", "$/MWh", "At `p_mw`, while it is on."),
+            Column("committed_share", "float", "", "0 or 1, unless the commitment is relaxed."),
+            Column("online_share", "float", "", "The same in real time."),
+            Column(
+                "lost_opportunity_cost",
+                "float",
+                "$",
+                "This round's equal part of what the unit would gain by scheduling its own day.",
+            ),
         ),
     ),
     TableSpec(
@@ -114,6 +122,7 @@ METRICS = (
         None,
     ),
     Metric("uplift", "$", "Uplift"),
+    Metric("lost_opportunity_cost", "$", "Lost opportunity cost"),
     Metric("reserve_payment", "$", "Payments for reserve"),
     Metric("reserve_shortage_mwh", "MWh", "Reserve shortage", "hourly", (_SHORTAGE,), decimals=1),
 )

@@ -1,20 +1,25 @@
 """Committing a day's units, and pricing the day with that commitment fixed."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.linear_program import shifted, values_of
-from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule
+from market_sim.designs.day_ahead.unit_commitment.basis import Basis
+from market_sim.designs.day_ahead.unit_commitment.day import Day, Schedule, whole_shares
 from market_sim.designs.day_ahead.unit_commitment.gap import relative_gap
+from market_sim.designs.day_ahead.unit_commitment.lost_opportunity import lost_opportunity_costs
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
 from market_sim.designs.day_ahead.unit_commitment.multipliers import (
     opening_stores,
     opportunity_costs,
 )
 from market_sim.designs.day_ahead.unit_commitment.pricing import PricedDay, price_day
+from market_sim.designs.day_ahead.unit_commitment.relaxation import Relaxation
 from market_sim.designs.day_ahead.unit_commitment.search import Search
 from market_sim.designs.day_ahead.unit_commitment.solver import Solved
 from market_sim.errors import NoSolutionError
@@ -23,6 +28,8 @@ from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import TradingAreas
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.reserves import ReserveAwards, ShortageCurves
+
+Found = TypeVar("Found")
 
 _NEGLIGIBLE_MW = 1e-6
 _WHOLE = 1e-9
@@ -54,13 +61,18 @@ def _shortage_before_shedding(day: Day, schedule: Schedule) -> dict[int, Shortag
     return lowered
 
 
-def searched(day: Day, watch: SolveWatch) -> tuple[DayModel, Solved]:
-    """The day's program, and the commitment that is found for it."""
+def _model_of(day: Day) -> DayModel:
     model = DayModel(day)
     if day.settings.constraints or any(a.own_limits for a in day.auctions):
         from market_sim.designs.day_ahead.unit_commitment.own_constraints import add_own_constraints
 
         add_own_constraints(model)
+    return model
+
+
+def searched(day: Day, watch: SolveWatch) -> tuple[DayModel, Solved]:
+    """The day's program, and the commitment that is found for it."""
+    model = _model_of(day)
     found = Search(model, watch).run()
     if model.stores.charge_while_discharging(found.x):
         model.stores.forbid_charging_while_discharging()
@@ -70,18 +82,38 @@ def searched(day: Day, watch: SolveWatch) -> tuple[DayModel, Solved]:
 
 def _commit(day: Day) -> Schedule:
     with closing(SolveWatch(f"the commitment from round {day.first_round}")) as watch:
+        lost = np.zeros(day.unit_count)
+        basis: Basis | None = None
+        if day.is_relaxed:
+            priced, basis = _relaxed(model := _model_of(day), watch)
+            return _schedule(model, priced, priced, 0.0, lost, basis)
         model, found = searched(day, watch)
         gap = relative_gap(model, found)
         _fix_decisions(model, found.x)
         watch.detail = "pricing"
-        _fix_curtailment(model, found.x, _CURTAILMENT_MARGIN_MW)
-        try:
-            priced = price_day(model, found.x, watch)
-        except NoSolutionError:
-            # Where every output is fixed, nothing can make up for the margin.
-            _fix_curtailment(model, found.x, 0.0)
-            priced = price_day(model, found.x, watch)
-    return _schedule(model, priced, gap)
+        dispatched = _with_fixed_curtailment(
+            model, found.x, lambda: price_day(model, found.x, watch)
+        )
+        priced = dispatched
+        if day.settings.pricing == "extended":
+            priced, basis = _relaxed(_model_of(day), watch)
+        if day.is_reported:
+            watch.detail = "lost opportunity costs"
+            lost = lost_opportunity_costs(model, dispatched.x, priced, watch)
+    return _schedule(model, dispatched, priced, gap, lost, basis)
+
+
+def _relaxed(model: DayModel, watch: SolveWatch) -> tuple[PricedDay, Basis]:
+    relaxation, units = Relaxation(model, watch), model.units
+    x = relaxation.solve()
+    if any(values_of(curtailed, x).any() for curtailed in model.curtailed_mw):
+        x = _with_fixed_curtailment(model, x, relaxation.solve)
+    else:
+        _fix_curtailment(model, x, 0.0)
+    relaxed = relaxation.priced(x)
+    for columns in (units.on, units.start, units.stop, *units.warm_starts):
+        model.program.fix(columns, whole_shares(x[columns]))
+    return price_day(model, x, watch, relaxed), relaxed.basis
 
 
 def _fix_decisions(model: DayModel, x: Floats) -> None:
@@ -95,6 +127,17 @@ def _fix_decisions(model: DayModel, x: Floats) -> None:
         program.fix(columns, x[columns].round())
 
 
+def _with_fixed_curtailment(model: DayModel, x: Floats, solve: Callable[[], Found]) -> Found:
+    """So that its penalty sets no price."""
+    _fix_curtailment(model, x, _CURTAILMENT_MARGIN_MW)
+    try:
+        return solve()
+    except NoSolutionError:
+        # Where every output is fixed, nothing can make up for the margin.
+        _fix_curtailment(model, x, 0.0)
+        return solve()
+
+
 def _fix_curtailment(model: DayModel, x: Floats, margin_mw: float) -> None:
     for curtailed in model.curtailed_mw:
         mw = values_of(curtailed, x)
@@ -102,8 +145,18 @@ def _fix_curtailment(model: DayModel, x: Floats, margin_mw: float) -> None:
         model.program.fix(curtailed, np.where(mw > _NEGLIGIBLE_MW, with_margin, 0.0))
 
 
-def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
-    """The day's own rounds. What lies beyond them is decided again the next day."""
+def _schedule(
+    model: DayModel,
+    priced: PricedDay,
+    paid: PricedDay,
+    gap: float,
+    lost_opportunity_cost: Floats,
+    basis: Basis | None,
+) -> Schedule:
+    """The day's own rounds. What lies beyond them is decided again the next day.
+
+    `priced` has the dispatch with its multipliers, and `paid` the prices that settle it.
+    """
     day, units, stores = model.day, model.units, model.stores
     own = slice(day.own_rounds)
 
@@ -129,9 +182,12 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
     reserve_mw = np.pad(reserve_mw, [(0, 0), (0, 0), (0, len(stores.bus))])
     shortfall_mw = table(model.reserves.shortfall_mw.T).sum(axis=2).round(6)
     no_limit = np.full(stored_mw.shape, np.inf)
+    on, start, stop = (whole_shares(priced.x[c[own]]) for c in (units.on, units.start, units.stop))
     return Schedule(
-        is_on=np.hstack([table(units.on) > 0.5, np.ones(stored_mw.shape, bool)]),
+        share_on=np.hstack([on if day.is_relaxed else on.round(), np.ones(stored_mw.shape)]),
+        cycled=np.hstack([np.minimum(start, stop), np.zeros(stored_mw.shape)]),
         startup_cost=day.startup_cost[own],
+        startup_factor=day.startup_factor[own],
         p_mw=np.hstack([set_point_mw - table(units.surplus_mw), stored_mw]),
         set_point_mw=np.hstack([set_point_mw, stored_mw]),
         next_mw=np.hstack([table(shifted(units.p_mw, -1)), stored_mw]),
@@ -143,19 +199,23 @@ def _schedule(model: DayModel, priced: PricedDay, gap: float) -> Schedule:
         surplus_mw=table(units.surplus_mw).sum(axis=1) - np.minimum(dropped_mw, 0.0).sum(axis=1),
         overload_mw=_rounded(model.network.overload_mw(priced.x)[own]),
         dc_line_mw=table(model.dc_line_mw),
-        price=priced.price[own],
-        price_is_unique=priced.is_unique[own],
+        price=paid.price[own],
+        price_is_unique=paid.is_unique[own],
+        lmp=priced.price[own],
+        reserve_lmp=priced.reserve_price.T[own],
         contracts=[auction.contracts for auction in day.auctions[own]],
         contract_share=shares,
         curtailed_contracts=curtailed,
         areas=areas,
         reserve_need_mw=day.reserve_need_mw.T[own],
-        reserve=list(map(ReserveAwards, reserve_mw, priced.reserve_price.T, shortfall_mw)),
+        reserve=list(map(ReserveAwards, reserve_mw, paid.reserve_price.T, shortfall_mw)),
         shortage=day.shortage[own],
         opportunity_costs=opportunity_costs(model, priced),
         opening_stores=opening_stores(model, priced),
         gap=gap,
         own_limits=list(map(tuple, model.own_limits)),
+        lost_opportunity_cost=np.append(lost_opportunity_cost, np.full(len(stores.bus), np.nan)),
+        basis=basis,
     )
 
 

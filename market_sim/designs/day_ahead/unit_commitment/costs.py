@@ -6,10 +6,8 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.linear_program import ABSENT, LinearProgram
+from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW
 from market_sim.network.curves import Curve
-
-LARGEST_MW = 1e5
-"""Stands in for a limit that is infinite."""
 
 
 class CurveCosts:
@@ -17,6 +15,7 @@ class CurveCosts:
         self._program, self._hours, self._tangent_count = program, round_hours, tangent_count
         self.curved: list[tuple[int, Curve]] = []
         """Each column whose cost is curved, with the quadratic and cubic part of that cost."""
+        self._on_of_curved: list[int] = []
         self._bends: list[Ints] = []
         self._tangents: list[Ints] = []
 
@@ -32,9 +31,13 @@ class CurveCosts:
         program.add_cost([hours * curve.linear for curve in curves], mw)
         if kinks := [(n, *kink) for n, curve in enumerate(curves) for kink in curve.kinks]:
             numbers, at, rise = np.transpose(kinks)
-            owner, each = numbers.astype(int), np.ones(len(kinks), bool)
-            excess = program.variables(each, cost=hours * rise)
-            program.constrain(each, [(1, excess), (-1, mw[owner]), (at, on[owner])], lower=0)
+            counts = np.bincount(numbers.astype(int), minlength=len(curves))
+            exists = np.arange(counts.max()) < counts[:, None]
+            at_mw, cost = np.zeros((2, *exists.shape))
+            at_mw[exists], cost[exists] = at, hours * rise
+            excess = program.variables(exists, cost=cost)
+            terms = [(1, excess), (-1, mw[:, None]), (at_mw, on[:, None])]
+            program.constrain(exists, terms, lower=0)
         if bent := [n for n, curve in enumerate(curves) if curve.quadratic or curve.cubic]:
             bends = [curves[n]._replace(constant=0.0, linear=0.0, kinks=()) for n in bent]
             reach = np.clip([low[bent], high[bent]], -LARGEST_MW, LARGEST_MW)
@@ -50,11 +53,20 @@ class CurveCosts:
         terms = [(1, cost), (-slope, mw), (slope * points - height, on)]
         rows = self._program.constrain(is_new, terms, lower=0)
         self.curved += zip(mw.tolist(), bends, strict=True)
+        self._on_of_curved += on.tolist()
         self._bends.append(cost)
         self._tangents.append(rows[rows != ABSENT])
 
+    def curved_for_shares(self, x: Floats) -> list[tuple[int, Curve]]:
+        """`curved`, for the share of each unit that is on in `x`."""
+        pairs = zip(self.curved, x[self._on_of_curved].tolist(), strict=True)
+        return [
+            (column, curve.stretched(share) if 0 < share < 1 else curve)
+            for (column, curve), share in pairs
+        ]
+
     def drop_tangents(self) -> None:
-        """For a solver that takes `curved` as it is."""
+        """For a solver that takes the curves as they are."""
         for columns, rows in zip(self._bends, self._tangents, strict=True):
             self._program.fix(columns, 0.0)
             self._program.row_lower[rows] = -np.inf

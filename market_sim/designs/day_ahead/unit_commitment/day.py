@@ -14,6 +14,8 @@ import numpy as np
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.preparation.scheduling import Deliverable, deliverable
 from market_sim.clearing.preparation.scope import energised_buses, trading_areas
+from market_sim.designs.day_ahead.unit_commitment.basis import Basis
+from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
 from market_sim.market.day_ahead import DayAheadSettings
@@ -26,24 +28,20 @@ from market_sim.market.rules import MarketRules
 from market_sim.network.elements import Generators
 from market_sim.network.network import Network
 
-
-class UnitStatus(NamedTuple):
-    """How the last round left the units and stores."""
-
-    is_on: Bools
-    rounds_so: Floats
-    """How long each has been on, or off."""
-    set_point_mw: Floats
-    """Its output before any was spilled. Missing before the first round."""
-    stored_mwh: Floats
-    """By store."""
+_LEAST_SHARE = 1e-7
 
 
 class Schedule(NamedTuple):
     """A row for each round of the day."""
 
-    is_on: Bools
+    share_on: Floats
+    """0 or 1, unless the commitment is relaxed."""
+    cycled: Floats
+    """The share of a unit that starts in the same round in which as much of it stops."""
     startup_cost: Floats
+    """The true cost of a cold start."""
+    startup_factor: Floats
+    """What is asked for a start, as a multiple of its true cost."""
     p_mw: Floats
     """By generator, stores included."""
     set_point_mw: Floats
@@ -52,7 +50,7 @@ class Schedule(NamedTuple):
     """The set point in the round after, which may be in the look-ahead."""
     capacity_mw: Floats
     stops_from_mw: Floats
-    """It may stop after that round from this much, or from one round's ramp if that is more."""
+    """It may stop after that round from this much, or from its shut-down ramp if that is more."""
     load_mw: Floats
     responsive_mw: Floats
     shed_mw: Floats
@@ -62,6 +60,10 @@ class Schedule(NamedTuple):
     dc_line_mw: Floats
     price: Floats
     price_is_unique: Bools
+    lmp: Floats
+    """The prices that support the dispatch. They differ from `price` under extended pricing."""
+    reserve_lmp: Floats
+    """The same by product."""
     contracts: list[tuple[Contract, ...]]
     contract_share: list[dict[str, float]]
     """By name."""
@@ -77,8 +79,21 @@ class Schedule(NamedTuple):
     """Each store's level before the first round, and what its energy is worth then."""
     gap: float
     """How far the commitment may lie above the best, as a share of the cost of supply."""
+    lost_opportunity_cost: Floats
+    """By generator, for the whole day."""
+    basis: Basis | None
+    """For the next day's relaxation to start from."""
     own_limits: Sequence[tuple[OwnLimit, ...]] = ()
     """The user's constraints on one round alone, which real time holds too."""
+
+    @property
+    def is_on(self) -> Bools:
+        return self.share_on > 0
+
+
+def whole_shares(share: Floats) -> Floats:
+    """Without a solver's rounding near 0 and 1."""
+    return np.where(np.abs(share - share.round()) < _LEAST_SHARE, share.round() + 0.0, share)
 
 
 def whole_rounds(hours: float, round_hours: float) -> int:
@@ -100,7 +115,7 @@ class Day:
     own_rounds: int
     reserves: Sequence[ReserveNeed]
     startup_cost: Floats
-    """By round and generator."""
+    """By round and generator: the true cost of a cold start."""
     status: UnitStatus
     must_run: Bools
     settings: DayAheadSettings
@@ -112,6 +127,14 @@ class Day:
     """False in a zonal market, whose network has none of the real ones."""
     lowered_shortage: Mapping[int, ShortageCurves] = field(default_factory=dict)
     """For those rounds that would shed load at the reserves' own shortage prices."""
+    basis: Basis | None = None
+    """The day before's."""
+    is_reported: bool = True
+    """False in a counterfactual market, which needs no lost opportunity costs."""
+
+    @property
+    def is_relaxed(self) -> bool:
+        return self.settings.commitment == "relaxed"
 
     @property
     def network(self) -> Network:
@@ -170,6 +193,11 @@ class Day:
         return np.where(
             self.is_available, self._ranges_mw.swapaxes(0, 1)[..., : self.unit_count], 0
         )
+
+    @cached_property
+    def startup_factor(self) -> Floats:
+        """By round and generator, as offered."""
+        return np.array([[offer.startup_factor for offer in a.offers] for a in self.auctions])
 
     @cached_property
     def least_rounds(self) -> Ints:

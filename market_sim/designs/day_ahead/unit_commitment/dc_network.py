@@ -54,6 +54,8 @@ class DcNetwork:
             self._lowest_mw[same] = np.maximum(self._lowest_mw[same], topology.lowest_mw)
             self._highest_mw[same] = np.minimum(self._highest_mw[same], topology.highest_mw)
             self._is_unwatched[same] = topology.is_live
+        self.limit_rows: Ints = np.full(self._highest_mw.shape, ABSENT)
+        """By round and branch, so far."""
         self._outages = OutageLimits(program, day) if day.rules.is_secured else None
 
     def overload_columns(self) -> Ints:
@@ -82,11 +84,13 @@ class DcNetwork:
 
     def add_limits_within(self, x: Floats, share: float, mw: float = 0.0) -> bool:
         """Those that a flow is nearer to than a share of the limit plus some MW."""
+        has_new = self.add_limits(self.is_near_limit(x, share, mw))
+        return has_new | self._add_outage_limits(x, share, mw)
+
+    def is_near_limit(self, x: Floats, share: float, mw: float = 0.0) -> Bools:
         size_mw = np.minimum(np.abs(self._lowest_mw), np.abs(self._highest_mw))
-        near_mw = share * np.nan_to_num(size_mw, posinf=0) + mw
-        return self._add_limits(self._margins_mw(x) < near_mw) | self._add_outage_limits(
-            x, share, mw
-        )
+        is_near: Bools = self._margins_mw(x) < share * np.nan_to_num(size_mw, posinf=0) + mw
+        return is_near
 
     def _add_outage_limits(self, x: Floats, share: float, mw: float) -> bool:
         if self._outages is None:
@@ -108,9 +112,11 @@ class DcNetwork:
         margins: Floats = np.minimum(flows - self._lowest_mw, self._highest_mw - flows)
         return margins
 
-    def _add_limits(self, is_wanted: Bools) -> bool:
+    def add_limits(self, is_wanted: Bools) -> bool:
+        """By round and branch. Returns whether any was new."""
         is_new = is_wanted & self._is_unwatched
-        self._add_flow_rows(is_new, self._lowest_mw, self._highest_mw)
+        rows = self._add_flow_rows(is_new, self._lowest_mw, self._highest_mw)
+        self.limit_rows[is_new] = rows[is_new]
         self._is_unwatched &= ~is_new
         return bool(is_new.any())
 

@@ -7,16 +7,11 @@ from market_sim.designs.day_ahead.unit_commitment.model import DayModel
 from market_sim.designs.day_ahead.unit_commitment.solver import Solved
 
 _LEAST_COST = 1.0
-_LEAST_SHARE_ON = 1e-6
 
 
 def running_costs(model: DayModel, p_mw: Floats, on: Floats) -> Floats:
     """By round and unit, $ as offered. A dispatchable load and a negative offer count as 0."""
-    day, costs = model.day, np.zeros(on.shape)
-    for t, unit in np.argwhere((on > _LEAST_SHARE_ON) & (day.offered_mw[1] > 0)).tolist():
-        share = on[t, unit]
-        costs[t, unit] = share * day.offer(unit, t).cost.cost(p_mw[t, unit] / share)
-    return day.round_hours * np.maximum(costs, 0.0)
+    return np.maximum(model.units.running_costs(p_mw, on * (model.day.offered_mw[1] > 0)), 0.0)
 
 
 def supply_cost(model: DayModel, x: Floats) -> float:
@@ -26,8 +21,8 @@ def supply_cost(model: DayModel, x: Floats) -> float:
     penalties. Each can be many times the cost and hardly depend on the commitment, so a share of
     it would let a poor commitment pass.
     """
-    units, switches = model.units, np.stack([model.units.start, model.units.stop])
-    switching = np.maximum(model.program.cost[switches], 0.0) * x[switches]
+    units = model.units
+    switching = np.maximum(units.switching_costs(x), 0.0)
     running = running_costs(model, x[units.p_mw], x[units.on])
     return max(float(running.sum() + switching.sum()), _LEAST_COST)
 

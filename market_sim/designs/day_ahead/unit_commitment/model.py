@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
-from market_sim.clearing.linear_program import ABSENT, LinearProgram, Term
+from market_sim.clearing.linear_program import ABSENT, Term
 from market_sim.clearing.preparation.round_data import CURTAILMENT_SHARES
+from market_sim.designs.day_ahead.unit_commitment.basis import TracedProgram
 from market_sim.designs.day_ahead.unit_commitment.costs import CurveCosts
 from market_sim.designs.day_ahead.unit_commitment.day import Day
 from market_sim.designs.day_ahead.unit_commitment.dc_network import DcNetwork
@@ -32,7 +33,7 @@ class DayModel:
 
     def __init__(self, day: Day) -> None:
         self.day = day
-        self.program = program = LinearProgram()
+        self.program = program = TracedProgram()
         self.costs = CurveCosts(program, day.round_hours, day.settings.tangents)
         self._one = program.variables([True], 1, 1)
         self.units = units = Units(program, day, self.costs)

@@ -21,6 +21,7 @@ from market_sim.clearing.solvers.valid_multipliers import (
     exact_moves,
 )
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
+from market_sim.designs.day_ahead.unit_commitment.relaxation import Relaxed
 from market_sim.errors import NoSolutionError
 from market_sim.long_solves import SolveWatch
 from market_sim.network.curves import Curve
@@ -31,6 +32,7 @@ _SAME_PRICE = 1e-4
 _RAMP_TIE_BREAK = 1e-2
 # Once energy has its prices, reserve takes the lowest that fit them.
 _RESERVE_TIE_BREAK = 1e-4
+_RESERVE_WEIGHT = 0.1
 
 
 class PricedDay(NamedTuple):
@@ -98,6 +100,12 @@ class _Dispatch:
         )
         return None if found is None else LinearSolution(*found)
 
+    def solution_of(self, relaxed: Relaxed) -> LinearSolution:
+        """The relaxation's optimum, which is also one of this program."""
+        of_rows = -relaxed.multipliers[self._is_kept]
+        of_columns = -self._cost - self.matrix.T @ of_rows
+        return LinearSolution(relaxed.x[self._is_free], of_rows, of_columns)
+
     def valid_multipliers(self, found: LinearSolution) -> ValidMultipliers:
         values = np.concatenate([self.matrix @ found.x, found.x])
         at_lower = values - np.concatenate([self.rows[0], self.box[0]]) <= _REACHED_MW
@@ -108,22 +116,30 @@ class _Dispatch:
         return ValidMultipliers(multipliers, at_upper, at_lower, moves)
 
 
-def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
-    """`x` is the commitment's solution, whose decisions are fixed in the program."""
+def price_day(
+    model: DayModel, x: Floats, watch: SolveWatch, relaxed: Relaxed | None = None
+) -> PricedDay:
+    """`x` is the commitment's solution, whose decisions are fixed in the program.
+
+    Of the valid prices it takes the highest, or else those nearest the `relaxed` commitment's own.
+    """
     day = model.day
     price, is_unique = np.full(day.is_supplied.shape, np.nan), np.ones(day.is_supplied.shape, bool)
     if not day.is_supplied.any():
         shapes = model.reserves.rows.shape, len(model.program.row_lower)
         no_worth = np.zeros((2, *model.stores.carrying_rows.shape))
         return PricedDay(x, price, is_unique, np.zeros(shapes[0]), np.zeros(shapes[1]), no_worth)
+    if relaxed and not model.costs.curved:
+        return _as_relaxed(model, relaxed)
     failure = NoSolutionError(f"the day from round {day.first_round} could not be priced")
+    curved = model.costs.curved_for_shares(np.clip(x, model.program.lower, model.program.upper))
     model.costs.drop_tangents()
     # A limit that is just reached can have a multiplier, so it needs its row too.
     model.network.add_limits_within(x, 0.0, _REACHED_MW)
     while True:
         watch.check()
         dispatch = _Dispatch(model.program, day.round_hours)
-        if (found := dispatch.solve(model.costs.curved, x)) is None:
+        if (found := dispatch.solve(curved, x)) is None:
             raise failure
         x = dispatch.with_fixed(found.x)
         if not model.network.add_limits_within(x, 0.0, _REACHED_MW):
@@ -144,12 +160,18 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
     tie_breaks[rising[rising != ABSENT]] = -_RAMP_TIE_BREAK
     tie_breaks[falling[falling != ABSENT]] = _RAMP_TIE_BREAK
     tie_breaks[needs[needs != ABSENT]] = _RESERVE_TIE_BREAK
+    if relaxed:
+        target = _near_relaxed(model, relaxed, target, needs)
+        tie_breaks[needs[needs != ABSENT]] = 0.0
     watch.check()
     if (chosen := valid.nearest(target, tie_breaks)) is None:
         raise failure
     watch.check()
     price[day.is_supplied] = chosen[balances]
-    is_unique[day.is_supplied] = _is_unique(valid, balances, chosen[balances])
+    if relaxed:
+        is_unique = relaxed.price_is_unique
+    else:
+        is_unique[day.is_supplied] = _is_unique(valid, balances, chosen[balances])
     reserve_price = values_of(needs, chosen)
     return PricedDay(
         x,
@@ -158,6 +180,38 @@ def price_day(model: DayModel, x: Floats, watch: SolveWatch) -> PricedDay:
         np.where(reserve_price > 1e-7, reserve_price, 0.0),
         values_of(dispatch.own_rows(np.arange(len(model.program.row_lower))), chosen),
         _stored_worth(model, dispatch, valid._replace(multipliers=chosen)),
+    )
+
+
+def _as_relaxed(model: DayModel, relaxed: Relaxed) -> PricedDay:
+    """With no curved cost, the relaxation's own dispatch and multipliers are exact."""
+    day, multipliers = model.day, relaxed.multipliers
+    stored_worth = np.zeros((2, *model.stores.carrying_rows.shape))
+    if len(model.stores.bus):
+        dispatch = _Dispatch(model.program, day.round_hours)
+        valid = dispatch.valid_multipliers(dispatch.solution_of(relaxed))
+        stored_worth = _stored_worth(model, dispatch, valid)
+    reserve_price = values_of(model.reserves.rows, multipliers)
+    return PricedDay(
+        relaxed.x,
+        np.where(day.is_supplied, multipliers[model.balances], np.nan),
+        relaxed.price_is_unique,
+        np.where(reserve_price > 1e-7, reserve_price, 0.0),
+        multipliers,
+        stored_worth,
+    )
+
+
+def _near_relaxed(
+    model: DayModel, relaxed: Relaxed, energy: PriceTarget, needs: Ints
+) -> PriceTarget:
+    is_needed = needs != ABSENT
+    rows = np.concatenate([model.balances[model.day.is_supplied], model.reserves.rows[is_needed]])
+    return PriceTarget(
+        np.concatenate([energy.rows, needs[is_needed]]),
+        relaxed.multipliers[rows],
+        np.concatenate([energy.weights, np.full(is_needed.sum(), _RESERVE_WEIGHT)]),
+        np.concatenate([energy.floor, np.zeros(is_needed.sum())]),
     )
 
 

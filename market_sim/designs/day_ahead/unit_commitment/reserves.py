@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from market_sim.arrays import Floats, Ints
+from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.linear_program import ABSENT, LinearProgram, Term, values_of
 from market_sim.designs.day_ahead.unit_commitment.day import Day
 from market_sim.designs.day_ahead.unit_commitment.units import Units
@@ -11,7 +11,10 @@ from market_sim.designs.day_ahead.unit_commitment.units import Units
 class Reserves:
     """Arrays run over products, rounds and then units. Each MW serves one product only."""
 
-    def __init__(self, program: LinearProgram, day: Day, units: Units) -> None:
+    def __init__(
+        self, program: LinearProgram, day: Day, units: Units, wanted: Bools | bool = True
+    ) -> None:
+        """`wanted` can leave out some products and rounds."""
         self._program, self._day, self._units = program, day, units
         self._room_mw = units.ceiling_mw - units.floor_mw
         self._can_give = (units.floor_mw >= 0) & (self._room_mw > 0)
@@ -19,8 +22,13 @@ class Reserves:
         is_eligible = np.array(
             [product.is_eligible[: day.unit_count] for product in day.reserves], bool
         ).reshape(len(need_mw), 1, day.unit_count)
-        is_needed = need_mw > 0
-        self.held_mw = program.variables(is_needed[..., None] & is_eligible & self._can_give)
+        is_needed = (need_mw > 0) & wanted
+        prices = [[o.reserve_price for o in a.offers[: day.unit_count]] for a in day.auctions]
+        self.asked: Floats = day.round_hours * np.array(prices)
+        """By round and unit: $ for a MW."""
+        self.held_mw = program.variables(
+            is_needed[..., None] & is_eligible & self._can_give, cost=self.asked
+        )
         step_mw, price = np.transpose(day.shortage, (1, 3, 2, 0))
         self.shortfall_mw = program.variables(
             is_needed & (step_mw > 0), upper=step_mw, cost=day.round_hours * price
@@ -41,7 +49,8 @@ class Reserves:
     def _add_response_limits(self, direction: str) -> None:
         """All that is due within some time must fit the ramp over that time."""
         day = self._day
-        ramp_mw_per_hour = day.network.generators.ramp_mw_per_hour[: day.unit_count]
+        up, down = day.network.generators.ramps_mw_per_hour[:, : day.unit_count]
+        ramp_mw_per_hour = up if direction == "up" else down
         for minutes in sorted(
             {p.response_minutes for p in day.reserves if p.direction == direction}
         ):

@@ -13,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
-from market_sim.clearing.solvers.highs import RefusedByHighsError
-from market_sim.designs.day_ahead.unit_commitment.costs import LARGEST_MW
 from market_sim.designs.day_ahead.unit_commitment.gap import (
     relative_gap,
     running_costs,
     supply_cost,
 )
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
+from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW
 from market_sim.designs.day_ahead.unit_commitment.shortages import cure_shortages
-from market_sim.designs.day_ahead.unit_commitment.solver import Solved, Solver
-from market_sim.errors import InputError, NoSolutionError, Problem
+from market_sim.designs.day_ahead.unit_commitment.solver import (
+    Solved,
+    Solver,
+    no_solution,
+    refusals_as_input_errors,
+)
 from market_sim.long_solves import SolveWatch
 from market_sim.seeds import stream
 
@@ -75,13 +78,8 @@ def _solver_for(model: DayModel, watch: SolveWatch) -> Solver:
 class Search:
     def __init__(self, model: DayModel, watch: SolveWatch) -> None:
         self._model, self._program, self._watch = model, model.program, watch
-        try:
+        with refusals_as_input_errors(model.day):
             self._solver = _solver_for(model, watch)
-        except RefusedByHighsError as refusal:
-            day = model.day
-            file = own.file if (own := day.settings.constraints) else None
-            cause = f"the day-ahead market from round {day.first_round}: {refusal}"
-            raise InputError(Problem(cause, file)) from None
         self._gap = model.day.settings.mip_gap
         self._seconds = model.day.settings.time_limit_seconds or math.inf
         self._best: Solved | None = None
@@ -100,14 +98,14 @@ class Search:
         """A program that lacks some limits is a relaxation, so its bound holds for the whole."""
         relaxed = self._dispatch(self._program.lower, self._program.upper)
         if relaxed is None:
-            raise self._no_solution()
+            raise no_solution(self._model.day, self._solver.status)
         self._bound = relaxed.cost
         # An outside solver gets the whole problem.
         self._best = self._dive(relaxed) if self._model.day.settings.solver == "highs" else None
         if not self._is_finished():
             self._close_gap(relaxed)
         if self._best is None:
-            raise self._no_solution()
+            raise no_solution(self._model.day, self._solver.status)
         return self._best._replace(bound=self._bound)
 
     def _close_gap(self, relaxed: Solved) -> None:
@@ -302,15 +300,3 @@ class Search:
             if not self._model.network.add_broken_limits(found.x):
                 break
         return found
-
-    def _no_solution(self) -> NoSolutionError:
-        day = self._model.day
-        suspects = (
-            "your own constraints"
-            if day.settings.constraints
-            else "angle limits, shunts or DC lines"
-        )
-        return NoSolutionError(
-            f"the day-ahead market from round {day.first_round} has no solution, even with load"
-            f" shed ({self._solver.status}); check {suspects}"
-        )

@@ -3,18 +3,23 @@
 import atexit
 import math
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Floats, Ints
 from market_sim.clearing.linear_program import LinearProgram
-from market_sim.clearing.solvers.highs import Highs, Interval
-from market_sim.errors import NoSolutionError
+from market_sim.clearing.solvers.highs import Highs, Interval, RefusedByHighsError
+from market_sim.designs.day_ahead.unit_commitment.basis import AT_LOWER, AT_UPPER, BASIC
+from market_sim.designs.day_ahead.unit_commitment.day import Day
+from market_sim.errors import InputError, NoSolutionError, Problem
 from market_sim.long_solves import SolveWatch
 
 _SECONDS_TO_STOP = 1.0
+_DEVEX = 1
 
 
 class Solved(NamedTuple):
@@ -39,6 +44,7 @@ class Solver:
         self._program, self._watch, self._cost = program, watch, program.cost
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._relaxation = self._load((self._lower, self._upper))
+        self._shifted_rows = np.zeros(0, int)
         self.status = ""
         """HiGHS's words for how the last solve ended."""
 
@@ -52,6 +58,32 @@ class Solver:
         """For all later solves, in place of the program's own."""
         self._cost = cost
         self._relaxation.set_cost(cost)
+
+    def start_from(self, of_columns: Ints, of_rows: Ints) -> None:
+        """A basis for the next relaxation."""
+        self._relaxation.set_basis(of_columns, of_rows)
+        # The default, steepest edge, would first work out a weight for every row.
+        self._relaxation.set_options(simplex_dual_edge_weight_strategy=_DEVEX)
+
+    def basis(self) -> tuple[Ints, Ints]:
+        """The last relaxation's status of each column, and of each row."""
+        program, x, basic = self._program, self._relaxation.x, self._relaxation.basic()
+        rows = program.matrix() @ x
+        of_columns = np.where(self._upper - x < x - self._lower, AT_UPPER, AT_LOWER)
+        of_rows = np.where(program.row_upper - rows < rows - program.row_lower, AT_UPPER, AT_LOWER)
+        of_columns[basic[basic >= 0]] = of_rows[-1 - basic[basic < 0]] = BASIC
+        return of_columns, of_rows
+
+    def multipliers(self) -> Floats:
+        """By row of the last relaxation: what raising its bound by one costs."""
+        return -self._relaxation.solution().g_multipliers
+
+    def shift_rows(self, shift: Floats) -> None:
+        """For later relaxations: the program's rows, with both their limits moved by this."""
+        program, rows = self._program, np.union1d(self._shifted_rows, np.flatnonzero(shift))
+        limits = (program.row_lower + shift)[rows], (program.row_upper + shift)[rows]
+        self._relaxation.set_row_bounds(rows, limits)
+        self._shifted_rows = np.flatnonzero(shift)
 
     def relaxed(self, lower: Floats, upper: Floats, cutoff: float) -> Solved | None:
         """With no variable held to whole numbers. It gives up once the cost passes `cutoff`."""
@@ -133,3 +165,23 @@ class Solver:
                 "HiGHS broke down on the day-ahead market; check for extreme costs or limits"
             )
         self.status = highs.status
+
+
+@contextmanager
+def refusals_as_input_errors(day: Day) -> Iterator[None]:
+    try:
+        yield
+    except RefusedByHighsError as refusal:
+        file = own.file if (own := day.settings.constraints) else None
+        cause = f"the day-ahead market from round {day.first_round}: {refusal}"
+        raise InputError(Problem(cause, file)) from None
+
+
+def no_solution(day: Day, status: str) -> NoSolutionError:
+    suspects = (
+        "your own constraints" if day.settings.constraints else "angle limits, shunts or DC lines"
+    )
+    return NoSolutionError(
+        f"the day-ahead market from round {day.first_round} has no solution, even with load"
+        f" shed ({status}); check {suspects}"
+    )

@@ -67,6 +67,14 @@ class Stores:
     def charge_while_discharging(self, x: Floats) -> bool:
         return bool((np.minimum(x[self.charge_mw], x[self.discharge_mw]) > _NEGLIGIBLE_MW).any())
 
+    def keep_to_one_direction(self, x: Floats) -> bool:
+        """Where `x` charges while discharging, bar the smaller of the two. Returns if it does."""
+        charge_mw, discharge_mw = x[self.charge_mw], x[self.discharge_mw]
+        does_both = np.minimum(charge_mw, discharge_mw) > _NEGLIGIBLE_MW
+        smaller = np.where(charge_mw < discharge_mw, self.charge_mw, self.discharge_mw)
+        self._program.fix(smaller[does_both], 0.0)
+        return bool(does_both.any())
+
     def forbid_charging_while_discharging(self) -> None:
         """Needed only where prices are negative, so that wasting energy pays."""
         program, every, power_mw = self._program, self._every, self._power_mw

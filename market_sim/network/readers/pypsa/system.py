@@ -15,7 +15,6 @@ from market_sim.network.readers.pypsa.branches import buses_of
 from market_sim.network.readers.pypsa.components import Component, Components
 from market_sim.network.readers.pypsa.conversion import load_by_bus, network_of
 from market_sim.network.readers.pypsa.generators import injection_limits
-from market_sim.network.unused_columns import note_idle_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,6 @@ def system_of(components: Components) -> PypsaSystem:
     is_too_low = is_committable & (highest < lowest)
     highest = np.where(is_too_low, 0.0, highest)
     in_service = units.is_active & ~is_too_low.all(axis=0)
-    note_idle_units(units.file, units.names[in_service & is_too_low.any(axis=0)])
     varies = (highest != highest[0]).any(axis=0)
     # A scenario scales a generator's limit, which can't follow a load that varies.
     is_followed = varies & (highest >= 0).all(axis=0)

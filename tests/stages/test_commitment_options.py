@@ -188,7 +188,7 @@ def test_an_offer_for_reserve_sets_its_price_in_both_stages(market):
 
 
 def test_owners_get_units_by_fuel_and_zone():
-    network = market_sim.load_network("ames")
+    network = market_sim.load_network("ieee14")
     fuels = "gas", "Gas", "coal", "gas", "oil"
     network = network.edited(generators={n + 1: {"fuel": fuel} for n, fuel in enumerate(fuels)})
     gencos = {"one": {"generators": [1]}, "gas": {"fuels": ["gas"]}}

@@ -80,7 +80,7 @@ class DcNetwork:
         return self.add_limits_within(x, 0.0, -_ROUNDING_MW)
 
     def add_all_ratings(self) -> None:
-        self._add_limits(np.isfinite(self._lowest_mw) | np.isfinite(self._highest_mw))
+        self.add_limits(np.isfinite(self._lowest_mw) | np.isfinite(self._highest_mw))
 
     def add_limits_within(self, x: Floats, share: float, mw: float = 0.0) -> bool:
         """Those that a flow is nearer to than a share of the limit plus some MW."""

@@ -30,7 +30,7 @@ from market_sim.long_solves import SolveWatch
 _REACHED_MW, _SAME_PRICE = 1e-5, 1e-4
 _NEAR_LIMIT_SHARE = 0.2
 # Where a range of prices is valid, this much more load in each round picks the highest.
-_NUDGE_MW = 1e-3
+_NUDGE_MW = 2e-4
 # As shares of that: how far rounds differ, so that ties between them end alike, how far ramps are
 # eased, so that they get no price unless they must, and how much less reserve is needed.
 _ROUND_SPREAD, _RAMP_NUDGE, _RESERVE_NUDGE = 0.02, 0.03, 0.01

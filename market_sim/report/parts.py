@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 
@@ -27,6 +27,8 @@ class Chart(NamedTuple):
     views: Sequence[View]
     note: str = ""
     is_wide: bool = False
+    follows: str = ""
+    """The `menu` of a table. The chart then shows the view whose label is chosen there."""
 
     def named_views(self) -> dict[str, View]:
         """The first view has the chart's name, and the others add their labels, fit for files."""
@@ -35,7 +37,8 @@ class Chart(NamedTuple):
         return dict(zip(distinct([self.name, *names], "{}-{}"), self.views, strict=True))
 
     def title_of(self, view: View) -> str:
-        return f"{self.title}: {view.label}" if len(self.views) > 1 else self.title
+        has_choice = len(self.views) > 1 or self.follows
+        return f"{self.title}: {view.label}" if has_choice else self.title
 
     def note_of(self, view: View) -> str:
         return f"{self.note} {view.note}".strip()
@@ -47,12 +50,39 @@ def chart(name: str, title: str, plot: Plot, note: str = "", is_wide: bool = Fal
 
 
 class Table(NamedTuple):
+    """Give it every row: the page sorts, searches and saves them, and shows some at a time."""
+
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Any]]
     text_columns: int = 1
     note: str = ""
     is_wide: bool = False
+    menu: str = ""
+    """If given, a menu of this name picks the rows by their first cell."""
+
+
+class RoundLink(NamedTuple):
+    """Words that lead to a round on the map."""
+
+    text: str
+    round: int
+
+
+class LinkedText(str):
+    """A finding that links to the rounds that it speaks of."""
+
+    pieces: tuple[str | RoundLink, ...]
+
+    def __new__(cls, *pieces: str | RoundLink) -> Self:
+        text = super().__new__(cls, "".join(p if isinstance(p, str) else p.text for p in pieces))
+        text.pieces = pieces
+        return text
+
+
+def linked_rounds(findings: Iterable[str]) -> list[int]:
+    pieces = (p for text in findings if isinstance(text, LinkedText) for p in text.pieces)
+    return [piece.round for piece in pieces if isinstance(piece, RoundLink)]
 
 
 Part: TypeAlias = Chart | Table
@@ -95,6 +125,12 @@ def cut_note(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], last_word: str = "and") -> str:
     return f" {last_word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def first_few(names: Sequence[str], most: int = 4) -> str:
+    """The first names in words, and how many more there are."""
+    rest = len(names) - most
+    return listed(names if rest <= 1 else [*names[:most], f"{rest:,} more"])
 
 
 def has_column(results: ResultTables, table: str, column: str) -> bool:

@@ -1,6 +1,6 @@
 """The kinds of plot, as data. `web` and `paper` draw them, and `tables` gives their numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from market_sim.arrays import Floats, Ints
-from market_sim.report.colours import INK, Style, series_colour
+from market_sim.report.colours import ALARM, GREEN, INK, PURPLE, Style, series_colour
 
 Range: TypeAlias = tuple[float, float]
 MOST_NAMED_ROWS = 40
@@ -138,26 +138,51 @@ class BusLabel(NamedTuple):
     bus: int
     right: float
     up: float
+    has_arrow: bool = False
+    """Where another bus stands nearer to the name than its own."""
+
+
+class LineKey(NamedTuple):
+    """How a kind of line is drawn on the map. Its width is in pixels."""
+
+    name: str
+    style: Style
+    width: float
+
+
+BRANCH = LineKey("Branch", Style("#aab4be"), 1)
+CONGESTED = LineKey("Congested", Style(ALARM), 5)
+DC_LINE = LineKey("DC line", Style(PURPLE), 2)
+NEW_LINE = LineKey("New line", Style(GREEN), 2.5)
+ON_OUTAGE = LineKey("On outage", Style(INK, 2), 1.5)
+CUT_OFF, NEW_PLANT = "Cut off, no price", "New plant"
 
 
 class Snapshot(NamedTuple):
-    """The network in one round, or over many. Buses and branches go by position."""
+    """The network in one round, or over many. Buses and lines go by position."""
 
     title: str
     prices: Floats
     colour_range: Range
     congestion: Mapping[int, float]
-    """By congested branch, in the map's `congestion_unit`."""
+    """By congested line, in the map's `congestion_unit`."""
     labels: Sequence[BusLabel]
+    note: str = ""
+    round: int | None = None
+    on_outage: Collection[int] = ()
+    new_lines: Collection[int] = ()
+    new_plants: Mapping[int, str] = {}
+    """By bus, what has been built there."""
 
 
 @dataclass(frozen=True)
 class NetworkMap:
     buses: pd.DataFrame
     """`bus`, `name`, `x`, `y` and `has_generator`."""
-    branches: pd.DataFrame
-    """`from_bus`, `to_bus` and `in_service`."""
-    ends: Ints
+    lines: pd.DataFrame
+    """The branches, then the DC lines: `branch`, `is_dc`, `from_bus`, `to_bus`, `in_service`."""
+    routes: Sequence[Floats]
+    """The points through which each line is drawn."""
     places: Floats
     """Where each bus is drawn."""
     is_to_scale: bool
@@ -167,18 +192,53 @@ class NetworkMap:
     opens_on: int = 0
     unit: str = "$/MWh"
 
-    def segments(self, branches: Any) -> Floats:
-        """For each branch its start, its middle, its end and a gap, as rows of x and y."""
-        rows = np.array(list(branches), int)
-        start, end = self.places[self.ends[0, rows]], self.places[self.ends[1, rows]]
-        return np.stack([start, (start + end) / 2, end, start * np.nan], axis=1).reshape(-1, 2)
+    def segments(self, lines: Iterable[int]) -> Floats:
+        """The lines' routes with a gap after each, as rows of x and y."""
+        gap = np.full((1, 2), np.nan)
+        return np.vstack([gap[:0], *(part for row in lines for part in (self.routes[row], gap))])
+
+    def layers(self, snapshot: Snapshot) -> dict[LineKey, list[int]]:
+        """The lines of each kind, in the order of drawing."""
+        out, new = set(snapshot.on_outage), set(snapshot.new_lines)
+        is_live = self.lines["in_service"].to_numpy(bool, copy=True)
+        is_live[list(out | new)] = False
+        is_dc = self.lines["is_dc"].to_numpy(bool)
+        return {
+            BRANCH: np.flatnonzero(is_live & ~is_dc).tolist(),
+            CONGESTED: list(snapshot.congestion),
+            DC_LINE: np.flatnonzero(is_live & is_dc).tolist(),
+            NEW_LINE: sorted(new - out),
+            ON_OUTAGE: sorted(out),
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         shown = self.snapshots[self.opens_on]
         buses = self.buses.assign(**{"Price, $/MWh": shown.prices}).set_index("bus")
-        congestion = [shown.congestion.get(row, 0.0) for row in range(len(self.branches))]
-        branches = self.branches.assign(**{f"Congestion, {self.congestion_unit}": congestion})
-        return {"": buses, "branches": branches.set_index("branch")}
+        return {"": buses, "branches": self._lines_in(shown, range(len(self.lines)))}
+
+    def tables_of_every_snapshot(self) -> dict[str, pd.DataFrame]:
+        """A column of prices for each, and a row for each line that is congested, out or new."""
+        titles = [f"{snapshot.title}, {self.unit}" for snapshot in self.snapshots]
+        prices = np.array([snapshot.prices for snapshot in self.snapshots]).T
+        lines = [
+            self._lines_in(own, sorted({*own.congestion, *own.on_outage, *own.new_lines})).assign(
+                when=own.title
+            )
+            for own in self.snapshots
+        ]
+        return {
+            "": pd.DataFrame(prices, pd.Index(self.buses["bus"]), titles),
+            "branches": pd.concat([own for own in lines if len(own)] or lines[:1]),
+        }
+
+    def _lines_in(self, snapshot: Snapshot, rows: Sequence[int]) -> pd.DataFrame:
+        lines = self.lines.iloc[list(rows)]
+        is_built = lines["in_service"] | np.isin(rows, list(snapshot.new_lines))
+        columns: dict[str, Any] = {
+            "in_service": is_built & ~np.isin(rows, list(snapshot.on_outage)),
+            f"Congestion, {self.congestion_unit}": [snapshot.congestion.get(r, 0.0) for r in rows],
+        }
+        return lines.assign(**columns).set_index("branch")
 
 
 Plot: TypeAlias = Lines | Bars | Heatmap | NetworkMap

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
 from market_sim.arrays import Floats
-from market_sim.report.colours import ALARM, INK, PRICE_SCALE
+from market_sim.report.colours import DASHES, GREEN, INK, PRICE_SCALE
 from market_sim.report.names import shortened
-from market_sim.report.plots import NetworkMap, Range
+from market_sim.report.plots import CUT_OFF, NEW_PLANT, NetworkMap, Range
 
 _POINTS_PER_PIXEL = 0.6
 
@@ -21,17 +21,28 @@ def colour_bar_ends(values: Floats, colour_range: Range) -> str:
 
 def draw_network(axes: Any, plot: NetworkMap) -> list[tuple[str, Any]]:
     shown, names = plot.snapshots[plot.opens_on], shortened(plot.buses["bus"])
-    live = plot.segments(np.flatnonzero(plot.branches["in_service"]))
-    keys = [("Branch", axes.plot(*live.T, color="#aab4be", linewidth=0.6)[0])]
-    if shown.congestion:
-        congested = plot.segments(shown.congestion)
-        keys.append(("Congested", axes.plot(*congested.T, color=ALARM, linewidth=2.5)[0]))
-    scale = LinearSegmentedColormap.from_list("prices", PRICE_SCALE).with_extremes(bad="white")
+    keys = []
+    for key, rows in plot.layers(shown).items():
+        if rows:
+            look = {"color": key.style.colour, "linewidth": _POINTS_PER_PIXEL * key.width}
+            dashes = DASHES[key.style.dash]
+            (line,) = axes.plot(*plot.segments(rows).T, ls=(0, dashes) if dashes else "-", **look)
+            keys.append((key.name, line))
+    size = 150 if plot.has_names_inside else 28 if len(names) < 500 else 8
+    is_cut_off = np.isnan(shown.prices)
+    if is_cut_off.any():
+        blank = axes.scatter(*plot.places[is_cut_off].T, 0.8 * size, "white", marker="D", edgecolors=INK, zorder=3)
+        keys.append((CUT_OFF, blank))
+    if shown.new_plants:
+        places = plot.places[list(shown.new_plants)]
+        ring = {"facecolors": "none", "edgecolors": GREEN, "linewidths": 1.5}
+        keys.append((NEW_PLANT, axes.scatter(*places.T, 2 * size + 80, zorder=3, **ring)))
+    scale = LinearSegmentedColormap.from_list("prices", PRICE_SCALE)
     has_generator = plot.buses["has_generator"].to_numpy()
-    for marker, own in (("o", ~has_generator), ("s", has_generator)):
+    for marker, own in (("o", ~has_generator & ~is_cut_off), ("s", has_generator & ~is_cut_off)):
         dots = axes.scatter(
             *plot.places[own].T,
-            s=150 if plot.has_names_inside else 28 if len(names) < 500 else 8,
+            s=size,
             c=shown.prices[own],
             marker=marker,
             cmap=scale,
@@ -39,7 +50,6 @@ def draw_network(axes: Any, plot: NetworkMap) -> list[tuple[str, Any]]:
             vmax=shown.colour_range[1],
             edgecolors="#44515e",
             linewidths=0.4,
-            plotnonfinite=True,
             zorder=3,
         )
     centred = {"ha": "center", "va": "center", "size": 6.5, "color": INK}
@@ -53,7 +63,7 @@ def draw_network(axes: Any, plot: NetworkMap) -> list[tuple[str, Any]]:
             (_POINTS_PER_PIXEL * label.right, _POINTS_PER_PIXEL * label.up),
             textcoords="offset points",
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
-            arrowprops={"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0},
+            arrowprops={"arrowstyle": "->" if label.has_arrow else "-", "linewidth": 0.4, "shrinkA": 0},
             zorder=4,
             **centred,
         )

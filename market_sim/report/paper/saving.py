@@ -61,10 +61,12 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
 
 
 def _caption(name: str, chart: Chart, view: View) -> str:
-    title, plot = chart.title_of(view), view.plot
-    if isinstance(plot, NetworkMap) and len(plot.snapshots) > 1:
-        title += f" ({plot.snapshots[plot.opens_on].title})"
-    return f"{name}\n{title}. Unit: {plot.unit}. {chart.note_of(view)}".strip() + "\n"
+    title, plot, note = chart.title_of(view), view.plot, chart.note_of(view)
+    if isinstance(plot, NetworkMap):
+        shown = plot.snapshots[plot.opens_on]
+        title += f" ({shown.title})" * (len(plot.snapshots) > 1)
+        note = f"{shown.note} {note}"
+    return f"{name}\n{title}. Unit: {plot.unit}. {note}".strip() + "\n"
 
 
 def _captions(path: Path, new: dict[str, str]) -> str:

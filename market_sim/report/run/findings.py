@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from market_sim.registry import from_designs
-from market_sim.report.parts import listed
+from market_sim.report.parts import LinkedText
 from market_sim.report.run.facts import Run
 from market_sim.report.run.learning import producers_regret
+from market_sim.report.run.limits import limit_findings, limits_in_words
 from market_sim.report.run.prices import extreme_prices
 from market_sim.report.run.security import security_findings
 from market_sim.report.run.supply import fuel_of_units
@@ -40,14 +41,7 @@ def findings(run: Run) -> Iterator[str]:
 
 
 def _prices(run: Run) -> Iterator[str]:
-    if extremes := extreme_prices(run.counted):
-        low, high = (
-            f"{number(at.price)} $/MWh ({f'{at.stage}, ' * bool(at.stage)}bus {at.bus},"
-            f" {run.timeline.when(at.round)})"
-            for at in extremes
-        )
-        whose = "In redispatch, nodal" if run.is_zonal else "Nodal"
-        yield f"{whose} prices ran from {low} to {high}."
+    yield from _extremes(run)
     metrics = run.results.metrics
     if (ahead := metrics["day_ahead_price"]) == ahead:
         real_time = metrics["zonal_price" if run.is_zonal else "real_time_price"]
@@ -59,18 +53,28 @@ def _prices(run: Run) -> Iterator[str]:
         )
     if run.congested_rounds.empty:
         yield "No branch was congested."
+    if len(run.counted_rounds) > 1:
+        yield from limit_findings(run)
+
+
+def _extremes(run: Run) -> Iterator[str]:
+    """The lowest and the highest price, and what bound in their rounds."""
+    if not (extremes := extreme_prices(run.counted)):
         return
-    if len(run.counted_rounds) == 1:
-        names = [run.branch_name(branch) for branch in run.congested_rounds.index[:_MOST_NAMED]]
-        if rest := len(run.congested_rounds) - len(names):
-            names.append(f"{rest:,} more")
-        yield f"Congested branches: {listed(names)}."
-        return
-    branch = run.branch_name(int(run.congested_rounds.index[0]))
-    yield (
-        f"Branch {branch} was congested most often: in"
-        f" {run.congested_rounds.iloc[0]:,} of {len(run.counted_rounds):,} rounds."
+    limits = limits_in_words(run, {at.round for at in extremes})
+    whose = "nodal price in redispatch" if run.is_zonal else "nodal price"
+    low, high = (
+        f"{number(at.price)} $/MWh at bus {at.bus}{', a day ahead' * bool(at.stage)}"
+        for at in extremes
     )
+    if len(limits) == 1:
+        ((round, binding),) = limits.items()
+        text = f"The {whose} ran from {low} to {high}, in "
+        yield LinkedText(text, run.timeline.link(round), f". {binding}")
+        return
+    for word, price, at in zip(("lowest", "highest"), (low, high), extremes, strict=True):
+        text = f"The {word} {whose} was {price}, in "
+        yield LinkedText(text, run.timeline.link(at.round), f". {limits[at.round]}")
 
 
 def _supply(run: Run) -> Iterator[str]:

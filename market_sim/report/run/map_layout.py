@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.sparse import coo_array, csgraph, csr_array
 from scipy.spatial import KDTree
 
-from market_sim.arrays import Floats, Ints
+from market_sim.arrays import Bools, Floats, Ints
 from market_sim.report.plots import BusLabel
+from market_sim.report.run.map_routes import nudged, routes
 
 _MOST_EXACT_BUSES = 150
 _LANDMARKS = 50
@@ -18,6 +19,7 @@ _SMALLEST_MAP = np.array([290.0, 370.0])
 _ZOOMS = np.array([1.0, 1.15, 1.3, 1.6, 2.0, 2.7, 3.7])
 _LETTER_PIXELS, _LABEL_HEIGHT = 6.5, 14.0
 _LEAST_GAP_FOR_NAMES_INSIDE = 14
+_LABEL_GAPS = np.array([6, 16, 30])
 _DIRECTIONS = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0)])
 
 
@@ -34,7 +36,11 @@ class MapLayout:
             spans.max() if self.is_to_scale else spans
         )
         scale = _SMALLEST_MAP / np.maximum(self.places.max(axis=0), 1e-9)
-        self._pixels = self.places * (scale.min() if self.is_to_scale else _SMALLEST_MAP)
+        self._scale = scale.min() if self.is_to_scale else _SMALLEST_MAP
+        self._pixels, self._ends = self.places * self._scale, ends
+        if not self.is_to_scale and len(buses) <= _MOST_EXACT_BUSES:
+            self._pixels = nudged(self._pixels, ends, _SMALLEST_MAP)
+            self.places = self._pixels / self._scale
         # A schematic map stretches only sideways.
         self._zooms = np.column_stack(
             [_ZOOMS, _ZOOMS if self.is_to_scale else np.ones(len(_ZOOMS))]
@@ -46,6 +52,11 @@ class MapLayout:
     @property
     def fits_names_inside(self) -> bool:
         return self._letters.max() <= 2 and not self._tree.query_pairs(_LEAST_GAP_FOR_NAMES_INSIDE)
+
+    def routes(self, has_names_inside: bool) -> list[Floats]:
+        """The points of each line. On a large map only parallel lines bow."""
+        clearance = 0 if len(self.places) > _MOST_EXACT_BUSES else 13 if has_names_inside else 7
+        return [own / self._scale for own in routes(self._pixels, self._ends, clearance)]
 
     def labels(self, wanted: Sequence[int]) -> list[BusLabel]:
         """For as many as have room at every size of the map, the first ones first."""
@@ -59,7 +70,7 @@ class MapLayout:
         taken: list[tuple[Floats, Floats]] = []
         for bus in wanted:
             half = np.array([_LETTER_PIXELS * self._letters[bus] + 4, _LABEL_HEIGHT]) / 2
-            offsets = np.vstack([_DIRECTIONS * (half + gap) for gap in (6, 18)])
+            offsets = np.vstack([_DIRECTIONS * (half + gap) for gap in _LABEL_GAPS])
             # By offset, zoom and axis.
             centres = offsets[:, None] + self._zooms * self._pixels[bus]
             is_free = (
@@ -70,13 +81,26 @@ class MapLayout:
                     axis=1
                 )
             if is_free.any():
-                covered = self._tree.query_ball_point(
-                    centres[:, 0], half[0] + 4, return_length=True
-                )
-                best = int(np.argmin(np.where(is_free, covered, np.inf)))
+                is_misread, covered = self._neighbours(bus, centres, half)
+                gaps = np.repeat(_LABEL_GAPS, len(_DIRECTIONS))
+                # A name that could pass for another bus's needs room for an arrow.
+                lacks_room = is_misread & (gaps == _LABEL_GAPS[0])
+                faults = 1000 * lacks_room + 100 * covered + 50 * is_misread + gaps
+                best = int(np.argmin(np.where(is_free, faults, np.inf)))
                 taken.append((centres[best], half))
-                labels.append(BusLabel(bus, float(offsets[best, 0]), float(offsets[best, 1])))
+                right, up = offsets[best].tolist()
+                labels.append(BusLabel(bus, right, up, bool(is_misread[best])))
         return labels
+
+    def _neighbours(self, bus: int, centres: Floats, half: Floats) -> tuple[Bools, Ints]:
+        """By offset: whether another bus is as near as its own at any zoom, and those it covers."""
+        nearby = self._tree.query_ball_point(self._pixels[bus], 2 * (half[0] + _LABEL_GAPS[-1]) + 30)
+        places = self._zooms[:, None] * self._pixels[[bus, *(n for n in nearby if n != bus)]]
+        # From the label's edge, by offset, zoom and bus.
+        outside = np.maximum(np.abs(centres[:, :, None] - places) - half, 0.0)
+        gaps = np.linalg.norm(outside, axis=-1)
+        is_misread = (gaps[..., 1:] < gaps[..., :1] + 3).any(axis=(1, 2))
+        return is_misread, (gaps[..., 1:] < 4).any(axis=1).sum(axis=1)
 
 
 def _given_places(buses: pd.DataFrame, links: csr_array) -> Floats | None:

@@ -1,16 +1,19 @@
 """The network coloured by price: round by round, and as a mean."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from market_sim.arrays import Floats
-from market_sim.report.parts import Chart, chart
-from market_sim.report.plots import NetworkMap, Snapshot
+from market_sim.report.parts import Chart, chart, first_few
+from market_sim.report.plots import BusLabel, NetworkMap, Snapshot
 from market_sim.report.run.facts import Run
+from market_sim.report.run.limits import limits_in_words
+from market_sim.report.run.lines import RunLines
 from market_sim.report.run.map_layout import MapLayout
-from market_sim.report.spikes import cut_scale_note, usual_range
+from market_sim.report.spikes import usual_range, whole_range
+from market_sim.wording import number
 
 _MOST_FRAMES = 200
 _MOST_FRAME_CELLS = 100_000
@@ -23,15 +26,16 @@ class _Maps:
     def __init__(self, run: Run) -> None:
         buses = run.results.buses.reindex(columns=["bus", "name", "x", "y"])
         self._buses = buses.assign(has_generator=buses["bus"].isin(run.units["bus"]))
-        self._branches = run.results.branches[["branch", "from_bus", "to_bus", "in_service"]]
+        self.lines = RunLines(run)
         ids = pd.Index(buses["bus"])
         self._ends = np.array(
-            [ids.get_indexer(pd.Index(self._branches[end])) for end in ("from_bus", "to_bus")]
+            [ids.get_indexer(pd.Index(self.lines.table[end])) for end in ("from_bus", "to_bus")]
         )
         self._is_zonal = run.is_zonal
         self._layout = MapLayout(buses, self._ends)
         self._is_small = len(buses) <= _MOST_BUSES_ALL_NAMED
         self._has_names_inside = self._is_small and self._layout.fits_names_inside
+        self._routes = self._layout.routes(self._has_names_inside)
 
     @property
     def note(self) -> str:
@@ -44,27 +48,53 @@ class _Maps:
             note += (
                 " Labels mark the dearest and the cheapest bus, and the main congested branches."
             )
+        if self.lines.lacks_dc_lines:
+            note += " DC lines are not drawn, as the release that stored this did not keep their ends."
         return note
 
-    def snapshot(self, title: str, prices: Floats, congestion: Mapping[int, float]) -> Snapshot:
-        """`congestion` is by branch number, the strongest first."""
-        by_row = {branch - 1: amount for branch, amount in congestion.items()}
+    def snapshot(
+        self, title: str, prices: Floats, congestion: Mapping[int, float], out: Collection[int]
+    ) -> Snapshot:
+        """`congestion` is by line, the strongest first, and `out` has the lines on outage."""
+        shown, labels = usual_range(prices), self._labels(prices, list(congestion))
+        note = self._range_in_words(prices)
+        if shown != whole_range(prices):
+            note += f" The colours span only {number(shown[0])} to {number(shown[1])}."
+        if out:
+            note += f" On outage: {first_few([self.lines.name(row) for row in sorted(out)])}."
+        if cut_off := [f"bus {bus}" for bus in self._buses["bus"][np.isnan(prices)]]:
+            note += f" Cut off: {first_few(cut_off)}."
+        return Snapshot(title, prices, shown, congestion, labels, note.strip(), on_outage=out)
+
+    def _range_in_words(self, prices: Floats) -> str:
+        if np.isnan(prices).all():
+            return ""
+        low, high = np.nanargmin(prices), np.nanargmax(prices)
+        if number(prices[low]) == number(prices[high]):
+            return f"The price is {number(prices[low])} $/MWh throughout."
+        ids = self._buses["bus"]
+        return (
+            f"Prices run from {number(prices[low])} $/MWh at bus {ids.iloc[low]} to"
+            f" {number(prices[high])} at bus {ids.iloc[high]}."
+        )
+
+    def _labels(self, prices: Floats, congested: list[int]) -> list[BusLabel]:
         wanted: list[int] = []
         if not self._is_small:
             if np.isfinite(prices).any() and np.nanmax(prices) - np.nanmin(prices) >= 0.01:
                 wanted += [int(np.nanargmax(prices)), int(np.nanargmin(prices))]
-            wanted += self._ends[:, list(by_row)[:_MOST_NAMED_BRANCHES]].T.ravel().tolist()
+            wanted += self._ends[:, congested[:_MOST_NAMED_BRANCHES]].T.ravel().tolist()
         elif not self._has_names_inside:
             wanted += range(len(prices))
-        return Snapshot(title, prices, usual_range(prices), by_row, self._layout.labels(wanted))
+        return self._layout.labels(wanted)
 
     def plot(
         self, snapshots: list[Snapshot], congestion_unit: str, opens_on: int = 0
     ) -> NetworkMap:
         return NetworkMap(
             self._buses,
-            self._branches,
-            self._ends,
+            self.lines.table,
+            self._routes,
             self._layout.places,
             self._layout.is_to_scale,
             self._has_names_inside,
@@ -74,58 +104,66 @@ class _Maps:
         )
 
 
-def network_charts(run: Run) -> Iterator[Chart]:
+def network_charts(run: Run, linked_rounds: Collection[int] = ()) -> Iterator[Chart]:
+    """The slider holds the `linked_rounds`, however long the run."""
     maps = _Maps(run)
     if len(run.cleared_rounds) > 1:
-        shares = 100 * run.congested_rounds / len(run.counted_rounds)
-        shares = shares[shares >= _LEAST_CONGESTED_PER_CENT]
-        mean = maps.snapshot("Mean", run.mean_prices["price_p"].to_numpy(), shares.to_dict())  # type: ignore[arg-type]
-        cut = cut_scale_note(mean.prices, mean.colour_range, "$/MWh")
-        red = f"A red branch was congested in at least {_LEAST_CONGESTED_PER_CENT}% of the rounds."
-        note = f"{maps.note} {red} {cut}".strip()
-        plot = maps.plot([mean], "% of the rounds")
-        yield chart("mean_network", "Mean real price by bus", plot, note)
-    yield _by_round(run, maps)
+        yield _mean(run, maps)
+    yield _by_round(run, maps, linked_rounds)
 
 
-def _chosen_rounds(run: Run, most: int) -> tuple[list[int], int]:
-    """Evenly spread rounds with the most congested and the dearest, and the round to open on."""
+def _mean(run: Run, maps: _Maps) -> Chart:
+    shares = 100 * maps.lines.congested_rounds() / len(run.counted_rounds)
+    congestion = dict(zip(shares.index.tolist(), shares.tolist(), strict=True))
+    congestion = {row: own for row, own in congestion.items() if own >= _LEAST_CONGESTED_PER_CENT}
+    prices = run.mean_prices["price_p"].to_numpy()
+    mean = maps.snapshot("Mean", prices, congestion, maps.lines.out_in_all(run.counted_rounds))
+    red = f"A red line was congested in at least {_LEAST_CONGESTED_PER_CENT}% of the rounds."
+    plot = maps.plot([mean], "% of the rounds")
+    return chart("mean_network", "Mean real price by bus", plot, f"{maps.note} {red}")
+
+
+def _chosen_rounds(run: Run, most: int, outage_starts: list[int]) -> tuple[set[int], int]:
+    """Evenly spread rounds with the notable ones, and the round to open on."""
     cleared = run.rounds.loc[run.cleared_rounds]
     congested = cleared.sort_values(["congested_branches", "mean_price"], ascending=False).index
     first = int(congested[congested.isin(run.counted_rounds)][0])
     if len(cleared) <= most:
-        return cleared.index.tolist(), first
+        return set(cleared.index), first
     extra = max(most // 8, 1)
     dearest = cleared["mean_price"].nlargest(extra).index
-    even = cleared.index[np.linspace(0, len(cleared) - 1, most - 2 * extra).astype(int)]
-    return sorted({*even, first, *congested[: extra - 1], *dearest}), first
+    outages = cleared.index.intersection(outage_starts)[:extra]
+    count = most - 2 * extra - len(outages)
+    even = cleared.index[np.linspace(0, len(cleared) - 1, count).astype(int)]
+    return {*even, first, *congested[: extra - 1], *dearest, *outages}, first
 
 
-def _by_round(run: Run, maps: _Maps) -> Chart:
-    results = run.results
-    most = max(min(_MOST_FRAMES, _MOST_FRAME_CELLS // len(results.buses)), 4)
-    chosen, first = _chosen_rounds(run, most)
-    prices = pd.concat(
-        part[part["round"].isin(chosen)]
-        for part in results.chunks("prices", ["round", "bus", "price_p"])
-    ).pivot(index="round", columns="bus", values="price_p")[results.buses["bus"].tolist()]
-    binding = pd.concat(
-        part[part["round"].isin(chosen) & (part["shadow_price"] > 0)]
-        for part in results.chunks("flows", ["round", "branch", "shadow_price"])
-    ).sort_values("shadow_price", ascending=False)
-    congestion: dict[int, dict[int, float]] = {round: {} for round in chosen}
-    for round, branch, shadow_price in binding.itertuples(index=False):
-        congestion[round][branch] = shadow_price
-    snapshots = [
-        maps.snapshot(run.timeline.when(round).capitalize(), by_bus, congestion[round])
-        for round, by_bus in zip(chosen, prices.to_numpy(), strict=True)
-    ]
+def _prices_in(run: Run, table: str, rounds: list[int]) -> pd.DataFrame:
+    parts = run.results.chunks(table, ["round", "bus", "price_p"])
+    rows = pd.concat(part[part["round"].isin(rounds)] for part in parts)
+    wide = rows.pivot(index="round", columns="bus", values="price_p")
+    return wide.reindex(index=rounds, columns=run.results.buses["bus"]).astype(float)
+
+
+def _by_round(run: Run, maps: _Maps, linked_rounds: Collection[int]) -> Chart:
+    most = max(min(_MOST_FRAMES, _MOST_FRAME_CELLS // len(run.results.buses)), 4)
+    notable, first = _chosen_rounds(run, most, maps.lines.outage_starts)
+    chosen = sorted(map(int, notable.union(run.cleared_rounds.intersection(list(linked_rounds)))))
+    congestion, limits = maps.lines.shadow_prices(chosen), limits_in_words(run, chosen)
+    ahead = _prices_in(run, "day_ahead_prices", chosen)
+    snapshots = []
+    for round, prices in zip(chosen, _prices_in(run, "prices", chosen).to_numpy(), strict=True):
+        title, out = run.timeline.when(round).capitalize(), maps.lines.out_in_all([round])
+        snapshot = maps.snapshot(title, prices, congestion[round], out)
+        note = f"{snapshot.note} {limits[round]}"
+        if len(earlier := ahead.loc[round].dropna()):
+            note += f" A day ahead, prices ran from {number(earlier.min())} to"
+            note += f" {number(earlier.max())}."
+        snapshots.append(snapshot._replace(note=note, round=round))
     plot = maps.plot(snapshots, "$/MVAh", chosen.index(first))
-    shown = snapshots[plot.opens_on]
-    cut = cut_scale_note(shown.prices, shown.colour_range, "$/MWh")
     if len(chosen) == 1:
-        return chart("network", "Real price by bus", plot, f"{maps.note} {cut}".strip(), True)
-    note = f"At first the most congested round. {cut}".strip() + " Each has its own colour scale."
+        return chart("network", "Real price by bus", plot, maps.note, True)
+    note = "Each round has its own colour scale. The map opens on the most congested."
     if len(chosen) < len(run.cleared_rounds):
         note += f" The slider holds {len(chosen)} rounds, with the dearest and most congested."
     return chart("network", "Real price by bus, in one round", plot, note)

@@ -6,10 +6,11 @@ from pathlib import Path
 from market_sim.inputs.clocks import written
 from market_sim.registry import from_designs
 from market_sim.report.after_burn_in import first_counted_round
-from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, unfinished
+from market_sim.report.parts import Page, Part, Table, linked_rounds, unfinished
 from market_sim.report.run.facts import Run
 from market_sim.report.run.findings import findings, tiles
 from market_sim.report.run.learning import learning_parts
+from market_sim.report.run.limits import limit_tables
 from market_sim.report.run.money import bill_chart, contract_parts, profit_charts
 from market_sim.report.run.network import network_charts
 from market_sim.report.run.own_charts import own_charts
@@ -35,7 +36,7 @@ def run_page(results: ResultTables) -> Page:
         sentences = [*findings(run)]
         warnings += [*security_warnings(run), *convergence_notes(results)]
         sections = {
-            "Network": [*network_charts(run)],
+            "Network": [*network_charts(run, linked_rounds(sentences)), *limit_tables(run)],
             "Prices": [*price_charts(run)],
             "Supply": [*supply_charts(run)],
             "Security": [*security_parts(run)],
@@ -95,6 +96,5 @@ def _warnings(results: ResultTables) -> Iterator[str]:
 def _notes(results: ResultTables) -> Iterator[Table]:
     noted = results.rounds[results.rounds["note"].fillna("") != ""]
     if len(noted):
-        rows = noted[["round", "status", "note"]][:MOST_ROWS].to_numpy().tolist()
-        note = cut_note(len(noted), "rounds")
-        yield Table("Rounds with a note", ["Round", "Status", "Note"], rows, 3, note, True)
+        rows = noted[["round", "status", "note"]].to_numpy().tolist()
+        yield Table("Rounds with a note", ["Round", "Status", "Note"], rows, 3, is_wide=True)

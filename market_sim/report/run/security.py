@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from market_sim.report.parts import MOST_ROWS, Part, Table, chart, cut_note
+from market_sim.report.parts import Chart, LinkedText, chart
 from market_sim.report.run.facts import Run
-from market_sim.wording import number
 
 _NEGLIGIBLE_MW = 0.01
 
@@ -30,17 +29,19 @@ def security_findings(run: Run) -> Iterator[str]:
         return
     if (table := table[table.index.isin(run.counted_rounds)]).empty:
         return
-    worst = table.iloc[int(table["loading"].argmax())]
-    text = (
+    place = int(table["loading"].argmax())
+    worst = table.iloc[place]
+    start = (
         f"The worst outage is that of branch {run.branch_name(int(worst['outage']))}: it would load"
         f" branch {run.branch_name(int(worst['branch']))} to {worst['loading']:.0%} of its"
-        " emergency rating."
+        " emergency rating, in "
     )
+    text = "."
     if table["ac_loading"].notna().any():
         text += f" Full AC power flows find loadings of up to {table['ac_loading'].max():.0%}."
     if overloaded := (table["overload_mw"] > _NEGLIGIBLE_MW).sum():
         text += f" {overloaded:,} of {len(table):,} rounds were not secure."
-    yield text
+    yield LinkedText(start, run.timeline.link(table.index[place]), text)
 
 
 def security_warnings(run: Run) -> Iterator[str]:
@@ -54,7 +55,7 @@ def security_warnings(run: Run) -> Iterator[str]:
         )
 
 
-def security_parts(run: Run) -> Iterator[Part]:
+def security_parts(run: Run) -> Iterator[Chart]:
     if (table := _worst_outages(run)).empty:
         return
     names = {"loading": "By distribution factors", "ac_loading": "By AC power flows"}
@@ -64,19 +65,3 @@ def security_parts(run: Run) -> Iterator[Part]:
     plot = run.timeline.plot(by_step, "% of the emergency rating", "Method", outline=limit)
     note = "Each step shows its worst round, and not a mean." if run.timeline.width > 1 else ""
     yield chart("security", "The highest loading after any one outage", plot, note)
-    yield from _binding_limits(run)
-
-
-def _binding_limits(run: Run) -> Iterator[Table]:
-    parts = (
-        part[part["kind"] == "contingency"].groupby("element")["shadow_price"].agg(["count", "sum"])
-        for part in run.counted.chunks("limits", ["kind", "element", "shadow_price"])
-    )
-    totals = pd.concat(parts).groupby(level=0).sum().sort_values("sum", ascending=False)
-    rows = [
-        [limit, number(count, 0), number(total / count)]
-        for limit, count, total in totals[:MOST_ROWS].itertuples()
-    ]
-    if rows:
-        headers = ["Limit", "Rounds", "Mean shadow price, $/MVAh"]
-        yield Table("The N−1 limits that bound", headers, rows, 1, cut_note(len(totals), "limits"))

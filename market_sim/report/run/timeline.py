@@ -8,6 +8,7 @@ import pandas as pd
 
 from market_sim.inputs.clocks import written
 from market_sim.report.colours import GREY, Style
+from market_sim.report.parts import RoundLink
 from market_sim.report.plots import Bars, Lines
 from market_sim.results.batch import calendar_in
 from market_sim.results.burn_in import burn_in_rounds
@@ -42,6 +43,9 @@ class Timeline:
 
     def when(self, round: int) -> str:
         return written(self._calendar.wall(round)) if self._calendar else f"round {round}"
+
+    def link(self, round: int) -> RoundLink:
+        return RoundLink(self.when(round), int(round))
 
     def _places(self, rounds: Sequence[int]) -> "pd.Index[Any]":
         """The rounds, or their times if the run has a calendar."""

@@ -25,7 +25,7 @@ from market_sim.report.plots import (
 )
 from market_sim.report.spikes import whole_range
 from market_sim.report.web.network import network_figure
-from market_sim.report.web.values import Json, inert, plain
+from market_sim.report.web.values import PLAIN_DIGITS, Json, colour_bar_title, hover_value, inert, inert_in_template, plain
 
 _HEIGHT = 320
 _NAME_WIDTH = 20
@@ -69,13 +69,14 @@ def figure_of(plot: Plot, title: str) -> Json:
         "height": _HEIGHT,
         "showlegend": needs_legend(plot),
         "hoverlabel": {"namelength": -1},
+        "legend": {"tracegroupgap": 0},
     }
     return figure | {"layout": common | figure["layout"]}
 
 
 def _axis(title: str, **options: Any) -> Json:
     look = {"gridcolor": GRID, "zerolinecolor": "#b9c3cc", "automargin": True}
-    numbers = {"separatethousands": True, "ticklabelstandoff": 5}
+    numbers = PLAIN_DIGITS | {"ticklabelstandoff": 5}
     return look | numbers | {"title": {"text": inert(title), "standoff": 8}} | options
 
 
@@ -105,15 +106,23 @@ def _errors(series: Series) -> Json:
 def _lines(plot: Lines) -> Json:
     x, traces = plain(plot.table.index, 6), []
     for name, series in zip(shortened(plot.table.columns), plot.series(), strict=True):
-        traces += [trace | {"x": x} for trace in _line_traces(plot, series._replace(name=name))]
+        shared = {"x": x, "hovertemplate": _hover(plot, "y", series)}
+        traces += [shared | trace for trace in _line_traces(plot, series._replace(name=name))]
         traces += _spike_marks(plot, series._replace(name=name), x)
     for series in plot.outline_series():
         line = {"type": "scatter", "mode": "lines", "line": _line(series.style)}
         traces.append(
-            line | _entry(series.name, series.style) | {"x": x, "y": plain(series.values)}
+            line
+            | _entry(series.name, series.style)
+            | {"x": x, "y": plain(series.values), "hovertemplate": _hover(plot, "y", series)}
         )
     layout: Json = {"xaxis": _axis(plot.x_title), "yaxis": _axis(plot.y_title)}
     layout["yaxis"]["title"]["text"] = inert(plot.y_title, 36)
+    if not isinstance(plot.table.index, pd.DatetimeIndex):
+        layout["xaxis"]["hoverformat"] = ",.6~f"
+    if plot.shape == "stack":
+        # The nearest line is a band's edge, which may be that of the band below.
+        layout["hovermode"] = "x unified"
     if plot.y_range:
         layout["yaxis"]["range"] = list(plot.y_range)
     if plot.shape == "histogram":
@@ -126,8 +135,14 @@ def _lines(plot: Lines) -> Json:
     return {"data": traces, "layout": layout}
 
 
+def _hover(plot: Lines, field: str, series: Series) -> str:
+    value = hover_value(field, series.values, plot.y_title)
+    place = "" if plot.shape == "stack" else f"<br>{inert_in_template(plot.x_title)}: %{{x}}"
+    return f"%{{fullData.name}}: {value}{place}<extra></extra>"
+
+
 def _line_traces(plot: Lines, series: Series) -> Iterator[Json]:
-    name, style, y = series.name, series.style, plain(series.values, 5)
+    name, style, y = series.name, series.style, plain(series.values, 6)
     colour = {"color": style.colour}
     if plot.shape == "histogram":
         yield {"type": "bar", "y": y, "marker": colour, "opacity": 0.65} | _entry(name, style, "■")
@@ -139,9 +154,14 @@ def _line_traces(plot: Lines, series: Series) -> Iterator[Json]:
         }
         yield dots | {"y": y} | _entry(name, style, "●")
     elif plot.shape == "stack":
-        for place, (side, values) in enumerate(signed_parts(series.values).items()):
+        parts = signed_parts(series.values)
+        for place, (side, values) in enumerate(parts.items()):
             area = {"type": "scatter", "mode": "lines", "stackgroup": side, "y": plain(values)}
             look = {"fillcolor": style.colour, "line": colour | {"width": 0}}
+            if place:
+                area |= {"hoverinfo": "skip", "hovertemplate": ""}
+            elif len(parts) > 1:
+                area |= {"customdata": y, "hovertemplate": _hover(plot, "customdata", series)}
             yield area | look | _entry(name, style, "■") | {"showlegend": place == 0}
     else:
         trace = {"type": "scatter", "mode": "lines", "y": y, "line": _line(style)}
@@ -164,7 +184,7 @@ def _spike_marks(plot: Lines, series: Series, x: list[Any]) -> Iterator[Json]:
             "x": [x[place] for place in places],
             "y": [plot.y_range[is_above]] * len(places),
             "customdata": plain(series.values[places], 2),
-            "hovertemplate": "%{x}: %{customdata:,}",
+            "hovertemplate": _hover(plot, "customdata", series),
             "marker": {"symbol": symbol, "size": 8, "color": series.style.colour},
             "cliponaxis": False,
         }
@@ -178,7 +198,11 @@ def _bars(plot: Bars) -> Json:
     for name, series in zip(shortened(plot.table.columns), plot.series(), strict=True):
         trace: Json = {
             along: rows,
-            across: plain(series.values),
+            across: plain(series.values, 6),
+            "hovertemplate": (
+                f"%{{{along}}}<br>%{{fullData.name}}: " if needs_legend(plot) else f"%{{{along}}}: "
+            )
+            + f"{hover_value(across, series.values, plot.value_title)}<extra></extra>",
             f"error_{across}": _errors(series),
         }
         trace |= {"orientation": "v" if plot.is_upright else "h"}
@@ -220,23 +244,26 @@ def _bars(plot: Bars) -> Json:
 
 def _heatmap(plot: Heatmap) -> Json:
     rows = [inert(name) for name in shortened(plot.table.columns)]
+    place = f"{inert_in_template(plot.y_title)} %{{y}}<br>{inert_in_template(plot.x_title)}: %{{x}}"
+    bar_title = colour_bar_title(plot.table, plot.colour_range, plot.unit)
     cells = {
         "type": "heatmap",
         "x": plain(plot.table.index),
         "y": rows,
-        "z": plain(plot.table.T, 3),
+        "z": plain(plot.table.T),
         "zmin": plot.colour_range[0],
         "zmax": plot.colour_range[1],
-        "hovertemplate": f"{plot.y_title} %{{y}}, %{{x}}: %{{z}}<extra></extra>",
+        "hovertemplate": f"{hover_value('z', plot.table, plot.unit)}<br>{place}<extra></extra>",
         "hoverongaps": False,
         "colorscale": "Viridis",
-        "colorbar": {"title": {"text": plot.unit, "side": "right"}, "thickness": 12, "xpad": 4},
+        "colorbar": PLAIN_DIGITS | {"title": {"text": bar_title, "side": "right"}, "thickness": 12, "xpad": 4},
     }
     keys = []
     if plot.states:
         stops = np.linspace(0, 1, len(plot.states)).tolist()
         scale = [list(stop) for stop in zip(stops, plot.states.values(), strict=True)]
-        hover = "%{y}, %{x}<extra></extra>"
+        hover = f"%{{text}}<br>{place}<extra></extra>"
+        cells["text"] = plot.tables()[""].fillna("").T.to_numpy().tolist()
         cells |= {"colorscale": scale, "showscale": False, "hovertemplate": hover, "ygap": 1}
         key = {"type": "scatter", "mode": "markers", "x": [None], "y": [None]}
         keys = [

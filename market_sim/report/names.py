@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from market_sim.report.parts import distinct
+from market_sim.results.reading import ResultTables
 
 _LONGEST_NAME = 60
 
@@ -34,6 +35,13 @@ def unit_names(generators: pd.DataFrame) -> "pd.Series[str]":
         for number, name, agent in generators[["generator", "name", "agent"]].to_numpy()
     ]
     return pd.Series(distinct(names), generators["generator"])
+
+
+def stored_agent_names(results: ResultTables) -> dict[str, str]:
+    """`agent_names` of a run or a sweep. An earlier release's sweep may not have kept them."""
+    if "generators" in results.tables:
+        return agent_names(results.table("generators", ["generator", "name", "agent"]))
+    return dict(results.manifest.get("agent_names", {}))
 
 
 def agent_names(generators: pd.DataFrame) -> dict[str, str]:

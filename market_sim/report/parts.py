@@ -1,7 +1,7 @@
 """What a page is made of."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
@@ -111,6 +111,16 @@ def distinct(names: Iterable[str], pattern: str = "{} ({})") -> list[str]:
             name = pattern.format(wanted, count)
         found[name] = None
     return list(found)
+
+
+def in_views(
+    names: Iterable[Any], noun: str, most: int = MOST_SERIES
+) -> Iterator[tuple[str, list[Any]]]:
+    """Groups of as many as one view can show, each with a label. A lone group's is empty."""
+    every = list(names)
+    for first in range(0, len(every), most):
+        own = every[first : first + most]
+        yield f"{noun} {first + 1} to {first + len(own)}" * (len(own) < len(every)), own
 
 
 def largest_rows(table: pd.DataFrame, most: int = MOST_SERIES) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from market_sim.arrays import Floats, Ints
-from market_sim.report.colours import ALARM, GREEN, INK, PURPLE, Style, series_colour
+from market_sim.report.colours import ALARM, GREEN, INK, Style, series_colour
 
 Range: TypeAlias = tuple[float, float]
 MOST_NAMED_ROWS = 40
@@ -152,7 +152,7 @@ class LineKey(NamedTuple):
 
 BRANCH = LineKey("Branch", Style("#aab4be"), 1)
 CONGESTED = LineKey("Congested", Style(ALARM), 5)
-DC_LINE = LineKey("DC line", Style(PURPLE), 2)
+DC_LINE = LineKey("DC line", Style("#23395b", 3), 2)
 NEW_LINE = LineKey("New line", Style(GREEN), 2.5)
 ON_OUTAGE = LineKey("On outage", Style(INK, 2), 1.5)
 CUT_OFF, NEW_PLANT = "Cut off, no price", "New plant"

@@ -1,6 +1,6 @@
 // What covers something else or sticks out of its card, as a list of sentences.
 () => {
-  const PARTS = "h3, select, .keys button, .modebar-group, .x-title, .slider, p.quiet, .chart text";
+  const PARTS = "h3, select, .keys button, .modebar-group, .x-title, .slider, p.quiet, .saving button, .chart text";
   const SLACK_PIXELS = 2;
   const faults = [];
   const named = part => part.textContent.slice(0, 30) || part.getAttribute("class");
@@ -13,7 +13,7 @@
     ["right", "bottom"].some(side => box[side] > frame[side] + SLACK_PIXELS);
 
   if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
-  for (const chart of document.querySelectorAll(".chart")) {
+  for (const chart of document.querySelectorAll(".card:not([hidden]) .chart")) {
     const card = chart.closest(".card"), name = card.dataset.shows;
     const area = chart.querySelector(".nsewdrag").getBoundingClientRect();
     const parts = [...card.querySelectorAll(PARTS)]

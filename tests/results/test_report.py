@@ -13,12 +13,7 @@ from market_sim.report.run.map_layout import MapLayout
 from market_sim.report.run.prices import duration_curves
 from market_sim.report.spikes import spike_views, usual_range
 from tests.released.make_fixtures import stopped_at
-from tests.results.reported import FORMULA, SCRIPT, TAG, by_name, figures, scenario, subject
-
-
-def plots(results):
-    charts = page_of(results).charts()
-    return {name: view.plot for chart in charts for name, view in chart.named_views().items()}
+from tests.results.reported import FORMULA, SCRIPT, TAG, by_name, figures, plots, scenario, subject
 
 
 def test_a_run_has_every_figure_with_the_tables_numbers():
@@ -34,9 +29,9 @@ def test_a_run_has_every_figure_with_the_tables_numbers():
         "Gas": approx([0, 39, 29, 19, 39, 80], abs=1e-3),
         "Demand served": approx([40, 100, 90, 80, 100, 141], abs=1e-3),
     }
-    last = shown["network"].frames[-1].data
-    assert last[1].marker.color == approx(results.prices["price_p"][-2:].tolist(), abs=1e-3)
-    assert (len(shown["network"].frames[0].data[0].x), len(last[0].x)) == (0, 4)
+    congested, buses = shown["network"].frames[-1].data
+    assert buses.marker.color == approx(results.prices["price_p"][-2:].tolist(), abs=1e-3)
+    assert (len(shown["network"].frames[0].data[0].x), len(congested.x)) == (0, 4)
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep", "comparison"])

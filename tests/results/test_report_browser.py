@@ -1,31 +1,21 @@
 """The report in a headless browser, at the width of a desktop and of a phone."""
 
-import shutil
 from pathlib import Path
 
 import pytest
 
+from tests.results.browsers import chromium
 from tests.results.reported import SCRIPT, TAG, subject
 
 LAYOUT_FAULTS = Path(__file__).with_name("layout_faults.js").read_text("utf-8")
-FITTED = """() => [...document.querySelectorAll(".chart")].every(
+FITTED = """() => [...document.querySelectorAll(".card:not([hidden]) .chart")].every(
     chart => Math.abs(chart.querySelector("svg").clientWidth - chart.clientWidth) < 2)"""
 
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import Error, sync_playwright
-
-    installed = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    with sync_playwright() as playwright:
-        try:
-            found = playwright.chromium.launch(executable_path=installed, args=["--disable-quic"])
-        except Error:
-            pytest.skip("needs Chromium on the PATH, or `playwright install chromium`")
+    with chromium() as found:
         yield found
-        found.close()
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep", "comparison"])
@@ -38,7 +28,7 @@ def test_it_works_offline_names_stay_text_and_nothing_is_covered(browser, kind, 
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
     page.wait_for_selector("body[data-drawn]", timeout=120_000)
-    assert page.locator(".chart .plot-container").count() == page.locator(".chart").count() > 3
+    assert page.locator(".plot-container").count() == page.locator(".chart:visible").count() > 3
     assert TAG in page.locator("svg text").all_text_contents()
     assert page.locator("main b, main img").count() == 0
     assert page.evaluate(LAYOUT_FAULTS) == []
@@ -58,15 +48,12 @@ def test_it_works_offline_names_stay_text_and_nothing_is_covered(browser, kind, 
 
 
 def use_the_controls(page):
-    network, prices = (page.locator(f".card:has(#{name})") for name in ("network", "prices"))
-    network.locator("input").fill("0")
-    assert network.locator("output").inner_text() == "Round 0"
-    page.wait_for_function("() => document.getElementById('network').data[1].x.length === 0")
+    prices = page.locator(".card:has(#prices)")
     prices.locator("select").select_option(label="Over time, whole range")
     page.wait_for_selector("[data-shows=prices-over-time-whole-range]")
     assert page.evaluate("document.getElementById('prices').layout.yaxis.range[1]") >= 10_000
     prices.get_by_role("button", name="Highest bus").click()
     page.wait_for_function("() => document.getElementById('prices').data[1].visible === false")
     with page.expect_download() as download:
-        prices.locator("[data-title='Download as PNG']").dispatch_event("click")
+        prices.get_by_role("button", name="Save PNG").click()
     assert download.value.suggested_filename == "prices-over-time-whole-range.png"

@@ -1,23 +1,44 @@
-"""A run's commitment and reserve."""
+"""A run's commitment, and what the day-ahead market adds to the other parts of the report."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 
-from market_sim.report.colours import BLUE, GRID, ORANGE, RED, Palette, Style
-from market_sim.report.parts import MOST_SERIES, Chart, Part, View, chart, has_column
+from market_sim.designs.day_ahead.reserve_report import (
+    binding_reserves,
+    reserve_findings,
+    reserve_parts,
+)
+from market_sim.report.colours import BLUE, GRID, ORANGE, RED
+from market_sim.report.parts import Chart, Part, Table, View, has_column, in_views
 from market_sim.report.plots import MOST_NAMED_ROWS, Heatmap
 from market_sim.report.run.facts import Run
-from market_sim.report.spikes import spike_views
+from market_sim.report.run.offers import StageOffers
+from market_sim.wording import number
 
 _STATES = {"Off": GRID, "Scheduled": BLUE, "Added for reliability": ORANGE, "Quick start": RED}
 _STATE_CODES = {"reliability": 2, "quick_start": 3}
 
 
-def _day_ahead_charts(run: Run) -> Iterator[Chart]:
-    yield from _commitment(run)
-    yield from _reserve(run)
+def sections(run: Run) -> dict[str, list[Part]]:
+    parts: list[Part] = []
+    if not (states := _states(run)).empty:
+        parts = [*_commitment_chart(run, states), _commitment_table(run, states)]
+    return {"Supply": parts, "Reserve": [*reserve_parts(run)]}
+
+
+def findings(run: Run) -> Iterator[str]:
+    return reserve_findings(run)
+
+
+def binding_limits(run: Run, rounds: Collection[int]) -> Iterator[tuple[int, str]]:
+    return binding_reserves(run, rounds)
+
+
+def stage_offers(run: Run) -> Iterator[StageOffers]:
+    if run.results.manifest["scenario"].get("day_ahead") is not None:
+        yield StageOffers("Day-ahead market", "commitment", "offer_price")
 
 
 def _states(run: Run) -> pd.DataFrame:
@@ -32,67 +53,64 @@ def _states(run: Run) -> pd.DataFrame:
     return pd.concat(tables).drop(columns=run.stores, errors="ignore")
 
 
-def _commitment(run: Run) -> Iterator[Chart]:
-    states = _states(run)
-    if states.empty or len(run.rounds) == 1:
+def _commitment_chart(run: Run, states: pd.DataFrame) -> Iterator[Chart]:
+    """Every unit that was ever on, in views of as many as can be named, the largest first."""
+    if len(run.rounds) == 1:
         return
-    is_on = (states > 0).astype(np.float32).where(states.notna())
-    share_on = is_on.mean()
-    is_plain = (states.nunique() == 1) & (states.max() <= 1)
-    changing = share_on.index[~is_plain]
-    note = f"{(share_on[is_plain] == 1).sum():,} units were always on,"
-    note += f" and {(share_on[is_plain] == 0).sum():,} always off."
-    if len(changing):
-        note = f"The units that started, stopped or were added. Of the rest, {note}"
-    else:
-        note = f"No unit started or stopped: {note}"
-    candidates = changing if len(changing) else share_on.index
-    largest = run.units["p_max_mw"][candidates].nlargest(MOST_NAMED_ROWS).index
-    if len(largest) < len(candidates):
-        note += f" These are the largest {len(largest)} of {len(candidates):,}."
-    shown = share_on[largest].sort_values(ascending=False, kind="stable").index
-    timeline = run.timeline
+    by_size = run.units["p_max_mw"][states.columns].sort_values(ascending=False, kind="stable")
+    states = states[by_size.index]
+    is_plain = (states.nunique() <= 1) & ~(states.max() > 1)
+    groups = {
+        "Started, stopped or added": states.columns[~is_plain],
+        "Always on": states.columns[is_plain & (states.max() == 1)],
+    }
+    views = []
+    for label, units in groups.items():
+        for numbered, shown in in_views(units, f"{label},", MOST_NAMED_ROWS):
+            views.append(View(numbered or label, _heatmap(run, states[shown])))
+    changing, always_on = map(len, groups.values())
+    note = (
+        f"Units that started, stopped or were added: {changing:,}. Always on: {always_on:,}."
+        f" Always off: {states.shape[1] - changing - always_on:,}. The table has each by name."
+    )
+    if views:
+        yield Chart("commitment", "Commitment", views, note, is_wide=True)
+
+
+def _heatmap(run: Run, states: pd.DataFrame) -> Heatmap:
+    timeline, is_on = run.timeline, (states > 0).astype(np.float32).where(states.notna())
+    shown = is_on.mean().sort_values(ascending=False, kind="stable").index
     table = timeline.steps((states if timeline.width == 1 else is_on)[shown])
     table = table.set_axis(run.unit_names[shown], axis=1)
-    if timeline.width == 1:
-        named = dict(list(_STATES.items())[: max(int(np.nanmax(table)) + 1, 2)])
-        plot = Heatmap(table, timeline.title, "Unit", "state", (0, len(named) - 1), named)
-    else:
-        plot = Heatmap(table, timeline.title, "Unit", "Share of the rounds on", (0, 1))
-    yield chart("commitment", "Commitment", plot, note, is_wide=True)
+    if timeline.width > 1:
+        return Heatmap(table, timeline.title, "Unit", "Share of the rounds on", (0, 1))
+    named = dict(list(_STATES.items())[: max(int(np.nanmax(table)) + 1, 2)])
+    return Heatmap(table, timeline.title, "Unit", "state", (0, len(named) - 1), named)
 
 
-def _reserve(run: Run) -> Iterator[Chart]:
-    timeline = run.timeline
-    if "reserve_prices" not in run.results.tables:
-        short = timeline.steps(run.results.reserve.set_index("round")[["shortfall_mw"]])
-        short.columns = pd.Index(["Shortfall"])
-        if (short > 0).any(axis=None):
-            plot = timeline.plot(short, "MW", "Reserve", styles={"Shortfall": Style(RED)})
-            yield chart("reserve", "Reserve shortfall", plot)
-        return
-    means = timeline.means("reserve_prices", ["need_mw", "shortfall_mw", "price"], "product")
-    need, short, price = means.values()
-    products = need.max()[need.max() > 0].nlargest(MOST_SERIES).index.sort_values()
-    if products.empty:
-        return
-    palette = Palette()
-    styles = {product: palette.style(product) for product in products}
-
-    def views(label: str, table: pd.DataFrame, unit: str) -> list[View]:
-        plot = timeline.plot(table[products], unit, "Reserve", styles=styles)
-        return spike_views(label, plot) if unit == "$/MWh" else [View(label, plot)]
-
-    shown = views("Held", need - short, "MW") + views("Price", price, "$/MWh")
-    note = "The schedule met every requirement."
-    if (short > 1e-6).any(axis=None):
-        shown += views("Shortfall", short, "MW")
-        by_round = run.sums("reserve_prices", "shortfall_mw", "product").sum(axis=1)
-        note = (
-            f"The schedule fell short in {(by_round > 1e-6).sum():,} of {len(by_round):,} rounds."
-        )
-    yield Chart("reserve", "Reserve", shown, note)
-
-
-def sections(run: Run) -> dict[str, list[Part]]:
-    return {"Supply": [*_day_ahead_charts(run)]}
+def _commitment_table(run: Run, states: pd.DataFrame) -> Table:
+    counted, hours = states.index.isin(run.counted_rounds), run.results.round_hours
+    is_on = states > 0
+    hours_in = {name: (states[counted] == code).sum() * hours for code, name in enumerate(_STATES)}
+    totals = run.counted.totals("commitment", ["generator"], ["p_mw", "uplift"])
+    figures = pd.DataFrame(
+        {
+            "Capacity, MW": run.units["p_max_mw"],
+            "On, h": is_on[counted].sum() * hours,
+            **{f"{name}, h": own for name, own in list(hours_in.items())[2:] if own.any()},
+            "Starts": (is_on & (states.shift() == 0))[counted].sum(),
+            "Scheduled, MWh": totals["p_mw"] * hours,
+            "Uplift, $": totals["uplift"],
+        }
+    ).loc[states.columns]
+    figures = figures.sort_values("Scheduled, MWh", ascending=False, kind="stable")
+    decimals = [0 if name == "Starts" else 2 for name in figures]
+    rows = [
+        [run.unit_names[unit], run.units["agent"][unit], *map(number, own, decimals)]
+        for unit, own in zip(figures.index, figures.to_numpy(float), strict=True)
+    ]
+    headers, note = (
+        ["Unit", "Owner", *figures.columns],
+        "A start in the first round is not counted.",
+    )
+    return Table(f"Commitment by unit, {run.period}", headers, rows, 2, note, is_wide=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from market_sim.report.colours import BLUE, GREEN, GREY, RED, Style
-from market_sim.report.parts import MOST_ROWS, Chart, Part, Table, chart, cut_note, largest_rows
+from market_sim.report.parts import Chart, Part, Table, chart, largest_rows
 from market_sim.report.plots import Bars
 from market_sim.report.run.facts import Run
 from market_sim.report.spikes import spike_views
@@ -69,12 +69,10 @@ def _by_holder(run: Run) -> Iterator[Part]:
     yield chart("rights", "What their holders got", plot, note)
     rows = [
         [run.name_of(agent), source, sink, *(number(amount, 0) for amount in figures)]
-        for agent, source, sink, *figures in totals[:MOST_ROWS]
-        .reset_index()
-        .itertuples(index=False)
+        for agent, source, sink, *figures in totals.reset_index().itertuples(index=False)
     ]
     headers = ["Holder", "From", "To", "MWh", "Cost, $", "Owed, $", "Paid, $"]
-    yield Table("Rights, largest first", headers, rows, 3, cut_note(len(totals), "rights"), True)
+    yield Table("Rights, largest first", headers, rows, 3, is_wide=True)
 
 
 def sections(run: Run) -> dict[str, list[Part]]:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from market_sim.report.colours import BLUE, DASHES, GREY, ORANGE, Style, series_colour
-from market_sim.report.parts import MOST_SERIES, Chart, Part, View, largest_rows
+from market_sim.report.parts import Chart, Part, Table, View, has_column, in_views, largest_rows
 from market_sim.report.plots import Bars
 from market_sim.report.run.facts import Run
+from market_sim.report.run.offers import StageOffers
 from market_sim.report.spikes import spike_views
 from market_sim.wording import number
 
@@ -30,18 +31,28 @@ def findings(run: Run) -> Iterator[str]:
     )
 
 
-def _zonal_charts(run: Run) -> Iterator[Chart]:
+def stage_offers(run: Run) -> Iterator[StageOffers]:
+    if run.is_zonal:
+        has_cost = has_column(run.results, "redispatch", "market_marginal_cost")
+        cost = "market_marginal_cost" if has_cost else None
+        yield StageOffers("Zonal market", "redispatch", "market_offer_price", cost)
+
+
+def _zonal_parts(run: Run) -> Iterator[Part]:
     if not run.is_zonal:
         return
     timeline = run.timeline
     zones = timeline.means("zones", ["price", "load_mw"], "zone")
-    prices = zones["price"][zones["load_mw"].sum().nlargest(MOST_SERIES).index.sort_values()]
-    prices = prices.add_prefix("Zone ")
-    # Zones often share a price, and dashes let the line below show through.
-    styles = {zone: Style(series_colour(n), n % len(DASHES)) for n, zone in enumerate(prices)}
-    plot = timeline.plot(prices, "$/MWh", "Zone", styles=styles)
+    views = []
+    for label, own in in_views(zones["load_mw"].sum().sort_values(ascending=False).index, "Zones"):
+        prices = zones["price"][sorted(own)].add_prefix("Zone ")
+        # Zones often share a price, and dashes let the line below show through.
+        styles = {zone: Style(series_colour(n), n % len(DASHES)) for n, zone in enumerate(prices)}
+        views += spike_views(
+            label or "Price", timeline.plot(prices, "$/MWh", "Zone", styles=styles)
+        )
     note = "The real-time market's prices, before any cap and without the cost of redispatch."
-    yield Chart("zonal_prices", "Price by zone", spike_views("Price", plot), note)
+    yield Chart("zonal_prices", "Price by zone", views, note)
     yield from _transfers(run)
     moves = run.results.totals("zones", ["round"], ["up_mw", "down_mw"]) * [1, -1]
     by_step = timeline.steps(moves.set_axis(list(_MOVES), axis=1))
@@ -59,7 +70,7 @@ def _transfers(run: Run) -> Iterator[Chart]:
     names = {"scheduled_mw": "Traded", "flow_mw": "Real flow, after redispatch"}
     views = []
     borders = run.results.transfers.set_index("round").groupby(["from_zone", "to_zone"], sort=False)
-    for (start, end), own in list(borders)[:MOST_SERIES]:
+    for (start, end), own in borders:
         by_step = run.timeline.steps(own[list(names)].rename(columns=names))
         styles = {names["flow_mw"]: Style(ORANGE, 1)}
         plot = run.timeline.plot(by_step, "MW", "Power", styles=styles)
@@ -68,7 +79,7 @@ def _transfers(run: Run) -> Iterator[Chart]:
         yield Chart("transfers", "Power between zones", views)
 
 
-def _by_unit(run: Run) -> Iterator[Chart]:
+def _by_unit(run: Run) -> Iterator[Part]:
     sums = pd.concat(
         part.assign(up=part["moved_mw"].clip(lower=0), down=part["moved_mw"].clip(upper=0))
         .groupby("generator")[["up", "down", "payment"]]
@@ -93,7 +104,10 @@ def _by_unit(run: Run) -> Iterator[Chart]:
     ]
     note = f"The {len(shown)} of {len(energy):,} that were moved most."
     yield Chart("redispatched_units", "Who was moved", views, note * (len(shown) < len(energy)))
+    table = largest_rows(energy, len(energy)).abs().assign(payment=sums["payment"])
+    rows = table.map(number).reset_index().to_numpy().tolist()
+    yield Table("Redispatch by unit", ["Unit", "Raised, MWh", "Lowered, MWh", "Payment, $"], rows)
 
 
 def sections(run: Run) -> dict[str, list[Part]]:
-    return {"Zones": [*_zonal_charts(run)]}
+    return {"Zones": [*_zonal_parts(run)]}

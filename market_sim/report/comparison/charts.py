@@ -7,7 +7,7 @@ import pandas as pd
 
 from market_sim.report.after_burn_in import after_burn_in
 from market_sim.report.colours import GREY, Palette, Style
-from market_sim.report.names import agent_names
+from market_sim.report.names import stored_agent_names
 from market_sim.report.parts import MOST_SERIES, Chart, View, chart, largest_rows
 from market_sim.report.plots import Bars, Interval, Lines
 from market_sim.report.run.facts import Run
@@ -17,6 +17,7 @@ from market_sim.report.run.supply import fuel_of_units
 from market_sim.report.spikes import spike_views
 from market_sim.report.tariffs import Charges, TariffCharts, settled_sums
 from market_sim.results.comparison import CaseDifferences
+from market_sim.results.reading import ResultTables
 from market_sim.wording import number
 
 HALF_CENT = 0.005
@@ -47,6 +48,18 @@ def levels(comparison: CaseDifferences, table: pd.DataFrame, key: str) -> pd.Dat
     return pd.concat([base, by_case(table, key, "value")], axis=1)
 
 
+def _reactive_prices(case: ResultTables) -> "pd.Series[float]":
+    """Each bus's mean over the rounds, and over a sweep's runs. Missing under DC."""
+    parts = after_burn_in(case).chunks(
+        "bus_prices" if case.is_sweep else "prices", ["bus", "price_q"]
+    )
+    sums = pd.concat(
+        part.groupby("bus", sort=False)["price_q"].agg(["sum", "count"]) for part in parts
+    )
+    totals = sums.groupby(level=0, sort=False).sum()
+    return totals["sum"] / totals["count"]
+
+
 class CaseCharts:
     def __init__(self, comparison: CaseDifferences) -> None:
         self._comparison = comparison
@@ -56,7 +69,9 @@ class CaseCharts:
         self._runs = {
             name: Run(case) for name, case in comparison.cases.items() if not case.is_sweep
         }
-        self._names = next((agent_names(run.results.generators) for run in self._runs.values()), {})
+        self._names: dict[str, str] = {}
+        for case in reversed(comparison.cases.values()):
+            self._names |= stored_agent_names(case)
 
     def warnings(self) -> Iterator[str]:
         """Of prices that a penalty has set, which could pass for the effect of a design."""
@@ -157,6 +172,14 @@ class CaseCharts:
             note = "The cost of one more MW in real time, before a cap or any averaging."
             yield self._by_bus("marginal_prices", "Mean marginal price by bus", marginal, note)
         yield from self._durations()
+
+    def reactive_prices(self) -> Iterator[Chart]:
+        means = {name: _reactive_prices(case) for name, case in self._comparison.cases.items()}
+        table = pd.DataFrame(means)
+        if table.iloc[:, 0].notna().any() and table.iloc[:, 1:].notna().any(axis=None):
+            views = self._both_ways(table, "Bus", "$/MVArh")[::-1]
+            title = "Mean reactive price by bus"
+            yield Chart("reactive_prices", title, views, is_wide=len(table) > 30)
 
     def _by_bus(self, name: str, title: str, table: pd.DataFrame, note: str) -> Chart:
         buses = {bus: bus for bus in table["bus"].unique()}

@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from market_sim.report.comparison.charts import HALF_CENT, SURPLUSES, CaseCharts, levels
-from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, listed
+from market_sim.report.convergence import convergence_verdict
+from market_sim.report.gains import who_gains
+from market_sim.report.parts import Page, Part, Table, listed
 from market_sim.results.comparison import CaseDifferences, noise_cells, within_commitment_noise
 from market_sim.results.metrics import labels_in
 from market_sim.wording import interval, number
@@ -55,14 +57,14 @@ def comparison_page(comparison: CaseDifferences) -> Page:
             *charts.who_gains(),
             *charts.ledgers(),
         ],
-        "Prices": [*charts.prices()],
+        "Prices": [*charts.prices(), *charts.reactive_prices()],
         "Supply": [*charts.fuels()],
         "Market power": [
             *charts.market_power(),
             *_side_by_side("Measures of market power", figures, _MARKET_POWER),
         ],
         "Tariffs": [*charts.tariffs()],
-        "All figures": [*_tables(comparison), *_agent_tables(comparison)],
+        "All figures": [*_tables(comparison), *_agent_tables(comparison, charts)],
     }
     subtitle = f"Differences from {comparison.base}"
     if comparison.differences["ci_low"].notna().any():
@@ -70,8 +72,9 @@ def comparison_page(comparison: CaseDifferences) -> Page:
     others = list(comparison.basis)
     named = listed(others) if len(others) <= _MOST_NAMED_CASES else f"{len(others)} cases"
     title = f"{named} against {comparison.base}"
+    findings = [*_findings(comparison, charts), *_verdicts(comparison)]
     warnings = [*comparison.notes, *charts.warnings()]
-    return Page(title, subtitle, warnings, tiles, list(_findings(comparison)), sections)
+    return Page(title, subtitle, warnings, tiles, findings, sections)
 
 
 def _decimals(size: float) -> int:
@@ -100,7 +103,16 @@ def _change(row: "pd.Series[Any]", sign: str = "+") -> str:
     return text + " (within the noise)" * bool(row["ci_low"] <= 0 <= row["ci_high"])
 
 
-def _findings(comparison: CaseDifferences) -> Iterator[str]:
+def _verdicts(comparison: CaseDifferences) -> Iterator[str]:
+    cases_by_verdict: dict[str, list[str]] = {}
+    for name, case in comparison.cases.items():
+        cases_by_verdict.setdefault(convergence_verdict(case), []).append(name)
+    for verdict, cases in cases_by_verdict.items():
+        if verdict:
+            yield f"{listed(cases)}: {verdict[0].lower()}{verdict[1:]}"
+
+
+def _findings(comparison: CaseDifferences, charts: CaseCharts) -> Iterator[str]:
     for case, table in comparison.differences.groupby("case", sort=False):
         # Between two truthful cases, a change in the Lerner index is no change in market power.
         if (table[table["metric"] == "welfare_loss"][["base", "value"]] == 0).all(axis=None):
@@ -121,18 +133,32 @@ def _findings(comparison: CaseDifferences) -> Iterator[str]:
                 if sign * own["difference"][metric] > 0
             ]
             text += f" {verb}: {', '.join(parts)}." if parts else ""
+        if not (gains := _agents_gains(comparison.charges, case, charts, -1)).empty:
+            text += " " + who_gains(gains, "In network charges")
+        elif not groups and len(gains := _agents_gains(comparison.profits, case, charts, 1)):
+            text += " " + who_gains(gains, "In profit")
         yield text
 
 
-def _agent_tables(comparison: CaseDifferences) -> Iterator[Table]:
+def _agents_gains(
+    table: pd.DataFrame, case: Any, charts: CaseCharts, sign: int
+) -> "pd.Series[float]":
+    """By name, for those whose difference is not within the noise."""
+    own = table[(table["case"] == case) & (table["difference"].abs() >= HALF_CENT)]
+    own = own[~((own["ci_low"] <= 0) & (own["ci_high"] >= 0))]
+    return sign * own.set_index("agent")["difference"].rename(index=charts.name_of)
+
+
+def _agent_tables(comparison: CaseDifferences, charts: CaseCharts) -> Iterator[Table]:
     for title, table, keys in (
+        ("Profit, $ for a run", comparison.profits, ["case", "agent"]),
         ("Mean decisions", comparison.decisions, ["case", "agent", "quantity"]),
         ("Transmission charges, $ for a run", comparison.charges, ["case", "agent"]),
     ):
         if table[["base", "value"]].any(axis=None):
-            names = table[keys].rename(columns=str.capitalize)
-            note = cut_note(len(table), "rows")
-            yield _table(title, names, table, [comparison.base, "In that case"], note)
+            names = table[keys].assign(agent=table["agent"].map(charts.name_of))
+            names = names.rename(columns=str.capitalize)
+            yield _table(title, names, table, [comparison.base, "In that case"], "")
 
 
 def _tables(comparison: CaseDifferences) -> Iterator[Table]:
@@ -162,7 +188,7 @@ def _table(
     headers = [*names.columns, *cases, "Difference"]
     has_intervals = figures["ci_low"].notna().any()
     rows = []
-    for texts, row in zip(names.to_numpy(), figures[:MOST_ROWS].to_dict("records"), strict=False):
+    for texts, row in zip(names.to_numpy(), figures.to_dict("records"), strict=True):
         rows.append([*texts, *(number(row[key]) for key in ("base", "value", "difference"))])
         if has_intervals:
             rows[-1].append(interval(row["ci_low"], row["ci_high"]))

@@ -31,7 +31,9 @@ def draw_network(axes: Any, plot: NetworkMap) -> list[tuple[str, Any]]:
     size = 150 if plot.has_names_inside else 28 if len(names) < 500 else 8
     is_cut_off = np.isnan(shown.prices)
     if is_cut_off.any():
-        blank = axes.scatter(*plot.places[is_cut_off].T, 0.8 * size, "white", marker="D", edgecolors=INK, zorder=3)
+        blank = axes.scatter(
+            *plot.places[is_cut_off].T, 0.8 * size, "white", marker="D", edgecolors=INK, zorder=3
+        )
         keys.append((CUT_OFF, blank))
     if shown.new_plants:
         places = plot.places[list(shown.new_plants)]
@@ -63,7 +65,11 @@ def draw_network(axes: Any, plot: NetworkMap) -> list[tuple[str, Any]]:
             (_POINTS_PER_PIXEL * label.right, _POINTS_PER_PIXEL * label.up),
             textcoords="offset points",
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
-            arrowprops={"arrowstyle": "->" if label.has_arrow else "-", "linewidth": 0.4, "shrinkA": 0},
+            arrowprops={
+                "arrowstyle": "->" if label.has_arrow else "-",
+                "linewidth": 0.4,
+                "shrinkA": 0,
+            },
             zorder=4,
             **centred,
         )

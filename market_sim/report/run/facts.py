@@ -16,7 +16,16 @@ from market_sim.results.digests import ledger_totals, receipts_by_item
 from market_sim.results.reading import ResultTables
 
 _LEAST_DAYS_FOR_A_MEAN = 3
-_ITEMS = {"ftr_payout": "Payout on rights", "ftr_bought": "Rights bought"}
+_ITEMS = {
+    "ftr_payout": "Payout on rights",
+    "ftr_bought": "Rights bought",
+    "counter_flow_credit": "Counter-flow credit",
+    "counter_flow_owner_share": "Transco's share for counter-flows",
+}
+
+
+def item_in_words(item: str) -> str:
+    return _ITEMS.get(item, item.replace("_", " ").capitalize())
 
 
 class Run:
@@ -88,15 +97,21 @@ class Run:
         return [agent for own_role, agent in self.profits.index if own_role == role]
 
     @cached_property
-    def _ledger(self) -> pd.DataFrame:
+    def ledger(self) -> pd.DataFrame:
+        """The `amount` for each `payer`, `payee` and `item`."""
         return ledger_totals(self.counted)
+
+    @cached_property
+    def settled_charges(self) -> pd.DataFrame:
+        """By user: the transmission charge (`amount`) after its `counter_flow_credit`."""
+        amounts = ["amount", "counter_flow_credit"]
+        totals = self.counted.totals("charges", ["agent", "settled"], amounts).reset_index()
+        return totals[totals["settled"].astype(bool)].set_index("agent")[amounts]
 
     def receipts(self, role: str) -> "pd.Series[float]":
         """Of all accounts in a role, less their payments, by the item's name in words."""
-        by_item = receipts_by_item(self._ledger, self.accounts(role))
-        return by_item.rename(
-            index=lambda item: _ITEMS.get(item, item.replace("_", " ").capitalize())
-        )
+        by_item = receipts_by_item(self.ledger, self.accounts(role))
+        return by_item.rename(index=item_in_words)
 
     @cached_property
     def profits(self) -> "pd.Series[float]":
@@ -120,6 +135,14 @@ class Run:
         sums = pd.concat(part.groupby("bus").agg(["sum", "count"]) for part in parts)
         totals = sums.groupby(level=0).sum().swaplevel(axis=1)
         return pd.DataFrame(totals["sum"] / totals["count"]).reindex(self.results.buses["bus"])
+
+    def spread_by_bus(self, column: str) -> pd.DataFrame:
+        """By bus: the `min`, `mean` and `max` over the rounds of a column of `prices`."""
+        parts = self.counted.chunks("prices", ["bus", column])
+        how = {"min": "min", "max": "max", "sum": "sum", "count": "sum"}
+        sums = pd.concat(part.groupby("bus")[column].agg(list(how)) for part in parts)
+        totals = sums.groupby(level=0).agg(how).reindex(self.results.buses["bus"])
+        return totals.assign(mean=totals["sum"] / totals["count"])[["min", "mean", "max"]]
 
     def sums(self, table: str, column: str, by: str, groups: Any = None) -> pd.DataFrame:
         """By cleared round (row) and `by` (column), or by the few `groups` that `by` maps to."""

@@ -9,6 +9,7 @@ from market_sim.report.run.learning import producers_regret
 from market_sim.report.run.limits import limit_findings, limits_in_words
 from market_sim.report.run.prices import extreme_prices
 from market_sim.report.run.security import security_findings
+from market_sim.report.run.settled_levels import learning_findings
 from market_sim.report.run.supply import fuel_of_units
 from market_sim.wording import number
 
@@ -34,6 +35,7 @@ def findings(run: Run) -> Iterator[str]:
     yield from security_findings(run)
     yield from _supply(run)
     yield from _market_power(run)
+    yield from learning_findings(run)
     if (unused_mwh := run.results.metrics["renewable_curtailed_mwh"]) >= 0.5:
         yield f"{number(unused_mwh, 0)} MWh of renewable energy were curtailed."
     if (curtailed_mwh := run.results.metrics["curtailed_mwh"]) >= 0.005:
@@ -103,8 +105,5 @@ def _market_power(run: Run) -> Iterator[str]:
         yield " ".join(sentences)
     if metrics["welfare_loss"] > 0:
         yield f"Strategic offers cost {number(metrics['welfare_loss'], 0)} $ of welfare."
-    if len(regret := producers_regret(run)):
-        learners = regret["converged"].dropna()
-        verdict = f" {learners.sum()} of {len(learners)} learners have converged."
-        total = number(metrics["regret"], 0)
-        yield f"GENCOs' regret adds up to {total} $." + (verdict if len(learners) else "")
+    if len(producers_regret(run)):
+        yield f"GENCOs' regret adds up to {number(metrics['regret'], 0)} $."

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from market_sim.report.colours import GREY, RED, Style
+from market_sim.report.convergence import convergence_verdict
 from market_sim.report.parts import (
-    MOST_ROWS,
     MOST_SERIES,
     Chart,
     Part,
     Table,
     View,
     chart,
-    cut_note,
 )
 from market_sim.report.plots import Bars
 from market_sim.report.run.facts import Run
+from market_sim.report.run.settled_levels import settled_parts
 from market_sim.report.run.timeline import Only, Timeline
 from market_sim.report.spikes import spike_views
 from market_sim.wording import number
@@ -48,7 +48,9 @@ def learning_parts(run: Run) -> Iterator[Part]:
     if views:
         idle = "GENCOs without capacity are left out."
         has_idle = (run.units["p_max_mw"].groupby(run.units["agent"]).max() <= 0).any()
-        yield Chart("learning", "Learning curves", views, idle if has_idle else "")
+        note = f"{convergence_verdict(run.results)} {idle * bool(has_idle)}".strip()
+        yield Chart("learning", "Learning curves", views, note)
+        yield from settled_parts(run, timeline)
         yield _profits(run, timeline, list(shown)[:MOST_SERIES])
     yield from _regret(run)
 
@@ -114,7 +116,7 @@ def _regret(run: Run) -> Iterator[Part]:
             number(row["best_level"]),
             number(row["regret"], 0),
         ]
-        for agent, row in learners_first[:MOST_ROWS].to_dict("index").items()
+        for agent, row in learners_first.to_dict("index").items()
     ]
     headers = ["GENCO", "Converged", "Lever", "Best level", "Regret, $"]
-    yield Table("Best fixed levels", headers, rows, 3, cut_note(len(table), "GENCOs"))
+    yield Table("Best fixed levels", headers, rows, 3)

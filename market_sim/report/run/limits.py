@@ -99,7 +99,10 @@ def limit_findings(run: Run) -> Iterator[str]:
     totals = limit_totals(run)
     for limits, text in (
         (["Rating"], "{element} was congested most often"),
-        (list(_VOLTAGE.values()), "Of the voltage limits, the {side} one of {element} bound most often"),
+        (
+            list(_VOLTAGE.values()),
+            "Of the voltage limits, the {side} one of {element} bound most often",
+        ),
     ):
         for top in totals[totals["limit"].isin(limits)][:1].to_dict("records"):
             start = text.format(element=top["element"], side=top["limit"].split()[0].lower())

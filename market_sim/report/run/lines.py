@@ -67,7 +67,9 @@ class RunLines:
     def congested_rounds(self) -> "pd.Series[int]":
         """By line after the burn-in, the most often congested first."""
         counted = self._run.counted_rounds
-        counts = [part["row"][part["round"].isin(counted)].value_counts() for part in self._binding()]
+        counts = [
+            part["row"][part["round"].isin(counted)].value_counts() for part in self._binding()
+        ]
         totals = pd.concat([own for own in counts if len(own)] or counts).groupby(level=0).sum()
         return totals.sort_values(ascending=False, kind="stable")
 

@@ -94,7 +94,9 @@ class MapLayout:
 
     def _neighbours(self, bus: int, centres: Floats, half: Floats) -> tuple[Bools, Ints]:
         """By offset: whether another bus is as near as its own at any zoom, and those it covers."""
-        nearby = self._tree.query_ball_point(self._pixels[bus], 2 * (half[0] + _LABEL_GAPS[-1]) + 30)
+        nearby = self._tree.query_ball_point(
+            self._pixels[bus], 2 * (half[0] + _LABEL_GAPS[-1]) + 30
+        )
         places = self._zooms[:, None] * self._pixels[[bus, *(n for n in nearby if n != bus)]]
         # From the label's edge, by offset, zoom and bus.
         outside = np.maximum(np.abs(centres[:, :, None] - places) - half, 0.0)

@@ -6,12 +6,11 @@ import pandas as pd
 
 from market_sim.report.colours import GREY, Style
 from market_sim.report.parts import (
-    MOST_ROWS,
     Chart,
     Part,
     Table,
     chart,
-    cut_note,
+    has_column,
     largest_rows,
 )
 from market_sim.report.plots import Bars
@@ -19,6 +18,11 @@ from market_sim.report.run.facts import Run
 from market_sim.wording import number
 
 _HALF_CENT = 0.005
+_CONTRACT_CHARGES = {
+    "wheeling_charge": "Wheeling, $",
+    "reactive_wheeling_charge": "Of it reactive, $",
+    "fee": "Fee, $",
+}
 
 
 def profit_charts(run: Run) -> Iterator[Chart]:
@@ -54,7 +58,8 @@ def bill_chart(run: Run) -> Iterator[Chart]:
 def contract_parts(run: Run) -> Iterator[Part]:
     keys = ["contract", "kind", "sellers", "buyers"]
     power = ["requested_mw", "scheduled_mw"]
-    totals = run.counted.totals("contracts", keys, [*power, "wheeling_charge", "fee"])
+    money = [name for name in _CONTRACT_CHARGES if has_column(run.results, "contracts", name)]
+    totals = run.counted.totals("contracts", keys, [*power, *money])
     if totals.empty:
         return
     by_round = run.results.totals("contracts", ["round"], power)
@@ -67,13 +72,25 @@ def contract_parts(run: Run) -> Iterator[Part]:
     if len(run.rounds) > 1:
         yield chart("contracts", "Power under contract", plot, is_wide=True)
     totals[power] *= run.results.round_hours
-    yield _contract_table(totals, keys)
+    yield _contract_table(run, totals)
 
 
-def _contract_table(totals: pd.DataFrame, keys: list[str]) -> Table:
-    largest = totals.nlargest(MOST_ROWS, "requested_mw").reset_index()
-    rows = [[*row[:4], *map(number, row[4:])] for row in largest.itertuples(index=False)]
-    amounts = ["Requested, MWh", "Scheduled, MWh", "Wheeling, $", "Fee, $"]
-    headers = [*map(str.capitalize, keys), *amounts]
-    note = cut_note(len(totals), "contracts")
-    return Table("Contracts, largest first", headers, rows, len(keys), note, is_wide=True)
+def _contract_table(run: Run, totals: pd.DataFrame) -> Table:
+    totals = totals.sort_values("requested_mw", ascending=False, kind="stable")
+    names = {"requested_mw": "Requested, MWh", "scheduled_mw": "Scheduled, MWh"}
+    table, note = totals.rename(columns=names | _CONTRACT_CHARGES), ""
+    in_all = totals["wheeling_charge"] + totals["fee"]
+    if len(charges := run.settled_charges):
+        own = charges[charges.index.isin(run.accounts("contract"))]
+        own = own.reindex(totals.index.get_level_values("contract")).set_axis(totals.index)
+        table["Transmission charge, $"] = own["amount"] + own["counter_flow_credit"]
+        table["Counter-flow credit, $"] = own["counter_flow_credit"]
+        in_all += own["amount"].fillna(0.0)
+        note = (
+            "The transmission charge is that of a contract's legs at buses, before the credit."
+            " Agents pay it on all their power, contracts included: see their statements."
+        )
+    table["All charges, $"] = in_all
+    rows = table.map(number).reset_index().to_numpy().tolist()
+    headers = [*(str(key).capitalize() for key in totals.index.names), *table.columns]
+    return Table("Contracts, largest first", headers, rows, totals.index.nlevels, note, True)

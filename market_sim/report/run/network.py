@@ -49,7 +49,9 @@ class _Maps:
                 " Labels mark the dearest and the cheapest bus, and the main congested branches."
             )
         if self.lines.lacks_dc_lines:
-            note += " DC lines are not drawn, as the release that stored this did not keep their ends."
+            note += (
+                " DC lines are not drawn, as the release that stored this did not keep their ends."
+            )
         return note
 
     def snapshot(

@@ -13,10 +13,12 @@ from market_sim.report.run.learning import learning_parts
 from market_sim.report.run.limits import limit_tables
 from market_sim.report.run.money import bill_chart, contract_parts, profit_charts
 from market_sim.report.run.network import network_charts
+from market_sim.report.run.offers import offer_parts
 from market_sim.report.run.own_charts import own_charts
-from market_sim.report.run.prices import price_charts
+from market_sim.report.run.prices import price_parts
 from market_sim.report.run.search import search_charts
 from market_sim.report.run.security import security_parts, security_warnings
+from market_sim.report.run.statements import statement_parts
 from market_sim.report.run.supply import supply_charts
 from market_sim.results.batch import calendar_in
 from market_sim.results.burn_in import burn_in_rounds
@@ -37,11 +39,13 @@ def run_page(results: ResultTables) -> Page:
         warnings += [*security_warnings(run), *convergence_notes(results)]
         sections = {
             "Network": [*network_charts(run, linked_rounds(sentences)), *limit_tables(run)],
-            "Prices": [*price_charts(run)],
-            "Supply": [*supply_charts(run)],
+            "Prices": [*price_parts(run)],
+            "Supply": [*supply_charts(run), *offer_parts(run)],
+            "Reserve": [],
             "Security": [*security_parts(run)],
             "Learning": [*learning_parts(run)],
             "Money": [*profit_charts(run), *bill_chart(run)],
+            "Agents": [*statement_parts(run)],
             "Contracts": [*contract_parts(run)],
             "Transco": [],
         }

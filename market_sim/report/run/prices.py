@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from market_sim.report.colours import BLUE, GREEN, GREY, ORANGE, RED, Style
-from market_sim.report.parts import Chart, View, chart, has_column
+from market_sim.report.parts import Chart, Part, Table, View, chart, has_column
 from market_sim.report.plots import Bars, Heatmap, Lines
 from market_sim.report.run.facts import Run
+from market_sim.report.run.reactive import reactive_charts
 from market_sim.report.run.timeline import Timeline
 from market_sim.report.spikes import cut_scale_note, spike_views, usual_range
 from market_sim.results.reading import ResultTables
@@ -37,7 +38,7 @@ _STYLES = {
 }
 
 
-def price_charts(run: Run) -> Iterator[Chart]:
+def price_parts(run: Run) -> Iterator[Part]:
     if len(run.rounds) > 1:
         stages = _by_stage(run)
         paid = run.rounds[["mean_price"]].set_axis([_PAID], axis=1)
@@ -49,6 +50,24 @@ def price_charts(run: Run) -> Iterator[Chart]:
     yield from _parts_by_bus(run)
     if len(run.rounds) > 1:
         yield from _by_bus_and_time(run)
+    yield from reactive_charts(run)
+    yield _bus_table(run)
+
+
+def _bus_table(run: Run) -> Table:
+    real, is_mean = run.spread_by_bus("price_p"), len(run.counted_rounds) > 1
+    figures = {"Real price, $/MWh": (real["mean"], 3)}
+    if is_mean:
+        figures |= {"Lowest": (real["min"], 3), "Highest": (real["max"], 3)}
+    for column, decimals in (("loss", 3), ("congestion", 3), ("settled_price", 3), ("price_q", 4)):
+        if (means := run.spread_by_bus(column)["mean"]).abs().max() > 0:
+            figures[", ".join(_PARTS[column])] = (means, decimals)
+    buses = run.results.buses[["bus", "name"]].rename(columns=str.capitalize)
+    names = buses if buses["Name"].fillna("").ne("").any() else buses[["Bus"]]
+    cells = {name: [number(v, places) for v in own] for name, (own, places) in figures.items()}
+    table = names.fillna({"Name": ""}).astype(str).assign(**cells)
+    title = "Mean prices by bus" if is_mean else "Prices by bus"
+    return Table(title, list(table), table.to_numpy().tolist(), names.shape[1], is_wide=True)
 
 
 def _by_round(run: Run, table: str, how: Any) -> pd.DataFrame:

@@ -1,18 +1,15 @@
-"""What a run's units produced and offered."""
+"""What a run's units produced."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from market_sim.report.colours import DASHES, GREY, Style, fuel_styles
+from market_sim.report.colours import GREY, Style, fuel_styles
 from market_sim.report.parts import MOST_SERIES, Chart, View, distinct
 from market_sim.report.run.facts import Run
-from market_sim.report.run.timeline import Only, Timeline
-from market_sim.report.spikes import spike_views
 from market_sim.wording import number
 
-_MOST_CELLS = 100_000
 _NEGLIGIBLE_MW = 1e-3
 
 
@@ -23,7 +20,6 @@ def supply_charts(run: Run) -> Iterator[Chart]:
         output = run.sums("dispatch", "p_mw", "generator", fuels)
         yield _stack(run, "fuels", "Fuel", output, fuel_styles(output.columns))
     yield _by_agent(run)
-    yield from _offers(run)
 
 
 def fuel_of_units(run: Run) -> "pd.Series[str] | None":
@@ -58,29 +54,3 @@ def _by_agent(run: Run) -> Chart:
         note = f"The others add up to {number(output[others].sum(), 0)} MW."
         return _stack(run, "dispatch", "Agent", output, styles)._replace(note=note)
     return _stack(run, "dispatch", "Agent", output, styles | {others: Style(GREY)})
-
-
-def _offers(run: Run) -> Iterator[Chart]:
-    """A unit has its owner's colour, and a dash of its own."""
-    running = run.output_mwh[run.output_mwh > 0].drop(run.stores, errors="ignore")
-    owners = run.units["agent"][running.index]
-    dashes = owners.groupby(owners).cumcount()
-    dashes = dashes[dashes < len(DASHES)][:MOST_SERIES]
-    if dashes.empty:
-        return
-    names = run.unit_names[dashes.index]
-    styles = {names[unit]: run.style_of(owners[unit], dashes[unit]) for unit in dashes.index}
-    timeline = Timeline(run.results, max(_MOST_CELLS // len(run.units), 24))
-    is_online = Only("offered_mw", lambda mw: mw > 0)
-    means = timeline.means("dispatch", ["offer_price", "marginal_cost"], "generator", is_online)
-    offered, cost = (
-        table.reindex(columns=dashes.index).set_axis(names, axis=1) for table in means.values()
-    )
-    views = spike_views("Offered price", timeline.plot(offered, "$/MWh", "Unit", styles=styles))
-    if ((offered - cost).abs() >= 0.005).any(axis=None):
-        above = timeline.plot(offered - cost, "$/MWh", "Unit", styles=styles)
-        views += spike_views("Above true cost", above)
-    note = "At each unit's dispatched output, while it is on."
-    if len(dashes) < len(running):
-        note += f" These are {len(dashes)} large ones of the {len(running):,} that ran."
-    yield Chart("offers", "Offers", views, note)

@@ -45,7 +45,7 @@ class Timeline:
         return written(self._calendar.wall(round)) if self._calendar else f"round {round}"
 
     def link(self, round: int) -> RoundLink:
-        return RoundLink(self.when(round), int(round))
+        return RoundLink(f"{'the round of ' * bool(self._calendar)}{self.when(round)}", int(round))
 
     def _places(self, rounds: Sequence[int]) -> "pd.Index[Any]":
         """The rounds, or their times if the run has a calendar."""
@@ -67,10 +67,10 @@ class Timeline:
     ) -> dict[str, pd.DataFrame]:
         """For each column, by step (row) and `by` (column), read a chunk at a time."""
         keys, sums, counts = ["round", by], [], []
-        read = [*keys, *columns] + ([only.column] if only else [])
+        read = list(dict.fromkeys([*keys, *columns] + ([only.column] if only else [])))
         for part in self._results.chunks(table, read):
             if only:
-                part = part[only.holds(part[only.column])].drop(columns=only.column)
+                part = part[only.holds(part[only.column])][[*keys, *columns]].copy()
             part["round"] -= part["round"] % self.width
             groups = part.groupby(keys, sort=False)
             sums.append(groups.sum())

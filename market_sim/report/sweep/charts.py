@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from market_sim.report.parts import MOST_SERIES, Chart, Part, View, chart, has_column
+from market_sim.report.parts import MOST_SERIES, Chart, View, has_column, in_views
 from market_sim.report.plots import Bars, Interval, Lines, Plot
 from market_sim.report.sweep.effects import LEAST_VARIANCE_SHARE, Effect, setting
-from market_sim.report.tariffs import Charges, TariffCharts
 from market_sim.results.intervals import ROUNDING
 from market_sim.results.metrics import labels_in
 from market_sim.results.reading import ResultTables
@@ -17,8 +16,8 @@ from market_sim.results.sweep_statistics import price_distribution
 
 _MOST_POINTS = 2000
 _MOST_BUS_SERIES = 6
+_MOST_BUS_CELLS = 50_000
 _ALL_RUNS = "All runs"
-_AMOUNTS = ["amount", "energy_mwh"]
 
 
 def points_of(table: pd.DataFrame, grid: Sequence[str]) -> "pd.Series[str]":
@@ -32,7 +31,7 @@ def points_of(table: pd.DataFrame, grid: Sequence[str]) -> "pd.Series[str]":
     return names
 
 
-def _without_idle_inputs(
+def without_idle_inputs(
     table: pd.DataFrame, grid: Sequence[str], rows: list[str], column: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table without the copies that inputs make if they leave `column` alone, and the rest."""
@@ -79,7 +78,7 @@ def _response(results: ResultTables, done: pd.DataFrame, effect: Effect) -> View
             label, Lines(cloud, key, label, "points"), f"Each point is a run. {note}".strip()
         )
     own = results.summary[results.summary["metric"] == effect.metric]
-    own, others = _without_idle_inputs(own, [name for name in grid if name != key], [key], "mean")
+    own, others = without_idle_inputs(own, [name for name in grid if name != key], [key], "mean")
     is_numeric = own[key].dtype.kind in "if" and own[key].notna().all()
     rows = own[key] if is_numeric else own[key].map(setting)
     columns = points_of(own, others) if others else pd.Series(label, own.index)
@@ -130,55 +129,18 @@ def bus_prices(results: ResultTables) -> Iterator[Chart]:
     table = price_distribution(results, "settled_price" if is_settled else "price_p")
     if table.empty:
         return
-    table, grid = _without_idle_inputs(table, results.manifest["varied"]["grid"], ["bus"], "mean")
+    table, grid = without_idle_inputs(table, results.manifest["varied"]["grid"], ["bus"], "mean")
     points = points_of(table, grid).replace(_ALL_RUNS, "$/MWh")
-    median, low, high = (
-        _wide(table, table["bus"], points, name).iloc[:, :_MOST_BUS_SERIES]
-        for name in ("q50", "q05", "q95")
-    )
-    plot = Bars(median, "Bus", "$/MWh", "dots", interval=Interval(low, high), is_upright=True)
+    median, low, high = (_wide(table, table["bus"], points, name) for name in ("q50", "q05", "q95"))
+    views = []
+    for label, own in in_views(median.columns, "Settings", _MOST_BUS_SERIES):
+        interval = Interval(low[own], high[own])
+        plot = Bars(median[own], "Bus", "$/MWh", "dots", interval=interval, is_upright=True)
+        views.append(View(label, plot))
     note = "The median of the runs' mean prices, with whiskers from 5% to 95%."
-    if points.nunique() > _MOST_BUS_SERIES:
-        note += (
-            f" These are the first {_MOST_BUS_SERIES} of the grid's {points.nunique():,} points."
-        )
+    if len(views) > (most := max(_MOST_BUS_CELLS // (_MOST_BUS_SERIES * len(median)), 1)):
+        views = views[:most]
+        note += f" These are the first {most * _MOST_BUS_SERIES} of {median.shape[1]:,} settings;"
+        note += " the stored table bus_prices has all."
     title = "Price by bus, as settled" if is_settled else "Marginal price by bus"
-    yield chart("bus_prices", title, plot, note)
-
-
-def _mean_charges(results: ResultTables, done: pd.DataFrame) -> pd.DataFrame:
-    """`total_charges` for a mean run at each point of the grid."""
-    grid = results.manifest["varied"]["grid"]
-    points = done[["run", *grid]].assign(point=points_of(done, grid))
-    keys = ["point", "agent", "method", "settled"]
-    sums = pd.concat(
-        part.merge(points[["run", "point"]]).groupby(keys, sort=False)[_AMOUNTS].sum()
-        for part in results.chunks("total_charges", ["run", *keys[1:], *_AMOUNTS])
-    )
-    table = sums.groupby(keys, sort=False).sum().reset_index()
-    # In pandas 3, mapping an empty column of text gives text.
-    runs = table["point"].map(points["point"].value_counts()).astype(float)
-    table[_AMOUNTS] = table[_AMOUNTS].div(runs, axis=0)
-    return table.merge(points.drop(columns="run").drop_duplicates("point"), on="point")
-
-
-def tariff_parts(results: ResultTables, done: pd.DataFrame) -> Iterator[Part]:
-    """The settled rule at each point of the grid that changes a bill, or else each rule."""
-    if not has_column(results, "total_charges", "energy_mwh"):
-        return
-    table = _mean_charges(results, done)
-    if not table["amount"].any():
-        return
-    grid = results.manifest["varied"]["grid"]
-    paid, moving = _without_idle_inputs(table[table["settled"]], grid, ["agent"], "amount")
-    if moving:
-        charges = Charges.of(
-            paid.assign(point=points_of(paid, moving)).set_index(["agent", "point"])[_AMOUNTS]
-        )
-        first = charges.under(list(charges.dollars.columns)[:MOST_SERIES])
-        charts = TariffCharts(first, "for a run", "setting")
-    else:
-        by_rule = table.groupby(["agent", "method"], sort=False)[_AMOUNTS].mean()
-        charts = TariffCharts(Charges.of(by_rule), "for a run")
-    roles = results.totals("profits", ["agent", "role"], ["profit"]).index.to_frame()
-    yield from charts.parts(roles.drop_duplicates("agent").set_index("agent")["role"])
+    yield Chart("bus_prices", title, views, note)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from market_sim.report.parts import MOST_ROWS, Page, Part, Table, cut_note, listed, unfinished
-from market_sim.report.sweep.charts import bus_prices, effect_charts, histograms, tariff_parts
+from market_sim.report.convergence import convergence_verdict
+from market_sim.report.names import stored_agent_names
+from market_sim.report.parts import Page, Part, Table, listed, unfinished
+from market_sim.report.sweep.charts import bus_prices, effect_charts, histograms
 from market_sim.report.sweep.effects import (
     LEAST_VARIANCE_SHARE,
     Effect,
@@ -13,6 +15,7 @@ from market_sim.report.sweep.effects import (
     setting,
     varying_metrics,
 )
+from market_sim.report.sweep.tariffs import tariff_findings, tariff_parts
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.metrics import HEADLINES, labels_in
 from market_sim.results.reading import ResultTables
@@ -38,17 +41,16 @@ def sweep_page(results: ResultTables) -> Page:
     if len(done):
         effects = effects_of(results, done)
         tiles = _tiles(done, effects)
-        findings = list(_findings(results, done, effects))
+        findings = [*_findings(results, done, effects), *tariff_findings(results, done)]
+        findings += filter(None, [convergence_verdict(results)])
         sections = _sections(results, done, effects)
     if len(failed):
         warnings.append(
             f"{len(failed):,} of {len(runs):,} runs failed. They count in no"
             " figure, which can bias the rest."
         )
-        rows = failed[["run", "cause"]][:MOST_ROWS].to_numpy().tolist()
-        sections["Failed runs"] = [
-            Table("Causes", ["Run", "Cause"], rows, 2, cut_note(len(failed), "runs"), True)
-        ]
+        rows = failed[["run", "cause"]].to_numpy().tolist()
+        sections["Failed runs"] = [Table("Causes", ["Run", "Cause"], rows, 2, is_wide=True)]
     assumptions = results.manifest["assumptions"]
     return Page(scenario["name"], subtitle, warnings, tiles, findings, sections, assumptions)
 
@@ -152,7 +154,7 @@ def _summary(results: ResultTables, metrics: list[str]) -> Table:
             interval(row["ci_low"], row["ci_high"]),
             *(number(row[key]) for key in ("q05", "q50", "q95")),
         ]
-        for row in summary[:MOST_ROWS].to_dict("records")
+        for row in summary.to_dict("records")
     ]
     level = f"{results.manifest['scenario']['sweep']['confidence']:.0%} interval of the mean"
     headers = ["Metric", *grid, "Runs", "Mean", level, "5%", "Median", "95%"]
@@ -160,16 +162,18 @@ def _summary(results: ResultTables, metrics: list[str]) -> Table:
         headers.append("Commitment's noise")
         for row, noise in zip(rows, summary["commitment_noise"], strict=False):
             row.append(number(noise))
-    return Table("Metrics", headers, rows, 1 + len(grid), cut_note(len(summary), "rows"), True)
+    return Table("Metrics", headers, rows, 1 + len(grid), is_wide=True)
 
 
 def _agent_tables(results: ResultTables, done: pd.DataFrame) -> Iterator[Table]:
     grid = results.manifest["varied"]["grid"]
+    names = stored_agent_names(results)
     for title, name, key, column, headers in (
+        ("Profits", "profits", "role", "profit", ["Role", "$ for a run"]),
         ("Decisions", "mean_decisions", "quantity", "value", ["Quantity", "Mean"]),
         ("Transmission charges", "total_charges", "method", "amount", ["Rule", "$ for a run"]),
     ):
-        # A sweep of an earlier release has neither table.
+        # A sweep of an earlier release has only the first.
         if name not in results.tables:
             continue
         keys = [*grid, "agent", key]
@@ -180,8 +184,8 @@ def _agent_tables(results: ResultTables, done: pd.DataFrame) -> Iterator[Table]:
             for part in results.chunks(name, ["run", "agent", key, column])
         )
         sums = sums.groupby(keys, sort=False, dropna=False).sum()
-        means = (sums["sum"] / sums["count"])[:MOST_ROWS].map(number).reset_index()
+        means = (sums["sum"] / sums["count"]).map(number).reset_index()
+        means["agent"] = means["agent"].map(lambda agent: names.get(agent, agent))
         if sums["sum"].any():
-            note = f"Means over the runs. {cut_note(len(sums), 'rows')}".strip()
             rows = means.to_numpy().tolist()
-            yield Table(title, [*grid, "Agent", *headers], rows, len(keys), note)
+            yield Table(title, [*grid, "Agent", *headers], rows, len(keys), "Means over the runs.")

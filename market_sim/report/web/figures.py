@@ -25,7 +25,15 @@ from market_sim.report.plots import (
 )
 from market_sim.report.spikes import whole_range
 from market_sim.report.web.network import network_figure
-from market_sim.report.web.values import PLAIN_DIGITS, Json, colour_bar_title, hover_value, inert, inert_in_template, plain
+from market_sim.report.web.values import (
+    PLAIN_DIGITS,
+    Json,
+    colour_bar_title,
+    hover_value,
+    inert,
+    inert_in_template,
+    plain,
+)
 
 _HEIGHT = 320
 _NAME_WIDTH = 20
@@ -256,7 +264,8 @@ def _heatmap(plot: Heatmap) -> Json:
         "hovertemplate": f"{hover_value('z', plot.table, plot.unit)}<br>{place}<extra></extra>",
         "hoverongaps": False,
         "colorscale": "Viridis",
-        "colorbar": PLAIN_DIGITS | {"title": {"text": bar_title, "side": "right"}, "thickness": 12, "xpad": 4},
+        "colorbar": PLAIN_DIGITS
+        | {"title": {"text": bar_title, "side": "right"}, "thickness": 12, "xpad": 4},
     }
     keys = []
     if plot.states:

@@ -22,7 +22,11 @@ def _view(chart: Chart, name: str, view: View) -> Json:
     plot, title = view.plot, chart.title_of(view)
     snapshots = plot.snapshots if isinstance(plot, NetworkMap) else []
     has_slider = isinstance(plot, NetworkMap) and len(snapshots) > 1
-    tables = plot.tables_of_every_snapshot() if isinstance(plot, NetworkMap) and has_slider else plot.tables()
+    tables = (
+        plot.tables_of_every_snapshot()
+        if isinstance(plot, NetworkMap) and has_slider
+        else plot.tables()
+    )
     return {
         "name": name,
         "label": view.label,

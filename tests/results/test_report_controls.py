@@ -75,7 +75,7 @@ def saved_picture(page, card, name):
             const svg = decodeURIComponent(address.slice(address.indexOf(",") + 1));
             const picture = new DOMParser().parseFromString(svg, "image/svg+xml");
             window.pictureTexts = [...picture.querySelectorAll("text")].map(own => own.textContent);
-            window.legendScrolls = Number(picture.querySelector(".scrollbar").getAttribute("height"));
+            window.legendScrolls = +picture.querySelector(".scrollbar").getAttribute("height");
             return save(figure, options);
         };
     })()""")
@@ -98,11 +98,13 @@ def the_map_follows_links_and_its_slider(page):
     assert texts(page, f"{MAP} .note")[0].startswith("The price is 10.00 $/MWh throughout. No net")
     assert drawn(page, "Congested") == drawn(page, "Cut off, no price") == 0
 
-    page.click("#findings a[href='#round-1']")
+    dearest = "#findings li:nth-child(2) a"
+    page.click(dearest)
     until(lambda: drawn(page, "Congested"))
-    assert texts(page, f"{MAP} output") == ["Round 1"]
+    (title,) = texts(page, f"{MAP} output")
+    assert [title.lower()] == texts(page, dearest)
     words, _ = saved_picture(page, MAP, "network.png")
-    assert "Real price by bus, in one round: Round 1" in words
+    assert f"Real price by bus, in one round: {title}" in words
     assert any("Prices run from 10.00" in text for text in words)
     rows = saved_rows(page, f"{MAP} .buttons button", "network.csv")
     assert rows[0] == ["bus", *(f"Round {n}, $/MWh" for n in range(4))]

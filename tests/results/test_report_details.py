@@ -184,7 +184,6 @@ def test_learners_get_a_verdict_or_word_that_there_is_none(two_buses):
 def test_a_comparison_has_every_case_and_says_who_gains_by_a_tariff():
     shares = {f"share-{n}": {"transco.generator_share": n / 4} for n in (1, 2, 3)}
     transco = {"annual_cost": 8760e3, "method": "postage-stamp", "generator_share": 0}
-    transco["network_revenue"] = "kept"
     market = {"network": "pglib:case118_ieee", "transco": transco, "variants": shares} | DC
     comparison = market_sim.compare(market)
     page = page_of(comparison)

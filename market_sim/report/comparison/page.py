@@ -146,7 +146,8 @@ def _agents_gains(
     """By name, for those whose difference is not within the noise."""
     own = table[(table["case"] == case) & (table["difference"].abs() >= HALF_CENT)]
     own = own[~((own["ci_low"] <= 0) & (own["ci_high"] >= 0))]
-    return sign * own.set_index("agent")["difference"].rename(index=charts.name_of)
+    differences: pd.Series[float] = own.set_index("agent")["difference"]
+    return sign * differences.rename(index=charts.name_of)
 
 
 def _agent_tables(comparison: CaseDifferences, charts: CaseCharts) -> Iterator[Table]:

@@ -37,7 +37,7 @@ class RunLines:
 
     @property
     def outage_starts(self) -> list[int]:
-        return self._outages["round"].unique().tolist()
+        return sorted(set(self._outages["round"]))
 
     def out_in_all(self, rounds: Iterable[int]) -> set[int]:
         """The lines that were on outage in every one of these rounds."""

@@ -67,7 +67,9 @@ def _bus_table(run: Run) -> Table:
     cells = {name: [number(v, places) for v in own] for name, (own, places) in figures.items()}
     table = names.fillna({"Name": ""}).astype(str).assign(**cells)
     title = "Mean prices by bus" if is_mean else "Prices by bus"
-    return Table(title, list(table), table.to_numpy().tolist(), names.shape[1], is_wide=True)
+    return Table(
+        title, list(table.columns), table.to_numpy().tolist(), names.shape[1], is_wide=True
+    )
 
 
 def _by_round(run: Run, table: str, how: Any) -> pd.DataFrame:

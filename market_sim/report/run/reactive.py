@@ -17,7 +17,6 @@ _STYLES = {
     "Mean of the buses": Style(BLUE),
     "Lowest bus": Style(GREY, 2),
 }
-_HOW = ["max", "mean", "min"]
 
 
 def reactive_charts(run: Run) -> Iterator[Chart]:
@@ -48,7 +47,9 @@ def _dots(spread: pd.DataFrame, unit: str) -> Bars:
 
 def _over_time(run: Run, prices: pd.DataFrame) -> Chart:
     timeline, parts = run.timeline, run.results.chunks("prices", ["round", "price_q"])
-    by_round = pd.concat(part.groupby("round")["price_q"].agg(_HOW) for part in parts)
+    by_round = pd.concat(
+        part.groupby("round")["price_q"].agg(["max", "mean", "min"]) for part in parts
+    )
     by_round = by_round.set_axis(list(_STYLES), axis=1)
     plot = timeline.plot(timeline.steps(by_round), _UNIT, "Price", styles=_STYLES)
     views = spike_views("All buses", plot) + run.mean_day(by_round, _UNIT, styles=_STYLES)

@@ -1,6 +1,7 @@
 """The levels at which a run's learners settled."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -91,7 +92,9 @@ def settled_parts(run: Run, timeline: Timeline) -> Iterator[Part]:
 
 def _levels_played(run: Run, timeline: Timeline, learners: list[str]) -> Iterator[Chart]:
     views, unit = [], "Share of the rounds, %"
-    by_learner = dict(list(_plays(run, learners, timeline.width).groupby(_KEYS[:2])))
+    by_learner: dict[Any, Any] = dict(
+        list(_plays(run, learners, timeline.width).groupby(_KEYS[:2]))
+    )
     for agent, quantity in sorted(by_learner, key=lambda key: learners.index(key[0])):
         counts = by_learner[agent, quantity].droplevel(_KEYS[:2]).unstack(fill_value=0)
         if len(counts) > 1 and counts.shape[1] <= _MOST_LEVELS:

@@ -69,7 +69,7 @@ def _totals(run: Run, payments: pd.DataFrame) -> pd.DataFrame:
     table = table.astype(float).fillna(0.0).assign(role=accounts["role"])
     turnover = table["Received, $"] + table["Paid, $"]
     order = pd.DataFrame({"is_genco": table["role"] == "genco", "turnover": turnover.round(2)})
-    return table.loc[order.sort_values(list(order), ascending=False).index]
+    return table.loc[order.sort_values(["is_genco", "turnover"], ascending=False).index]
 
 
 def _overview(run: Run, totals: pd.DataFrame) -> Table:
@@ -89,6 +89,7 @@ def _statements(run: Run, totals: pd.DataFrame, payments: pd.DataFrame) -> Table
         amounts = payments[side][payments[side] >= _HALF_CENT].sort_values(ascending=False)
         for (agent, item), amount in zip(amounts.index, amounts, strict=True):
             lines[agent].append((f"{side.capitalize()}: {item_in_words(item)}, $", number(amount)))
+    users = run.settled_charges.index
     for agent, own in zip(totals.index, totals.to_dict("records"), strict=True):
         net = own["Received, $"] - own["Paid, $"]
         outside = own["Profit, $"] - net
@@ -98,7 +99,7 @@ def _statements(run: Run, totals: pd.DataFrame, payments: pd.DataFrame) -> Table
             lines[agent].append((words, number(outside)))
         lines[agent].append(("Profit, $", number(own["Profit, $"])))
         for name in (_CHARGE, "Output, MWh", "Demand served, MWh"):
-            if abs(own[name]) >= _HALF_CENT:
+            if abs(own[name]) >= _HALF_CENT or (name == _CHARGE and agent in users):
                 lines[agent].append((name, number(own[name])))
     for agent, line, figure in (*_other_tariffs(run), *_mean_decisions(run)):
         lines[agent].append((line, figure))

@@ -106,7 +106,7 @@ def _bus_looks(plot: NetworkMap, names: list[str]) -> dict[str, Json]:
         "textfont": {"size": 10},
         "cliponaxis": False,
     }
-    looks = {}
+    looks: dict[str, Json] = {}
     if any(snapshot.new_plants for snapshot in plot.snapshots):
         ring = {"size": size + 12, "symbol": "circle-open", "color": GREEN, "line": {"width": 3}}
         looks[NEW_PLANT] = {"mode": "markers", "marker": ring, "hoverinfo": "skip"}

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import Self
@@ -26,6 +27,7 @@ _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "vrai"), True) | 
 )
 
 
+@lru_cache(maxsize=8192)
 def key_of(name: str) -> str:
     """`Load (MW)` and `load_mw` are the same column."""
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")

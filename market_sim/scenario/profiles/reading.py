@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from market_sim.errors import InputError, InputWarning
 from market_sim.inputs.clocks import DAY, HOUR, written
 from market_sim.inputs.limits import MAX_TABLE_CELLS
 from market_sim.inputs.timestamps import TimestampError
+from market_sim.scenario.profiles.cache import kept_or_parsed
 from market_sim.scenario.profiles.clock_changes import Steadied, by_offsets, by_wall_clock
 from market_sim.scenario.profiles.columns import Layout, Role, layout_of
 from market_sim.scenario.profiles.days_in_rows import with_a_step_in_each_row
@@ -58,6 +59,10 @@ def read_profile(source: SeriesFile, role: Role = "actual") -> Profile:
 def _read(settings: str, role: Role, stamp: object) -> Profile:
     """Kept, because a sweep asks for the same series thousands of times."""
     source = SeriesFile.model_validate_json(settings)
+    return kept_or_parsed(source, role, partial(_parsed, source, role))
+
+
+def _parsed(source: SeriesFile, role: Role) -> Profile:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         sheet = with_a_step_in_each_row(read_sheet(source), source)

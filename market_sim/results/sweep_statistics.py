@@ -71,13 +71,20 @@ def summary(results: StoredTables) -> pd.DataFrame:
     keys = [*grid, "point"]
     failed = is_failed.groupby([places[key] for key in keys], sort=False, dropna=False).sum()
     parts, noise = [], SweepNoise(results)
-    for name, unit in units.items():
-        long = places.assign(value=runs[name].mask(is_failed))
-        part = _described(long, keys, need, _confidence(results)).drop(columns="point")
-        part.insert(len(grid), "metric", name)
-        part.insert(len(grid) + 1, "unit", unit)
-        part.insert(len(grid) + 2, "failed", failed.to_numpy())
-        part["commitment_noise"] = noise.by_point(name, len(part))
+    step = max(_MOST_ROWS_AT_ONCE // max(len(runs), 1), 1)
+    for first in range(0, len(units), step):
+        names = list(units)[first : first + step]
+        values = np.where(is_failed, np.nan, runs[names].to_numpy(float, na_value=np.nan).T)
+        long = places.iloc[np.tile(np.arange(len(runs)), len(names))].reset_index(drop=True)
+        long = long.assign(point=np.arange(len(names)).repeat(len(runs)), value=values.ravel())
+        part = _described(long, keys, need, _confidence(results))
+        metrics = [names[number] for number in part.pop("point")]
+        part.insert(len(grid), "metric", metrics)
+        part.insert(len(grid) + 1, "unit", [units[name] for name in metrics])
+        part.insert(len(grid) + 2, "failed", np.tile(failed.to_numpy(), len(names)))
+        part["commitment_noise"] = np.concatenate(
+            [np.broadcast_to(noise.by_point(name, len(failed)), len(failed)) for name in names]
+        )
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
 

@@ -11,7 +11,7 @@ import numpy as np
 from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, ContractView, MarketInfo, Quote, Statement
 from market_sim.agents.specs import DiscoDefaults, GencoDefaults
-from market_sim.agents.strategies.base import Strategy
+from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy, Strategy
 from market_sim.agents.strategies.policy import Policy, Scale
 from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
@@ -71,7 +71,7 @@ class Trader(MarketAgent):
         """What its strategy recorded, by round. A floor's traders share one."""
         self.assets = assets
         """Positions of its generators or buses."""
-        self._new_strategy = new_strategy
+        self.new_strategy = new_strategy
         self.strategy: Any = new_strategy()
         self._network = network
         is_policy = isinstance(self.strategy, Policy)
@@ -86,7 +86,10 @@ class Trader(MarketAgent):
     ) -> None:
         """Before the first round. Starting again takes a new strategy."""
         if hasattr(self.strategy, "market"):
-            self.strategy = self._new_strategy()
+            if type(self.strategy) in (GencoStrategy, DiscoStrategy):
+                # It has no parameters, keeps nothing and draws nothing.
+                return
+            self.strategy = self.new_strategy()
         self.strategy.attach(market, seed, self.learns)
         if isinstance(self.strategy, Policy):
             self.strategy.measure_in(self._scale(market))

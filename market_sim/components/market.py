@@ -46,6 +46,8 @@ class Market(Stateful):
         """Whether offers are taken ahead of real time."""
         self.links_rounds = any(own.links_rounds for own in self.components)
         """Whether one round's dispatch can bear on the next's."""
+        self.has_own_state = bool(self._desks) or any(own.is_plugin for own in self.components)
+        """Whether it keeps anything for plug-ins between rounds."""
 
     def _arrange(self, components: list[Component]) -> None:
         self.components = components
@@ -81,6 +83,14 @@ class Market(Stateful):
         """`state`, but with the components that link rounds as in `linked`."""
         each = zip(self.components, state["components"], linked["components"], strict=True)
         return linked | {"components": [other if c.links_rounds else own for c, own, other in each]}
+
+    def with_last_solution(self, state: State) -> State:
+        """`state`, but with what the last stage's solver remembers now."""
+        last = self.stages[-1]
+        each = zip(self.components, state["components"], strict=True)
+        is_solver_only = not (last.links_rounds or last.is_plugin)
+        kept = [last.state() if c is last and is_solver_only else own for c, own in each]
+        return state | {"components": kept}
 
     def horizon(self, round: int) -> range:
         """The rounds whose offers are taken before this one is played."""

@@ -22,6 +22,7 @@ from market_sim.inputs.units import is_unit, is_units_row, needed_unit, split_un
 _MOST_TITLE_ROWS = 30
 _MOST_PROBLEMS_BY_COLUMN = 20
 _NOTES_SHEET = re.compile(r"notes?|read_?me|info|about|comments?|sources?|legend|cover|metadata")
+_WHOLE_NUMBER = re.compile(r"([0-9]+)[.,]0{1,2}")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "vrai"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off", "falsch", "faux"), False
 )
@@ -35,7 +36,8 @@ def key_of(name: str) -> str:
 
 def as_label(cell: str) -> str:
     """An id that a spreadsheet has turned into 5.0 is 5."""
-    return re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", cell)
+    whole = _WHOLE_NUMBER.fullmatch(cell)
+    return whole[1] if whole else cell
 
 
 class Table:
@@ -241,7 +243,9 @@ def _without_total(file: Path | str, body: list[Row]) -> list[Row]:
 
 def _header_hits(rows: list[Row], known: Collection[str]) -> list[int]:
     first_rows = rows[:_MOST_TITLE_ROWS]
-    return [sum(_column_key(cell, known) in known for cell in cells) for _, cells in first_rows]
+    distinct = {cell for _, cells in first_rows for cell in cells}
+    hits = {cell for cell in distinct if _column_key(cell, known) in known}
+    return [sum(cell in hits for cell in cells) for _, cells in first_rows]
 
 
 def _known_header(rows: list[Row], known: Collection[str]) -> int | None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -45,11 +46,19 @@ def input_files(network: str) -> list[Path]:
     return sorted(file for file in files if file.is_file())
 
 
+def _folder_of(network: str) -> Path | None:
+    """What a name such as `ieee30` stands for can't change, and a sweep asks for it in each run."""
+    return rts_folder(network) if Path(network).is_absolute() else _named_folder(network)
+
+
+_named_folder = lru_cache(maxsize=16)(rts_folder)
+
+
 def series_files(network: str, choice: str, kind: Kind, role: Role) -> list[SeriesFile]:
     """`choice` is the scenario's `network_series`. Without a forecast, the actual values serve."""
     if choice == "none" or (choice != "both" and role == "forecast"):
         return []
-    if (folder := rts_folder(network)) is None:
+    if (folder := _folder_of(network)) is None:
         return []
     of_kind = [p for p in pointers(folder) if p.parameter in _PARAMETERS[kind]]
     simulation = _SIMULATIONS[role if choice == "both" else choice]

@@ -1,12 +1,14 @@
 """Matching series to generators: how much of each is there, and what its fuel costs."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.errors import Problem
+from market_sim.network.elements import Generators
 from market_sim.network.network import Network
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.matching import Target, Targets, total_among
@@ -94,7 +96,7 @@ def fuel_factors_of(
     """Factors on each generator's cost, by its position."""
     if not (base_prices or sources.fuel_prices):
         return {}
-    targets = _targets(network, None)
+    targets = _targets(network.generators, None)
     base = np.full(len(network.generators), np.nan)
     for name, price in base_prices.items():
         try:
@@ -126,8 +128,8 @@ def fuel_factors_of(
     return factors
 
 
-def _targets(network: Network, by: str | None) -> Targets:
-    generators = network.generators
+@lru_cache(maxsize=4)
+def _targets(generators: Generators, by: str | None) -> Targets:
     numbered = [(position + 1, [position]) for position in range(len(generators))]
     named = [(name, [k]) for k, name in enumerate(generators.name) if name and not name.isdigit()]
     fuels = [fuel for fuel in dict.fromkeys(generators.fuel) if fuel]
@@ -145,7 +147,7 @@ def _matched(
     if source.by not in (None, "generator", "fuel"):
         found.problems.append(Problem("it is by generator or by fuel", key=f"{source.key}.by"))
         return
-    profile, targets = source.profile, _targets(network, source.by)
+    profile, targets = source.profile, _targets(network.generators, source.by)
     total = total_among(profile)
     groups: list[tuple[list[int], list[int]]] = []
     for number, label in enumerate(profile.labels):

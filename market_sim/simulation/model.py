@@ -17,13 +17,14 @@ from market_sim.agents.learned import write_learned
 from market_sim.agents.messages import Bulletin
 from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
+from market_sim.components.design import MarketDesign
 from market_sim.components.output import joined_rows
 from market_sim.errors import InputError, Problem
 from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord
 from market_sim.results.regret import LEVEL_GAINS
-from market_sim.scenario import ScenarioSource, load_scenario
+from market_sim.scenario import Scenario, ScenarioSource, load_scenario
 from market_sim.scenario.setup import Setup
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
@@ -37,6 +38,7 @@ from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
 from market_sim.simulation.regret import RegretMeter
 from market_sim.simulation.rehearsal import rehearse
+from market_sim.simulation.strategy_changes import assign_strategies
 from market_sim.simulation.tables import STATIC
 from market_sim.state import Stateful
 
@@ -110,7 +112,6 @@ class MarketModel(MesaModel, Stateful):
         return assembly.checked_setup(self.definition)
 
     def _assemble(self) -> None:
-        metrics = self.definition.metrics
         self._setup, self.declared = setup, declared = self._set_up()
         self.network = setup.network
         self.accounts = accounts = Accounts(assembly.COLLECTING_ACCOUNTS)
@@ -118,9 +119,6 @@ class MarketModel(MesaModel, Stateful):
         design = assembly.market_design(setup, floor, accounts)
         self.iso = Iso(self, design, assembly.new_market(setup, design))
         self.transco = Transco(self)
-        new_market = partial(assembly.new_market, setup, replace(design, is_counterfactual=True))
-        self._new_market = new_market
-        self._tariff = self.iso.market.components[0].peer(NetworkTariff)
         self.assumptions = list(setup.notes)
 
         roles = assembly.roles_of_accounts(setup, [*floor.agents, self.transco, self.iso])
@@ -130,6 +128,15 @@ class MarketModel(MesaModel, Stateful):
         self._orders = OrderBook(floor, self.iso, self._environment)
         self._books = books = Books(setup, floor, design.terms)
         self._rows = RoundRows(setup, declared, design.terms, floor, books, roles)
+        self._account_count = len(accounts)
+        self._follow_market(design)
+
+    def _follow_market(self, design: MarketDesign) -> None:
+        """Set up the counterfactuals of the ISO's market, which has not played yet."""
+        metrics, floor, books = self.definition.metrics, self.floor, self._books
+        self._tariff = self.iso.market.components[0].peer(NetworkTariff)
+        counterfactual = replace(design, is_counterfactual=True)
+        self._new_market = new_market = partial(assembly.new_market, self._setup, counterfactual)
         self._twin = TruthfulTwin(new_market() if metrics.welfare_loss else None, floor, books)
         self._responders = best_responders(floor)
         self._regret: RegretMeter | None = None
@@ -137,6 +144,16 @@ class MarketModel(MesaModel, Stateful):
             self._replay = Replay(new_market(), floor, books)
         if metrics.regret:
             self._regret = RegretMeter(self._replay, floor.gencos, metrics.burn_in_rounds)
+        market = self.iso.market
+        is_plain = self.definition.market.solver == "ipopt" and not (
+            market.links_rounds
+            or market.has_gates
+            or self.definition.rules
+            or self._responders
+            or metrics.regret
+        )
+        # Such a market keeps only what its solvers remember, and so is restored, not built anew.
+        self._unplayed = (market.state(), self._twin.state()) if is_plain else None
 
     @property
     def rounds(self) -> int:
@@ -145,7 +162,7 @@ class MarketModel(MesaModel, Stateful):
 
     @property
     def static_tables(self) -> RoundRecord:
-        return self._rows.recorder.static_tables()
+        return self._rows.recorder.static_tables(self._setup.loads.mw)
 
     @property
     def bus_ids_are_text(self) -> bool:
@@ -177,7 +194,7 @@ class MarketModel(MesaModel, Stateful):
 
         closed = self._books.play(market, orders, orders.conditions, orders.shifted_mw, fleet.costs)
         truthful_welfare = self._twin.welfare(market, orders, fleet.costs)
-        at_levels = self._regret.profits(orders, fleet.costs) if self._regret else None
+        at_levels = self._regret and self._regret.profits(market, closed, orders, fleet.costs)
         self._tell_agents(closed)
 
         welfare = closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
@@ -248,6 +265,47 @@ class MarketModel(MesaModel, Stateful):
         for market in (self.iso.market, self._twin.market):
             if market:
                 market.reseed(seed)
+
+    def start_again(self, scenario: Scenario, *, has_new_conditions: bool = False) -> bool:
+        """Become a new model of a scenario that differs little from this one's, at little cost.
+
+        It may differ in its seed and in numbers among its strategies' parameters. With
+        `has_new_conditions`, also in numbers under `demand`, `availability` and `fuel_prices`.
+
+        Returns:
+            Whether that could be done. If not, this model must not be played.
+        """
+        old, floor = self._setup, self.floor
+        negotiates = any(broker.spec.negotiate for broker in floor.brokers)
+        if old.cast.participants or negotiates or len(self.accounts) != self._account_count:
+            return False
+        setup = replace(old, scenario=scenario)
+        if has_new_conditions:
+            setup = assembly.checked_setup(scenario)[0]
+            if setup.network is not old.network or setup.cast.contracts != old.cast.contracts:
+                return False
+        set_quantities = [genco.strategy.sets_quantity for genco in floor.gencos]
+        assign_strategies(floor, scenario, old)
+        floor.start(scenario.seed)
+        if set_quantities != [genco.strategy.sets_quantity for genco in floor.gencos]:
+            return False
+
+        self.definition, self._setup = scenario, setup
+        self.round, self.steps, self.running, self.record, self.bulletin = 0, 0, True, {}, None
+        self._keep_figures(None, None)
+        self._after_restore()
+        self._environment = Environment(setup)
+        self._orders = OrderBook(floor, self.iso, self._environment)
+        if self._unplayed:
+            self.iso.market.restore(self._unplayed[0])
+            self._twin.restore(self._unplayed[1])
+            for market in filter(None, (self.iso.market, self._twin.market)):
+                market.reseed(scenario.seed)
+        else:
+            design = assembly.market_design(setup, floor, self.accounts)
+            self.iso.market = assembly.new_market(setup, design)
+            self._follow_market(design)
+        return True
 
     def solver_start(self) -> State:
         """What the solver remembers, for another run of the same market to start from."""

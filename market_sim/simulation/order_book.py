@@ -6,8 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from market_sim.agents.genco import Genco
 from market_sim.agents.iso import Iso
 from market_sim.agents.messages import Bulletin
+from market_sim.agents.strategies.levers import Lever, at_level
 from market_sim.agents.submissions import Submission, as_it_turns_out
 from market_sim.agents.trading import Reoffers, TradingFloor
 from market_sim.arrays import Floats
@@ -91,6 +93,14 @@ class OrderBook(Stateful):
     def is_truthful(self) -> bool:
         orders = self._orders.values()
         return not self.reoffers and all(order.submission.is_truthful for order in orders)
+
+    def is_at_level(self, genco: Genco, lever: Lever, level: float) -> bool:
+        """Whether all of a GENCO's open orders are what this level would make them."""
+        return genco.name not in (self.reoffers or ()) and all(
+            submission.asked[unit.number - 1] == at_level(unit.truthful, lever, level)
+            for submission, seen in map(self.as_submitted, self._orders)
+            for unit in genco.units(seen)
+        )
 
     @property
     def reoffered_units(self) -> dict[int, Offer]:

@@ -51,7 +51,7 @@ class Recorder:
             )
         )
 
-    def static_tables(self) -> RoundRecord:
+    def static_tables(self, load_mw: Floats) -> RoundRecord:
         network = self._network
         buses, branches, generators = network.buses, network.branches, network.generators
         return {
@@ -60,7 +60,7 @@ class Recorder:
                 "name": buses.name,
                 "zone": buses.zone,
                 "base_kv": np.where(buses.base_kv > 0, buses.base_kv, np.nan),
-                "load_mw": self._setup.loads.mw,
+                "load_mw": load_mw,
                 "x": buses.x,
                 "y": buses.y,
             },

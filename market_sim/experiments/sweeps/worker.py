@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from market_sim.arrays import State
 from market_sim.errors import MarketSimError, exit_as_error
 from market_sim.experiments.sweeps.design import Run
+from market_sim.experiments.sweeps.reuse import KeptMarkets
 from market_sim.experiments.sweeps.tables import as_cell
 from market_sim.experiments.sweeps.tally import Tally
 from market_sim.experiments.sweeps.twin import truthful_twin
@@ -54,6 +55,10 @@ class Job:
     replayed_runs: frozenset[int]
     files: Mapping[Path, bytes | Mapping[str, bytes]] = field(default_factory=dict)
     """For workers on other disks: each input file's content, or a folder's files."""
+
+    @cached_property
+    def absent_metrics(self) -> dict[str, float]:
+        return {metric.name: when_absent(metric) for metric in (*metrics_in(), *self.own_metrics)}
 
     def batch(self) -> Batch:
         return Batch(self.specs, self.bus_ids_are_text)
@@ -121,18 +126,21 @@ def _run_row(job: Job, run: Run, cause: str, metrics: Mapping[str, float] = {}) 
 
 def _figures(job: Job, metrics: Mapping[str, float]) -> dict[str, float]:
     """Every metric of the sweep, from those of a run. One that failed has none."""
-    return {
-        metric.name: metrics.get(metric.name, when_absent(metric) if metrics else math.nan)
-        for metric in (*metrics_in(), *job.own_metrics)
-    }
+    if not metrics:
+        return dict.fromkeys(job.absent_metrics, math.nan)
+    return job.absent_metrics | dict(metrics)
 
 
 def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
-    scenario = job.scenario.with_values(run.values | {"seed": run.seed}, job.folder)
-    if job.is_truthful:
-        scenario = truthful_twin(scenario)
-    scenario = scenario.relocated(places) if places else scenario
-    model = _model(job, scenario)
+    def scenario_of_run() -> Scenario:
+        scenario = job.scenario.with_values(run.values | {"seed": run.seed}, job.folder)
+        if job.is_truthful:
+            scenario = truthful_twin(scenario)
+        return scenario.relocated(places) if places else scenario
+
+    markets = _markets_of(job.token)
+    model = _ready(job, markets.model(run.values, run.seed, scenario_of_run))
+    scenario = model.definition
     records, tally = [model.static_tables] if job.keeps_tables else [], Tally(model)
     # Its own, since the start may be one of the inputs.
     calendar = calendar_of(model.definition) if job.has_time else None
@@ -146,18 +154,24 @@ def _play(job: Job, run: Run, places: Mapping[Path, Path]) -> list[RoundRecord]:
                 round["time"] = calendar.times(np.array([model.round - 1]))[0] if calendar else None
             records.append({name: round | dict(rows) for name, rows in model.record.items()})
             records[-1]["rounds"] = absent | dict(records[-1]["rounds"])
+    markets.keep(run.values, model)
     if cause := tally.failure():
         return [*records, _run_row(job, run, cause)]
     records += [_run_row(job, run, "", tally.metrics()), tally.tables()]
     if scenario.day_ahead and run.number in job.replayed_runs:
         records.append(_replay_row(job, 0, tally.gap, tally.metrics()))
         count = scenario.day_ahead.replays if tally.gap > EXACT_GAP else 0
-        records += [_replayed(job, scenario, number + 1) for number in range(count)]
+        records += [_replayed(job, scenario_of_run(), number + 1) for number in range(count)]
     return records
 
 
-def _model(job: Job, scenario: Scenario) -> Model:
-    model = model_for(scenario)
+@lru_cache(maxsize=1)
+def _markets_of(token: str) -> KeptMarkets:
+    """Only the latest sweep's are kept."""
+    return KeptMarkets()
+
+
+def _ready(job: Job, model: Model) -> Model:
     if model.bus_ids_are_text != job.bus_ids_are_text:
         raise MarketSimError("one sweep can't mix networks with numbered and with named buses")
     if job.solver_start and isinstance(model, MarketModel):
@@ -169,7 +183,7 @@ def _replayed(job: Job, scenario: Scenario, number: int) -> RoundRecord:
     """The run with other commitments. If that fails it has no metrics, and the run still counts."""
     assert scenario.day_ahead is not None
     alternative = {"day_ahead.alternative": scenario.day_ahead.alternative + number}
-    tally = Tally(model := _model(job, scenario.with_values(alternative)))
+    tally = Tally(model := _ready(job, model_for(scenario.with_values(alternative))))
     try:
         while model.running:
             model.step()

@@ -74,7 +74,7 @@ class _Inputs:
 
     def rank_correlations(self, values: Floats) -> dict[str, float]:
         """Spearman's."""
-        ranks = _standardised(pd.Series(values).rank().to_numpy())
+        ranks = _standardised(pd.Series(values).rank().to_numpy(np.float64))
         correlations = np.clip(ranks @ self._ranks / len(values), -1, 1)
         return dict(zip(self._numeric, correlations.tolist(), strict=True))
 

@@ -194,7 +194,8 @@ class MarketModel(MesaModel, Stateful):
 
         closed = self._books.play(market, orders, orders.conditions, orders.shifted_mw, fleet.costs)
         truthful_welfare = self._twin.welfare(market, orders, fleet.costs)
-        at_levels = self._regret and self._regret.profits(market, closed, orders, fleet.costs)
+        regret = self._regret
+        at_levels = regret.profits(market, closed, orders, fleet.costs) if regret else None
         self._tell_agents(closed)
 
         welfare = closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan

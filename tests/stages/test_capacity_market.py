@@ -85,3 +85,17 @@ def test_transfers_are_worth_as_much_as_a_linear_programs(seed):
 def test_an_unknown_name_in_derating_is_refused(market):
     with pytest.raises(market_sim.InputError, match=r"derating\.wnd.*mean 'wind'"):
         market([unit(0, 200, fuel="wind")], capacity_market={"derating": {"wnd": 0.2}})
+
+
+def test_by_default_entry_meets_the_requirement(market):
+    """Under this cap a peaker earns nothing from energy, so it needs the whole price."""
+    peaker = {"unit_mw": 4, "fixed_cost_per_mw_year": 40_000, "cost": {"linear": 80}, "buses": [2]}
+    results = market(
+        [unit(20, 60)],
+        years={"count": 1},
+        technologies={"peaker": peaker},
+        policy={"price_cap": 80},
+        capacity_market={},
+    )
+    assert results.capacity["mw"].tolist() == [48]
+    assert results.metrics["capacity_auction_price"] == approx(40_000 * (1 + 2 / 110 / 0.12))

@@ -3,11 +3,15 @@
 The two countries are Kirschen and Strbac's: prices differ by 28 − 0.03 F at a flow of F MW.
 """
 
+import io
+
 import pytest
 from pytest import approx
 
 import market_sim
 from market_sim.cli.main import main
+from market_sim.simulation import checkpoint
+from market_sim.simulation.models import model_for
 from tests.helpers import assert_iso_closes, paid
 from tests.stages.markets import unit
 
@@ -152,3 +156,15 @@ def test_check_names_the_fault(capsys, change, cause):
         main(["check", "interconnector", "--set", change])
     assert stop.value.code == 2
     assert cause in " ".join(capsys.readouterr().err.split())
+
+
+def test_orders_outlast_a_checkpoint():
+    line = LINE | {"annual_cost": 14e6, "lead_years": 1}
+    scenario = countries(transco={"projects_paid_by": "benefit", "projects": {"line": line}})
+    model, restored = model_for(scenario), model_for(scenario)
+    model.step()
+    restored.restore(checkpoint.from_file(io.BytesIO(checkpoint.to_bytes(model.state()))))
+    model.step()
+    restored.step()
+    assert restored.record["capacity"]["mw"] == [400]
+    assert restored.record["agents"]["profit"] == approx(model.record["agents"]["profit"])

@@ -10,7 +10,6 @@ from market_sim.report.plots import Plot
 from market_sim.results.reading import ResultTables
 
 MOST_SERIES = 12
-MOST_ROWS = 200
 
 
 class View(NamedTuple):
@@ -125,12 +124,6 @@ def in_views(
 
 def largest_rows(table: pd.DataFrame, most: int = MOST_SERIES) -> pd.DataFrame:
     return table.loc[table.abs().max(axis=1).nlargest(most).index]
-
-
-def cut_note(count: int, noun: str) -> str:
-    if count <= MOST_ROWS:
-        return ""
-    return f"The first {MOST_ROWS} of {count:,} {noun}; the stored tables have all."
 
 
 def listed(names: Sequence[str], last_word: str = "and") -> str:

@@ -17,6 +17,9 @@ class _FromRound(ResultTables):
         self._whole = results
         self._first = first
 
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return self._whole.table(name, columns)
+
     def chunks(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         if not has_column(self, name, "round"):
             yield from self._whole.chunks(name, columns)

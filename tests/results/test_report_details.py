@@ -201,3 +201,21 @@ def test_replicates_keep_the_generators_names():
     sweeps = {"a": subject("sweep"), "b": subject("sweep")}
     rows = rows_of(page_of(market_sim.Comparison(sweeps)), "Profit, $")
     assert "Hill (genco-1)" in {row["Agent"] for row in rows}
+
+
+def test_years_weigh_their_rounds_and_new_plants_show_on_the_map(two_buses):
+    years = {"count": 2, "hours": [2190, 6570], "discount_rate": 0}
+    plant = {"unit_mw": 10, "fixed_cost_per_mw_year": 1000, "cost": {"linear": 20}, "buses": [2]}
+    market = {"network": two_buses, "rounds": 2, "demand": {"profile": [1, 0.4]}, "years": years}
+    results = market_sim.run(market | DC | {"technologies": {"new": plant | {"lead_years": 1}}})
+    page, shown = page_of(results), plots(results)
+    assert [list(own.new_plants) for own in shown["network"].snapshots] == [[], [], [1], [1]]
+    assert "MW of new at bus 2" in shown["mean_network"].snapshots[0].note
+    # The cheap unit fills the 60 MW line in a quarter of the hours, and else makes 40 MW.
+    units = {row["Unit"]: row for row in rows_of(page, "All units")}
+    assert amount(units["genco-1"]["Output, MWh"]) == approx(2 * (60 * 2190 + 40 * 6570), abs=1)
+    peaks = results.prices[results.prices["bus"] == 2]["price_p"].to_numpy()[::2]
+    assert shown["mean_network"].snapshots[0].prices[1] == approx(peaks.mean() / 4 + 7.5)
+    curve = shown["price_duration"].table["Highest bus"]
+    assert curve[curve.index > 25].tolist() == approx([10, 10])
+    assert any(name.startswith("new") for name in shown["dispatch"].table)

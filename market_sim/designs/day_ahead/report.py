@@ -57,7 +57,7 @@ def _commitment_chart(run: Run, states: pd.DataFrame) -> Iterator[Chart]:
     """Every unit that was ever on, in views of as many as can be named, the largest first."""
     if len(run.rounds) == 1:
         return
-    by_size = run.units["p_max_mw"][states.columns].sort_values(ascending=False, kind="stable")
+    by_size = run.capacity_mw[states.columns].sort_values(ascending=False, kind="stable")
     states = states[by_size.index]
     is_plain = (states.nunique() <= 1) & ~(states.max() > 1)
     groups = {
@@ -90,13 +90,13 @@ def _heatmap(run: Run, states: pd.DataFrame) -> Heatmap:
 
 def _commitment_table(run: Run, states: pd.DataFrame) -> Table:
     counted, hours = states.index.isin(run.counted_rounds), run.results.round_hours
-    is_on = states > 0
-    hours_in = {name: (states[counted] == code).sum() * hours for code, name in enumerate(_STATES)}
+    is_on, spans = states > 0, run.hours[states.index[counted]]
+    hours_in = {name: (states[counted] == code).T @ spans for code, name in enumerate(_STATES)}
     totals = run.counted.totals("commitment", ["generator"], ["p_mw", "uplift"])
     figures = pd.DataFrame(
         {
-            "Capacity, MW": run.units["p_max_mw"],
-            "On, h": is_on[counted].sum() * hours,
+            "Capacity, MW": run.capacity_mw,
+            "On, h": is_on[counted].T @ spans,
             **{f"{name}, h": own for name, own in list(hours_in.items())[2:] if own.any()},
             "Starts": (is_on & (states.shift() == 0))[counted].sum(),
             "Scheduled, MWh": totals["p_mw"] * hours,
@@ -111,6 +111,6 @@ def _commitment_table(run: Run, states: pd.DataFrame) -> Table:
     ]
     headers, note = (
         ["Unit", "Owner", *figures.columns],
-        "A start in the first round is not counted.",
+        "Starts are those of the rounds played, after the first.",
     )
     return Table(f"Commitment by unit, {run.period}", headers, rows, 2, note, is_wide=True)

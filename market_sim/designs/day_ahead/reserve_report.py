@@ -120,13 +120,15 @@ def _over_time(run: Run, table: pd.DataFrame) -> Iterator[Chart]:
 
 
 def _products(run: Run, rows: pd.DataFrame) -> Table:
-    groups, hours = rows.groupby(["product", "direction"]), run.results.round_hours
-    figures = {"Mean need, MW": groups["need_mw"].mean()}
+    keys, spans = ["product", "direction"], run.hours_of(rows)
+    figures = rows.select_dtypes("number")
+    sums = figures.mul(spans, axis=0).assign(hours=spans).groupby([rows[key] for key in keys]).sum()
+    highest = figures.groupby([rows[key] for key in keys]).max()
+    table = (sums["need_mw"] / sums["hours"]).to_frame("Mean need, MW")
     for stage, start in reversed(_stages(run).items()):
-        figures[f"Mean price, {stage}, $/MWh"] = groups[f"{start}price"].mean()
-        figures[f"Highest price, {stage}, $/MWh"] = groups[f"{start}price"].max()
-        figures[f"Shortfall, {stage}, MWh"] = groups[f"{start}shortfall_mw"].sum() * hours
-    table = pd.DataFrame(figures)
+        table[f"Mean price, {stage}, $/MWh"] = sums[f"{start}price"] / sums["hours"]
+        table[f"Highest price, {stage}, $/MWh"] = highest[f"{start}price"]
+        table[f"Shortfall, {stage}, MWh"] = sums[f"{start}shortfall_mw"]
     paid = run.counted.totals("reserve_awards", ["product"], ["payment"])["payment"]
     table["Paid, $"] = paid.reindex(table.index.get_level_values(0), fill_value=0.0).to_numpy()
     cells = table.map(number).reset_index().to_numpy().tolist()

@@ -54,9 +54,11 @@ def _rights_parts(run: Run) -> Iterator[Part]:
 def _by_holder(run: Run) -> Iterator[Part]:
     keys, amounts = ["agent", "source", "sink"], ["mwh", "cost", "target", "payout"]
     parts = []
-    for part in run.counted.chunks("rights", [*keys, "mw", "price", "target", "payout"]):
-        part["mwh"] = part["mw"] * run.results.round_hours
-        part["cost"] = part["mwh"] * part["price"].fillna(0.0)
+    for part in run.counted.chunks("rights", ["round", *keys, "mw", "price", "target", "payout"]):
+        part["mwh"] = part["mw"] * run.hours_of(part)
+        part["cost"] = part["mw"] * run.results.round_hours * part["price"].fillna(0.0)
+        money = part[amounts[1:]]
+        part[amounts[1:]] = money.mul(run.money_weights[part["round"]].to_numpy(), axis=0)
         parts.append(part.groupby(keys)[amounts].sum())
     totals = pd.concat(parts).groupby(keys).sum().sort_values("mwh", ascending=False)
     if totals.empty:

@@ -80,14 +80,15 @@ def _transfers(run: Run) -> Iterator[Chart]:
 
 
 def _by_unit(run: Run) -> Iterator[Part]:
-    sums = pd.concat(
-        part.assign(up=part["moved_mw"].clip(lower=0), down=part["moved_mw"].clip(upper=0))
-        .groupby("generator")[["up", "down", "payment"]]
-        .sum()
-        for part in run.counted.chunks("redispatch", ["generator", "moved_mw", "payment"])
-    )
-    sums = sums.groupby(level=0).sum().rename(index=run.unit_names.to_dict())
-    energy = sums[["up", "down"]].set_axis(list(_MOVES), axis=1) * run.results.round_hours
+    parts = []
+    for part in run.counted.chunks("redispatch", ["round", "generator", "moved_mw"]):
+        mwh = part["moved_mw"] * run.hours_of(part)
+        moves = pd.DataFrame({"Raised": mwh.clip(lower=0), "Lowered": mwh.clip(upper=0)})
+        parts.append(moves.groupby(part["generator"]).sum())
+    sums = pd.concat(parts).groupby(level=0).sum()
+    sums = sums.join(run.counted.totals("redispatch", ["generator"], ["payment"]))
+    sums = sums.rename(index=run.unit_names.to_dict())
+    energy = sums[list(_MOVES)]
     energy = energy[energy.abs().max(axis=1) >= _NEGLIGIBLE_MWH]
     if energy.empty:
         return

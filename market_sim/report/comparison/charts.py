@@ -193,24 +193,25 @@ class CaseCharts:
     def _shared_rounds(self) -> "pd.Index[Any] | None":
         """Those that count in every case, if the cases are single runs with rounds alike."""
         runs = list(self._runs.values())
-        if len({run.results.round_hours for run in runs}) != 1:
+        if not runs:
             return None
         rounds = runs[0].counted_rounds
         for run in runs[1:]:
             rounds = rounds.intersection(run.counted_rounds)
-        return rounds if len(rounds) else None
+        are_alike = all(run.hours[rounds].equals(runs[0].hours[rounds]) for run in runs)
+        return rounds if len(rounds) and are_alike else None
 
     def _durations(self) -> Iterator[Chart]:
         if (rounds := self._shared_rounds()) is None or len(rounds) < 2:
             return
         prices = pd.DataFrame({case: run.rounds["mean_price"] for case, run in self._runs.items()})
-        curves = duration_curves(prices.loc[rounds])
+        curves = duration_curves(prices.loc[rounds], next(iter(self._runs.values())).hours)
         # Where cases agree, dashes let the curve below show through.
         styles = {
             case: style._replace(dash=place % 4)
             for place, (case, style) in enumerate(self._styles.items())
         }
-        plot = Lines(curves, "Rounds with at least this price, %", "$/MWh", styles=styles)
+        plot = Lines(curves, "Time with at least this price, %", "$/MWh", styles=styles)
         views = spike_views("Price", plot)
         yield Chart("price_duration", "Price duration curve", views, "What load paid on average.")
 
@@ -243,8 +244,8 @@ class CaseCharts:
             return
         output = pd.DataFrame(
             {
-                case: run.sums("dispatch", "p_mw", "generator", fuels[case]).loc[rounds].sum()
-                * run.results.round_hours
+                case: run.sums("dispatch", "p_mw", "generator", fuels[case]).loc[rounds].T
+                @ run.hours[rounds]
                 for case, run in self._runs.items()
             }
         ).fillna(0.0)

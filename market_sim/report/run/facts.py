@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from market_sim.arrays import Floats
 from market_sim.report.after_burn_in import after_burn_in, first_counted_round
 from market_sim.report.colours import Palette, Style
 from market_sim.report.names import agent_names, unit_names
@@ -14,6 +15,7 @@ from market_sim.report.plots import Lines
 from market_sim.report.run.timeline import Timeline
 from market_sim.results.digests import ledger_totals, receipts_by_item
 from market_sim.results.reading import ResultTables
+from market_sim.results.weights import round_weights
 
 _LEAST_DAYS_FOR_A_MEAN = 3
 _ITEMS = {
@@ -47,14 +49,33 @@ class Run:
             self.cleared_rounds >= first_counted_round(results)
         ]
         self.rounds = rounds
+        weights = round_weights(rounds)
+        # By round. In a run of years a round stands for many, and later money is discounted.
+        self.hours = pd.Series(weights.time * results.round_hours, rounds.index)
+        self.money_weights = pd.Series(weights.money, rounds.index)
 
     @property
     def period(self) -> str:
+        if self.results.has_years:
+            return "over all years"
         return "for the run" if self.counted is self.results else "after the burn-in"
 
     @property
     def is_zonal(self) -> bool:
         return self.results.manifest["scenario"].get("zonal") is not None
+
+    def hours_of(self, rows: pd.DataFrame) -> Floats:
+        """The hours that each row's `round` stands for."""
+        return self.hours[rows["round"]].to_numpy()
+
+    def means(self, parts: Iterable[pd.DataFrame], by: str) -> pd.DataFrame:
+        """Means over time of the other columns, from chunks that have `round` and `by`."""
+        sums, hours = [], []
+        for part in parts:
+            values, weights = part.drop(columns=["round", by]), self.hours_of(part)
+            sums.append(values.mul(weights, axis=0).groupby(part[by]).sum())
+            hours.append(values.notna().mul(weights, axis=0).groupby(part[by]).sum())
+        return pd.concat(sums).groupby(level=0).sum() / pd.concat(hours).groupby(level=0).sum()
 
     def branch_name(self, branch: int) -> str:
         ends = self.results.branches[["from_bus", "to_bus"]].iloc[branch - 1]
@@ -73,15 +94,26 @@ class Run:
     @cached_property
     def output_mwh(self) -> "pd.Series[float]":
         """By generator, the largest first. What a store takes in counts too."""
-        parts = self.counted.chunks("dispatch", ["generator", "p_mw"])
-        sums = pd.concat(part["p_mw"].abs().groupby(part["generator"]).sum() for part in parts)
-        by_unit: pd.Series[float] = sums.groupby(level=0).sum() * self.results.round_hours
+        sums = pd.concat(
+            (part["p_mw"].abs() * self.hours_of(part)).groupby(part["generator"]).sum()
+            for part in self.counted.chunks("dispatch", ["round", "generator", "p_mw"])
+        )
+        by_unit: pd.Series[float] = sums.groupby(level=0).sum()
         return by_unit.round(6).sort_values(ascending=False, kind="stable")
+
+    @cached_property
+    def capacity_mw(self) -> "pd.Series[float]":
+        """By generator. Over years, plants are built: so there the most that it ever had."""
+        if not self.results.has_years:
+            return self.units["p_max_mw"]
+        parts = self.results.chunks("dispatch", ["generator", "available_mw"])
+        most = pd.concat(part.groupby("generator")["available_mw"].max() for part in parts)
+        return pd.concat([most, self.units["p_max_mw"]]).groupby(level=0).max()
 
     @cached_property
     def producers(self) -> list[str]:
         """The agents that have capacity, from the largest output down."""
-        able = self.units[self.units["p_max_mw"] > 0]
+        able = self.units[self.capacity_mw > 0]
         by_agent = self.output_mwh.groupby(able["agent"], sort=False).sum()
         return by_agent.sort_values(ascending=False, kind="stable").index.tolist()
 
@@ -129,20 +161,18 @@ class Run:
 
     @cached_property
     def mean_prices(self) -> pd.DataFrame:
-        """By bus: the price and its parts, each a plain mean of the rounds."""
-        columns = ["bus", "price_p", "energy", "loss", "congestion"]
-        parts = self.counted.chunks("prices", columns)
-        sums = pd.concat(part.groupby("bus").agg(["sum", "count"]) for part in parts)
-        totals = sums.groupby(level=0).sum().swaplevel(axis=1)
-        return pd.DataFrame(totals["sum"] / totals["count"]).reindex(self.results.buses["bus"])
+        """By bus: the price and its parts, each a mean over time."""
+        columns = ["round", "bus", "price_p", "energy", "loss", "congestion"]
+        means = self.means(self.counted.chunks("prices", columns), "bus")
+        return means.reindex(self.results.buses["bus"])
 
     def spread_by_bus(self, column: str) -> pd.DataFrame:
-        """By bus: the `min`, `mean` and `max` over the rounds of a column of `prices`."""
+        """By bus: the `min`, `max` and `mean` over time of a column of `prices`."""
         parts = self.counted.chunks("prices", ["bus", column])
-        how = {"min": "min", "max": "max", "sum": "sum", "count": "sum"}
-        sums = pd.concat(part.groupby("bus")[column].agg(list(how)) for part in parts)
-        totals = sums.groupby(level=0).agg(how).reindex(self.results.buses["bus"])
-        return totals.assign(mean=totals["sum"] / totals["count"])[["min", "mean", "max"]]
+        ends = pd.concat(part.groupby("bus")[column].agg(["min", "max"]) for part in parts)
+        table = ends.groupby(level=0).agg({"min": "min", "max": "max"})
+        means = self.means(self.counted.chunks("prices", ["round", "bus", column]), "bus")
+        return table.assign(mean=means[column]).reindex(self.results.buses["bus"])
 
     def sums(self, table: str, column: str, by: str, groups: Any = None) -> pd.DataFrame:
         """By cleared round (row) and `by` (column), or by the few `groups` that `by` maps to."""

@@ -47,7 +47,7 @@ def learning_parts(run: Run) -> Iterator[Part]:
         )
     if views:
         idle = "GENCOs without capacity are left out."
-        has_idle = (run.units["p_max_mw"].groupby(run.units["agent"]).max() <= 0).any()
+        has_idle = (run.capacity_mw.groupby(run.units["agent"]).max() <= 0).any()
         note = f"{convergence_verdict(run.results)} {idle * bool(has_idle)}".strip()
         yield Chart("learning", "Learning curves", views, note)
         yield from settled_parts(run, timeline)

@@ -1,6 +1,6 @@
 """A run's branches and DC lines: when each was congested, and when it was on outage."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -39,10 +39,11 @@ class RunLines:
     def outage_starts(self) -> list[int]:
         return sorted(set(self._outages["round"]))
 
-    def out_in_all(self, rounds: Iterable[int]) -> set[int]:
-        """The lines that were on outage in every one of these rounds."""
+    def out_in_all(self, rounds: Iterable[int], built: Collection[int] = ()) -> set[int]:
+        """The lines on outage in every one of these rounds, of the network's and the `built`."""
         rows, starts, ends = self._outages[["row", "round", "end"]].to_numpy(int).T
-        out = set(rows[self.table["in_service"].to_numpy(bool)[rows]].tolist())
+        exists = self.table["in_service"].to_numpy(bool)[rows] | np.isin(rows, list(built))
+        out = set(rows[exists].tolist())
         for round in rounds:
             if not out:
                 break

@@ -8,6 +8,7 @@ import pandas as pd
 from market_sim.arrays import Floats
 from market_sim.report.parts import Chart, chart, first_few
 from market_sim.report.plots import BusLabel, NetworkMap, Snapshot
+from market_sim.report.run.additions import Additions
 from market_sim.report.run.facts import Run
 from market_sim.report.run.limits import limits_in_words
 from market_sim.report.run.lines import RunLines
@@ -25,8 +26,11 @@ _LEAST_CONGESTED_PER_CENT = 1
 class _Maps:
     def __init__(self, run: Run) -> None:
         buses = run.results.buses.reindex(columns=["bus", "name", "x", "y"])
-        self._buses = buses.assign(has_generator=buses["bus"].isin(run.units["bus"]))
+        # Over years, each site at which a plant could be built has a row without capacity.
+        units = run.units[run.units["p_max_mw"] > 0] if run.results.has_years else run.units
+        self._buses = buses.assign(has_generator=buses["bus"].isin(units["bus"]))
         self.lines = RunLines(run)
+        self.additions = Additions(run, self.lines)
         ids = pd.Index(buses["bus"])
         self._ends = np.array(
             [ids.get_indexer(pd.Index(self.lines.table[end])) for end in ("from_bus", "to_bus")]
@@ -121,7 +125,7 @@ def _mean(run: Run, maps: _Maps) -> Chart:
     prices = run.mean_prices["price_p"].to_numpy()
     mean = maps.snapshot("Mean", prices, congestion, maps.lines.out_in_all(run.counted_rounds))
     red = f"A red line was congested in at least {_LEAST_CONGESTED_PER_CENT}% of the rounds."
-    plot = maps.plot([mean], "% of the rounds")
+    plot = maps.plot([maps.additions.added_to(mean, run.rounds.index[-1])], "% of the rounds")
     return chart("mean_network", "Mean real price by bus", plot, f"{maps.note} {red}")
 
 
@@ -161,7 +165,7 @@ def _by_round(run: Run, maps: _Maps, linked_rounds: Collection[int]) -> Chart:
         if len(earlier := ahead.loc[round].dropna()):
             note += f" A day ahead, prices ran from {number(earlier.min())} to"
             note += f" {number(earlier.max())}."
-        snapshots.append(snapshot._replace(note=note, round=round))
+        snapshots.append(maps.additions.added_to(snapshot._replace(note=note, round=round), round))
     plot = maps.plot(snapshots, "$/MVAh", chosen.index(first))
     if len(chosen) == 1:
         return chart("network", "Real price by bus", plot, maps.note, True)

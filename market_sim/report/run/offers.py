@@ -58,15 +58,15 @@ def _stages(run: Run) -> list[StageOffers]:
 
 def _means(run: Run, stage: StageOffers) -> pd.DataFrame:
     """By generator: the mean `price`, `true_cost` and absolute `gap` between them."""
-    sums, only = [], stage.only
-    read = ["generator", *stage.columns, *([only.column] if only else [])]
-    for part in run.counted.chunks(stage.table, read):
+    only = stage.only
+    read = ["round", "generator", *stage.columns, *([only.column] if only else [])]
+
+    def with_gap(part: pd.DataFrame) -> pd.DataFrame:
         rows = part[only.holds(part[only.column])] if only else part
-        own = rows.rename(columns=stage.columns).reindex(columns=["price", "true_cost"])
-        own["gap"] = (own["price"] - own["true_cost"]).abs()
-        sums.append(own.groupby(rows["generator"]).agg(["sum", "count"]))
-    totals = pd.concat(sums).groupby(level=0).sum().swaplevel(axis=1)
-    means = pd.DataFrame(totals["sum"] / totals["count"]).reindex(run.units.index)
+        own = rows.rename(columns=stage.columns).reindex(columns=[*read[:2], "price", "true_cost"])
+        return own.assign(gap=(own["price"] - own["true_cost"]).abs())
+
+    means = run.means(map(with_gap, run.counted.chunks(stage.table, read)), "generator")
     return means.drop(run.stores, errors="ignore").reindex(run.units.index)
 
 
@@ -110,11 +110,14 @@ def _chart(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Iterator[Chart]:
 
 def _unit_table(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Table:
     sums = pd.concat(
-        part.assign(runs=part["p_mw"].abs() > _NEGLIGIBLE_MW).groupby("generator").sum()
-        for part in run.counted.chunks("dispatch", ["generator", "p_mw"])
+        part[["p_mw"]]
+        .assign(runs=part["p_mw"].abs() > _NEGLIGIBLE_MW)
+        .mul(run.hours_of(part), axis=0)
+        .groupby(part["generator"])
+        .sum()
+        for part in run.counted.chunks("dispatch", ["round", "generator", "p_mw"])
     )
-    units = run.output_mwh.index
-    sums = sums.groupby(level=0).sum() * run.results.round_hours
+    units, sums = run.output_mwh.index, sums.groupby(level=0).sum()
     texts = {
         "Unit": run.unit_names,
         "Owner": run.units["agent"],
@@ -123,7 +126,7 @@ def _unit_table(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Table:
     if (fuels := fuel_of_units(run)) is not None:
         texts["Fuel"] = fuels
     figures = {
-        "Capacity, MW": run.units["p_max_mw"],
+        "Capacity, MW": run.capacity_mw,
         "Output, MWh": sums["p_mw"],
         "Hours with output": sums["runs"],
     }

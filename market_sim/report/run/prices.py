@@ -116,11 +116,21 @@ def _stages(run: Run, prices: pd.DataFrame) -> Chart:
     return Chart("day_ahead_prices", "Day-ahead against real time", views, note)
 
 
-def duration_curves(prices: pd.DataFrame) -> pd.DataFrame:
-    """Each column from its highest value down, over the per cent of the rounds."""
-    count = len(prices)
-    falling = -np.sort(-prices.to_numpy(float), axis=0)
-    curves = pd.DataFrame(falling, 100 * (np.arange(count) + 0.5) / count, prices.columns)
+def duration_curves(prices: pd.DataFrame, hours: "pd.Series[float] | None" = None) -> pd.DataFrame:
+    """Each column from its highest value down, over the per cent of the time.
+
+    `hours` has what each round stands for, where rounds differ in that.
+    """
+    spans = np.ones(len(prices)) if hours is None else hours[prices.index].to_numpy()
+    orders = np.argsort(-prices.to_numpy(float), axis=0, kind="stable")
+    falling = np.take_along_axis(prices.to_numpy(float), orders, axis=0)
+    shares = 100 * spans[orders] / spans.sum()
+    ends = shares.cumsum(axis=0)
+    middles = np.unique((ends - shares / 2).round(9))
+    places = np.column_stack([np.searchsorted(own, middles) for own in ends.T])
+    places = places.clip(max=len(prices) - 1)
+    curves = pd.DataFrame(np.take_along_axis(falling, places, axis=0), middles, prices.columns)
+    count = len(curves)
     # Both tails are kept whole, as the spikes are there.
     from_an_end = np.minimum(np.arange(count), np.arange(count)[::-1])
     step = -(-count // _MOST_DURATION_POINTS)
@@ -129,10 +139,10 @@ def duration_curves(prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _duration(run: Run, prices: pd.DataFrame) -> Iterator[Chart]:
-    curves = duration_curves(prices.loc[run.counted_rounds])
+    curves = duration_curves(prices.loc[run.counted_rounds], run.hours)
     if len(curves) < 2:
         return
-    plot = Lines(curves, "Rounds with at least this price, %", "$/MWh", styles=_STYLES)
+    plot = Lines(curves, "Time with at least this price, %", "$/MWh", styles=_STYLES)
     yield Chart("price_duration", "Price duration curve", spike_views("Price", plot))
 
 

@@ -42,7 +42,11 @@ class Timeline:
             self.title += f", means of {self.width}" + (" rounds" if self._calendar else "")
 
     def when(self, round: int) -> str:
-        return written(self._calendar.wall(round)) if self._calendar else f"round {round}"
+        if self._calendar:
+            return written(self._calendar.wall(round))
+        if self._results.has_years:
+            return f"round {round} (year {self._results.rounds['year'].iloc[round]})"
+        return f"round {round}"
 
     def link(self, round: int) -> RoundLink:
         return RoundLink(f"{'the round of ' * bool(self._calendar)}{self.when(round)}", int(round))

@@ -115,7 +115,8 @@ def test_a_statement_has_each_item_and_adds_up_to_the_profit():
     rows = rows_of(page_of(outage_run()), "Statement")
     pit = {row["Item"]: amount(row["Amount"]) for row in rows if row["Agent"] == "Pit (genco-1)"}
     # It makes 40, 70, 70 and 60 MW, always at its own cost.
-    assert pit["Received: Energy sold, $"] == -pit["Outside the ledger: true costs, $"] == 2400
+    (own_costs,) = (figure for item, figure in pit.items() if item.startswith("Own costs"))
+    assert pit["Received: Energy sold, $"] == -own_costs == 2400
     assert (pit["Output, MWh"], pit["Profit, $"]) == (240, 0)
 
     results = subject("run")

@@ -66,7 +66,7 @@ def reserve_findings(run: Run) -> Iterator[str]:
         yield LinkedText(
             f"Reserve ran short in {count:,} of {len(short_mw):,} rounds ({stage}), by up to"
             f" {number(short_mw.max())} MW in ",
-            run.timeline.link(short_mw.index[short_mw.argmax()]),
+            run.timeline.link(short_mw.index[int(short_mw.argmax())]),
             ".",
         )
 

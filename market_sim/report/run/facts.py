@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from market_sim.arrays import Floats
@@ -66,7 +67,7 @@ class Run:
 
     def hours_of(self, rows: pd.DataFrame) -> Floats:
         """The hours that each row's `round` stands for."""
-        return self.hours[rows["round"]].to_numpy()
+        return np.asarray(self.hours[rows["round"]], float)
 
     def means(self, parts: Iterable[pd.DataFrame], by: str) -> pd.DataFrame:
         """Means over time of the other columns, from chunks that have `round` and `by`."""
@@ -108,7 +109,9 @@ class Run:
             return self.units["p_max_mw"]
         parts = self.results.chunks("dispatch", ["generator", "available_mw"])
         most = pd.concat(part.groupby("generator")["available_mw"].max() for part in parts)
-        return pd.concat([most, self.units["p_max_mw"]]).groupby(level=0).max()
+        return self.units["p_max_mw"].clip(
+            lower=most.groupby(level=0).max().reindex(self.units.index)
+        )
 
     @cached_property
     def producers(self) -> list[str]:

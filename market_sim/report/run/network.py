@@ -169,7 +169,7 @@ def _by_round(run: Run, maps: _Maps, linked_rounds: Collection[int]) -> Chart:
     plot = maps.plot(snapshots, "$/MVAh", chosen.index(first))
     if len(chosen) == 1:
         return chart("network", "Real price by bus", plot, maps.note, True)
-    note = "Each round has its own colour scale. The map opens on the most congested."
+    note = "Each round has its own colour scale."
     if len(chosen) < len(run.cleared_rounds):
         note += f" The slider holds {len(chosen)} rounds, with the dearest and most congested."
     return chart("network", "Real price by bus, in one round", plot, note)

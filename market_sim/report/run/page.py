@@ -70,6 +70,9 @@ def _subtitle(results: ResultTables) -> str:
     scenario, calendar = results.manifest["scenario"], calendar_in(results.manifest)
     market = scenario["market"]
     since = f" from {written(calendar.wall(0))}" if calendar else ""
+    if results.has_years:
+        years = results.rounds["year"].nunique()
+        since = f", which stand for {years:,} year{'s' * (years != 1)},"
     subtitle = (
         f"{len(results.rounds):,} × {scenario['round_minutes']:g} minutes{since} on"
         f" {Path(scenario['network']).name}"

@@ -18,7 +18,7 @@ _HALF_CENT = 0.005
 _ROLES = {"genco": "GENCO", "disco": "DISCO", "iso": "ISO"}
 _STYLES = {"Output": Style(BLUE), "Demand served": Style(ORANGE)}
 _CHARGE, _CREDIT = "Transmission charge after the credit, $", "Counter-flow credit, $"
-_OUTSIDE = "Worth of its load, less its true costs, $"
+_OUTSIDE = "Own costs (−) and worth of its load or stock (+), $"
 
 
 def statement_parts(run: Run) -> Iterator[Part]:
@@ -95,8 +95,7 @@ def _statements(run: Run, totals: pd.DataFrame, payments: pd.DataFrame) -> Table
         outside = own["Profit, $"] - net
         lines[agent].append(("Received less paid, $", number(net)))
         if abs(outside) >= _HALF_CENT:
-            words = _OUTSIDE if own["Demand served, MWh"] else "Outside the ledger: true costs, $"
-            lines[agent].append((words, number(outside)))
+            lines[agent].append((_OUTSIDE, number(outside)))
         lines[agent].append(("Profit, $", number(own["Profit, $"])))
         for name in (_CHARGE, "Output, MWh", "Demand served, MWh"):
             if abs(own[name]) >= _HALF_CENT or (name == _CHARGE and agent in users):

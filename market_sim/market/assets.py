@@ -23,7 +23,7 @@ class Asset(NamedTuple):
         bus: Where it stands.
         p_min_mw: Its lowest output. Below 0 it buys.
         p_max_mw: Its highest output.
-        columns: Other columns of `generators`, such as `cost` or `fuel`.
+        columns: Other keys of a scenario's `generators`, such as `cost` or `fuel`.
         owner: The agent that offers it and gets its income. By default it has its own account.
         behaviour: Without an owner: the keys of a GENCO that trades it. Without either, nobody
             offers it, and a stage schedules it.

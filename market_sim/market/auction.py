@@ -1,8 +1,10 @@
 """Everything that the ISO clears in one round."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.contracts import Contract
@@ -49,10 +51,19 @@ class Auction:
     self_scheduled: frozenset[int] = frozenset()
     """Generators whose owners have them produce at any price."""
     audit: CostAudit | None = None
+    unbid_load: Floats | None = None
+    """Ahead of real time: the forecast's MW and MVAr, by bus, that the bids leave out."""
     earlier: EarlierStage | None = None
     reserves: ReserveRound | None = None
     own_limits: tuple[OwnLimit, ...] = ()
     """The user's linear constraints on this round."""
+
+    def on_forecast_load(self) -> "Auction":
+        """With the fixed load that is expected, whatever was bid."""
+        if self.unbid_load is None:
+            return self
+        mw, mvar = self.unbid_load + np.array([self.fixed_mw, self.fixed_mvar])
+        return replace(self, fixed_mw=mw, fixed_mvar=mvar, unbid_load=None)
 
     @classmethod
     def at_cost(cls, network: Network) -> "Auction":

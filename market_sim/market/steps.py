@@ -21,8 +21,10 @@ def step_auction(rounds: Sequence[Auction]) -> Auction:
     if len(rounds) == 1:
         return first
     audits = [auction.audit for auction in rounds if auction.audit]
+    unbid = [auction.unbid_load for auction in rounds if auction.unbid_load is not None]
     return replace(
         first,
+        unbid_load=np.sum(unbid, axis=0) / len(rounds) if unbid else None,
         offers=_mean_offers([auction.offers for auction in rounds]),
         fixed_mw=np.mean([auction.fixed_mw for auction in rounds], axis=0),
         fixed_mvar=np.mean([auction.fixed_mvar for auction in rounds], axis=0),

@@ -2,19 +2,28 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from inspect import getmembers, isfunction
 from typing import Any
+
+from pydantic import ValidationError
 
 from market_sim.agents.participant import Participant
 from market_sim.components.base import Component, problem_in
+from market_sim.components.offer_rules import OfferRule
 from market_sim.components.payment_rules import PaymentRule
 from market_sim.components.stage import Stage
-from market_sim.errors import InputError, Problem
+from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.market.assets import Asset
 from market_sim.market.records import Metric
+from market_sim.network.curves import Curve
 from market_sim.parameters import built
 from market_sim.registry import from_designs
+from market_sim.scenario.equipment import CostSpec, GeneratorChanges
+from market_sim.scenario.origin import problems_of
 from market_sim.scenario.schema import Scenario
+
+_BASES = (Component, OfferRule, PaymentRule, Stage, Participant)
 
 
 def components_of(scenario: Scenario, problems: list[Problem]) -> list[Component | Participant]:
@@ -25,6 +34,7 @@ def components_of(scenario: Scenario, problems: list[Problem]) -> list[Component
         try:
             kind = choice.find((Component, Participant), {}, "plug-in", key)
             plugin = built(kind, choice.model_extra or {}, key)
+            _refuse_idle(kind, key)
         except InputError as error:
             problems += error.problems
             continue
@@ -66,7 +76,30 @@ def _checked(asset: Any) -> Asset:
         raise InputError(f"its asset has no range from {asset.p_min_mw} to {asset.p_max_mw} MW")
     if asset.kind == "virtual" and not asset.p_min_mw <= 0 <= asset.p_max_mw:
         raise InputError("a virtual asset's range must include 0 MW")
-    return asset
+    return asset._replace(columns=_checked_columns(asset.columns))
+
+
+def _checked_columns(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """They are a generator's keys in a scenario, and a cost may also be a `Curve`."""
+    given = {k: CostSpec() if isinstance(v, Curve) else v for k, v in columns.items()}
+    try:
+        checked = GeneratorChanges.model_validate(given)
+    except ValidationError as invalid:
+        problem = problems_of(invalid, GeneratorChanges, given)[0]
+        raise InputError(f"its asset's column {problem.key}: {problem.cause}") from None
+    values = {k: v.curve() if isinstance(v, CostSpec) else v for k, v in checked if v is not None}
+    return values | {k: v for k, v in columns.items() if isinstance(v, Curve)}
+
+
+def _refuse_idle(kind: type[Any], key: str) -> None:
+    """A misspelt method would otherwise leave the market as it was, in silence."""
+    base = next(base for base in kind.__mro__ if base in _BASES)
+    hooks = [name for name, _ in getmembers(base, isfunction) if not name.startswith("_")]
+    if any(getattr(kind, name) is not getattr(base, name) for name in hooks):
+        return
+    for name, _ in getmembers(kind, isfunction):
+        if not hasattr(base, name) and (hint := nearest_hint(name, hooks)):
+            raise InputError(Problem(f"nothing calls {kind.__name__}.{name}.{hint}", key=key))
 
 
 def _metrics_of(plugin: Any) -> Sequence[Metric]:

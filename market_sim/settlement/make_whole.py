@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats
 from market_sim.market.curve_table import CurveTable
 from market_sim.market.offers import Offer
 from market_sim.network.curves import FREE
@@ -40,13 +40,41 @@ def _receipts(positions_mw: Sequence[Floats], prices: Sequence[Floats], most_mw:
     return receipts + np.maximum(loss, 0.0)
 
 
+def _is_repriced_out(trades: Sequence[Trade]) -> Bools:
+    """By generator: whether it asks more for its position now than it did when it sold it."""
+    final = trades[-1].result
+    is_dearer = np.zeros(len(final.auction.offers), bool)
+    if len(trades) > 1:
+        earlier = trades[-2].result
+        pairs = zip(final.auction.offers, earlier.auction.offers, strict=True)
+        for unit, (now, before) in enumerate(pairs):
+            if now.cost != before.cost and (sold_mw := earlier.outcome.p_mw[unit]) > 0:
+                is_dearer[unit] = now.cost.marginal(sold_mw) > before.cost.marginal(sold_mw)
+    return is_dearer
+
+
+def _chosen_loss(trades: Sequence[Trade], true: CurveTable) -> Floats:
+    """By generator: its loss on output that only a minimum raised in real time has forced."""
+    final, count = trades[-1].result, len(trades[-1].sold_mw)
+    if len(trades) < 2 or final.auction.audit is None:
+        return np.zeros(count)
+    earlier = trades[-2].result
+    offers = final.auction.offers, earlier.auction.offers, final.auction.audit.truthful
+    raised_mw, *least_mw = np.array([[offer.p_min_mw for offer in own] for own in offers])
+    p_mw = final.outcome.p_mw
+    free_mw = np.max([*least_mw, earlier.outcome.p_mw], axis=0)
+    forced_mw = np.maximum(np.minimum(raised_mw, p_mw) - free_mw, 0.0)
+    income = worth(trades[-1].prices.by_bus[final.auction.network.generators.bus], forced_mw)
+    loss = true.cost(free_mw + forced_mw) - true.cost(free_mw) - income
+    return np.where(forced_mw > 0, np.maximum(loss, 0.0), 0.0)
+
+
 def _generator_receipts(trades: Sequence[Trade], terms: SettlementTerms) -> tuple[Floats, Floats]:
     """Under the settlement rule, and as nodal prices would have paid."""
     final = trades[-1].result
     at_bus, dispatched = final.auction.network.generators.bus, final.outcome.offers
-    offered_mw = np.array([max(offer.p_max_mw, -offer.p_min_mw) for offer in final.auction.offers])
-    stored_mw = np.maximum(dispatched.p_max_mw, -dispatched.p_min_mw)
-    most_mw = np.where(terms.is_store, stored_mw, np.where(dispatched.online, offered_mw, 0.0))
+    most_mw = np.maximum(dispatched.p_max_mw, -dispatched.p_min_mw)
+    most_mw = np.where(_is_repriced_out(trades), 0.0, most_mw)
     p_mw = [trade.result.outcome.p_mw for trade in trades]
     settled = _receipts(p_mw, [trade.prices.by_bus[at_bus] for trade in trades], most_mw)
     if terms.policy.settlement == "pay-as-bid":
@@ -132,4 +160,5 @@ def running_shortfall(
     whole = [outcome.variable_cost(own) + fixed for own, fixed in zip(curves, no_load, strict=True)]
     variable = np.minimum(*whole) - np.minimum(*no_load)
     cost: Floats = np.minimum(*no_load) + _under_price_cap(variable, outcome.p_mw, terms)
+    cost -= _chosen_loss(trades, curves[1])
     return cost * outcome.offers.online - _generator_receipts(trades, terms)[0] - owed

@@ -140,7 +140,14 @@ class OrderBook(Stateful):
             updated = _nearer(latest, actual, known_share)
             submission = as_it_turns_out(submission, seen, updated, submission.shifted_mw)
             seen = updated
-        return self._iso.admit(self._floor.auction(submission, seen))
+        auction, real = (
+            self._floor.auction(submission, seen),
+            self._floor.with_real_load(submission, seen),
+        )
+        if real is not submission and (real.fixed_mw != submission.fixed_mw).any():
+            unbid = [real.fixed_mw - submission.fixed_mw, real.fixed_mvar - submission.fixed_mvar]
+            auction = replace(auction, unbid_load=np.array(unbid))
+        return self._iso.admit(auction)
 
     def actual(self, round: int, revised: "RevisedOrders | None" = None) -> Auction:
         submission, conditions = self.as_submitted(round, revised)

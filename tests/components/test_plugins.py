@@ -209,6 +209,11 @@ class Clash(market_sim.PaymentRule):
     metrics = (Metric("welfare", "$", "Mine"),)
 
 
+class Misspelt(market_sim.PaymentRule):
+    def payment(self, view):
+        yield market_sim.Payment("gift", "load", "genco-1", 1.0)
+
+
 class Odd(market_sim.Stage):
     timing = market_sim.Timing(90, 30)
 
@@ -221,6 +226,7 @@ class Odd(market_sim.Stage):
         ([Availability, Availability], "rules.1", "used twice"),
         (["nothing"], "rules.0.kind", "there is no plug-in 'nothing'"),
         ([Clash], "rules.0", "already a metric 'welfare'"),
+        ([Misspelt], "rules.0", "Did you mean 'payments'"),
         ([Odd], "rules.0", "not a whole number of 60-minute rounds"),
     ],
 )
@@ -228,6 +234,28 @@ def test_its_settings_are_checked_before_any_round(market, rules, key, cause):
     with pytest.raises(market_sim.InputError) as error:
         market_sim.MarketModel(market | {"rules": rules})
     assert [(p.key, cause in p.cause) for p in error.value.problems] == [(key, True)]
+
+
+def importer(columns):
+    class Importer(market_sim.Participant):
+        def assets(self):
+            yield market_sim.Asset("cable", "plant", 2, 0, 500, columns)
+
+    return {"rules": [Importer]}
+
+
+@pytest.mark.parametrize("cost", [market_sim.Curve(linear=5), {"linear": 5}])
+def test_an_asset_s_cost_is_a_curve_or_as_in_a_scenario(market, cost):
+    assert market_sim.run(market | importer({"cost": cost})).metrics["mean_price"] == approx(5)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [({"cots": 5}, "Did you mean 'cost'"), ({"cost": 5}, "column cost: expected keys")],
+)
+def test_an_asset_s_columns_are_checked(market, columns, cause):
+    with pytest.raises(market_sim.InputError, match=cause):
+        market_sim.run(market | importer(columns))
 
 
 def test_a_genco_and_a_disco_can_offer_again_in_real_time(market):

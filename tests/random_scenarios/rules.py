@@ -504,6 +504,7 @@ def units_are_added_only_as_the_settings_allow(drawn, t):
     assert ((by == "day_ahead") == units["committed"]).all()
     assert (units["scheduled_mw"][~units["committed"]] == 0).all()
     sees_the_network = drawn.model == "dc" and "zonal" not in drawn.scenario
+    sees_the_network &= drawn.get("defaults.disco.strategy.kind") != "Misbidder"
     if sees_the_network or not settings["reliability_commitment"]:
         assert not (by == "reliability").any()
     starts = units["online"] & ~units.groupby("generator")["online"].shift(fill_value=True)

@@ -50,6 +50,15 @@ def test_selling_its_stock_at_a_flat_price_earns_a_store_nothing(grid, burn_in):
     assert profits(results)["s"] == approx(0, abs=0.01)
 
 
+def test_one_spike_does_not_make_stored_energy_precious(grid):
+    strategy = {"kind": "threshold", "buy_below": 0, "sell_above": 1}
+    store = {"bus": 2, "power_mw": 10, "energy_mwh": 200, "strategy": strategy}
+    keys = {"rounds": 4, "demand": {"profile": [1, 1, 50, 1]}, "stores": {"s": store}}
+    results = market_sim.run(grid() | keys)
+    assert results.prices["price_p"].max() > 1000
+    assert results.metrics["stored_energy_value"] == approx(-30 * 40, abs=0.01)
+
+
 def test_the_rent_is_the_flow_times_the_price_difference(grid):
     units = {"bus": [1, 2], "p_max_mw": [300, 300], "cost_linear": [10, 30]}
     metrics = market_sim.run(grid(units, rating_mva=60)).metrics

@@ -32,7 +32,7 @@ from market_sim.designs.day_ahead.unit_commitment.day import (
     whole_rounds,
 )
 from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
-from market_sim.designs.day_ahead.uplift import UpliftAccount, worth_of_gain
+from market_sim.designs.day_ahead.uplift import UpliftAccount
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import OFFLINE, Offer
@@ -103,20 +103,18 @@ class DayAheadStage(Stage):
         )
         self._plan: OperatingPlan | None = None
         self._market_plan: OperatingPlan | None = None
-        self._uplift = UpliftAccount(count)
+        self._uplift = UpliftAccount(design.terms, list(stores.values()))
         self._start_costs = np.zeros(count)
         """By generator, as offered: of the start that real time's extended prices still count."""
-        # Otherwise the schedule already keeps to real time's network, with real units alone.
-        is_checked = settings.reliability_commitment and (
-            design.rules.model != "dc"
-            or not design.trading_network.is_physical
-            or design.terms.is_virtual.any()
+        self._sees_real_time = (
+            design.rules.model == "dc"
+            and design.trading_network.is_physical
+            and not design.terms.is_virtual.any()
         )
+        """Whether the schedule already keeps to real time's network, with real units alone."""
         self._rounds_per_step = self.timing.rounds_per_step(self._hours)
         in_steps = replace(design.terms, round_hours=self._rounds_per_step * self._hours)
-        self._reliability = (
-            ReliabilityCommitment(replace(design, terms=in_steps), settings) if is_checked else None
-        )
+        self._reliability = ReliabilityCommitment(replace(design, terms=in_steps), settings)
 
     @property
     def plan(self) -> OperatingPlan:
@@ -165,7 +163,8 @@ class DayAheadStage(Stage):
         plan = OperatingPlan(schedule, DAY_AHEAD * schedule.is_on, day.status, 0)
         if not self.market.trading_network.is_physical:
             self._market_plan = plan_in_rounds(plan, status, length, len(horizon))
-        if self._reliability:
+        is_all_bid = all(auction.unbid_load is None for auction in day.auctions)
+        if self._settings.reliability_commitment and not (self._sees_real_time and is_all_bid):
             physical = [self._physical(auction) for auction in day.auctions[:own_steps]]
             plan = self._reliability.secured(plan, physical)
         self._plan = plan_in_rounds(plan, status, length, len(horizon))
@@ -185,10 +184,11 @@ class DayAheadStage(Stage):
         return self._day and day_model(self._day)
 
     def _physical(self, auction: Auction) -> Auction:
-        """Without virtual trades, which keep no light on."""
+        """On the ISO's own forecast of load, and without virtual trades."""
         pairs = zip(auction.offers, self.market.terms.is_virtual.tolist(), strict=True)
         return replace(
-            auction, offers=tuple(OFFLINE if is_virtual else o for o, is_virtual in pairs)
+            auction.on_forecast_load(),
+            offers=tuple(OFFLINE if is_virtual else o for o, is_virtual in pairs),
         )
 
     def _open_uplift(self, forecasts: Sequence[Auction]) -> None:
@@ -203,12 +203,7 @@ class DayAheadStage(Stage):
             shortfalls.append(self._shortfall(settlement, trades, plan, result))
             plan = plan.after(result.outcome, auction, self._settings, self.market.terms)
             paid_price[t] = settlement.trades[0].prices.by_bus[at_bus]
-        carried_over = np.zeros(len(at_bus))
-        store_units = np.flatnonzero(self.market.terms.is_store)
-        for unit, store in zip(store_units, self._settings.storage.values(), strict=True):
-            p_mw = schedule.p_mw[:, unit]
-            carried_over[unit] = worth_of_gain(store, p_mw, paid_price[:, unit], self._hours)
-        self._uplift.open_day(shortfalls, carried_over)
+        self._uplift.open_day(shortfalls, schedule.p_mw, paid_price)
 
     def _result(self, t: int, auction: Auction) -> StageResult:
         """One round of the schedule, as an outcome on the DC network."""
@@ -343,7 +338,9 @@ class DayAheadStage(Stage):
             self.measure("reserve_payment", for_reserve[units].sum())
             yield Payment("reserve_sold", LOAD, sellers, for_reserve[units], "reserve_charge")
         shortfall = self._shortfall(view.settlement, trades, plan, view.results[-1])
-        uplift = self._uplift.pay(plan.t, shortfall._replace(amount=shortfall.amount - own_risk))
+        shortfall = shortfall._replace(amount=shortfall.amount - own_risk)
+        price = view.settlement.trades[-1].prices.by_bus[self.market.network.generators.bus]
+        uplift = self._uplift.pay(plan.t, shortfall, view.outcome.p_mw, price)
         yield Payment("uplift", POOL_LOAD, sellers, uplift[units])
 
     def close(self, view: RoundView) -> None:

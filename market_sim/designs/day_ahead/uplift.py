@@ -7,18 +7,19 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.market.day_ahead import StorageSpec
 from market_sim.settlement.round import Shortfall
-from market_sim.settlement.trades import pool_share
+from market_sim.settlement.trades import SettlementTerms, pool_share
 from market_sim.state import Stateful
 
 # Less than a cent is the solver's rounding.
 _LEAST_LOSS = 0.01
+_SAME_MW = 1e-4
 
 
 def worth_of_gain(store: StorageSpec, p_mw: Floats, price: Floats, round_hours: float) -> float:
     """What a store buys and keeps for the next day is no loss. It counts at the dearest price."""
     round_trip = store.charge_efficiency * store.discharge_efficiency
     kept_mwh = -round_hours * np.where(p_mw > 0, p_mw / round_trip, p_mw).sum()
-    return float(max(kept_mwh, 0.0) * price[p_mw < 0].max(initial=0.0))
+    return float(max(kept_mwh, 0.0) * price[p_mw < -_SAME_MW].max(initial=0.0))
 
 
 class UpliftAccount(Stateful):
@@ -29,23 +30,31 @@ class UpliftAccount(Stateful):
     back what was paid ahead for a start that then never happened.
     """
 
-    STATE = ("_by_round", "_carried_over", "_paid", "last_payment")
+    STATE = ("_by_round", "_store_mw", "_store_price", "_paid", "last_payment")
 
-    def __init__(self, generator_count: int) -> None:
-        self._by_round = np.zeros((0, len(Shortfall._fields), generator_count))
-        self._carried_over = np.zeros(generator_count)
-        self._paid = np.zeros(generator_count)
-        self.last_payment = np.zeros(generator_count)
+    def __init__(self, terms: SettlementTerms, stores: Sequence[StorageSpec]) -> None:
+        self._stores, self._is_store, self._hours = stores, terms.is_store, terms.round_hours
+        count = len(terms.is_store)
+        self._by_round = np.zeros((0, len(Shortfall._fields), count))
+        self._store_mw, self._store_price = np.zeros((2, 0, len(stores)))
+        self._paid = np.zeros(count)
+        self.last_payment = np.zeros(count)
 
-    def open_day(self, scheduled: Sequence[Shortfall], carried_over: Floats) -> None:
-        """`carried_over` is by generator: the worth of what it keeps for another day."""
-        self._carried_over = carried_over
+    def open_day(self, scheduled: Sequence[Shortfall], p_mw: Floats, price: Floats) -> None:
+        """The schedule's outputs and prices are by round and generator."""
+        self._store_mw, self._store_price = p_mw[:, self._is_store], price[:, self._is_store]
         self._by_round, self._paid = np.array(scheduled), np.zeros(len(self._paid))
 
-    def pay(self, t: int, actual: Shortfall) -> Floats:
+    def pay(self, t: int, actual: Shortfall, p_mw: Floats, price: Floats) -> Floats:
+        """The outputs and prices are real time's, by generator."""
         self._by_round[t] = actual
+        p_mw, price = p_mw[self._is_store], price[self._is_store]
+        buys_more = p_mw < self._store_mw[t] - _SAME_MW
+        self._store_mw[t] = p_mw
+        self._store_price[t, buys_more] = np.fmax(self._store_price[t], price)[buys_more]
         loss, pool_mwh, whole_mwh = self._by_round.sum(axis=0)
-        loss = loss - self._carried_over
+        each = zip(self._stores, self._store_mw.T, self._store_price.T, strict=True)
+        loss[self._is_store] -= [worth_of_gain(*own, self._hours) for own in each]
         owed = np.where(loss > _LEAST_LOSS, loss * pool_share(pool_mwh, whole_mwh), 0.0)
         self.last_payment = (owed - self._paid) / (len(self._by_round) - t)
         self._paid = self._paid + self.last_payment
@@ -53,5 +62,5 @@ class UpliftAccount(Stateful):
 
     def skip(self, t: int) -> None:
         """A failed round has neither costs nor payments."""
-        self._by_round[t] = 0.0
+        self._by_round[t] = self._store_mw[t] = 0.0
         self.last_payment = np.full(len(self._paid), np.nan)

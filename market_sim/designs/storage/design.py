@@ -5,6 +5,7 @@ at no price. A store under `day_ahead.storage` differs from one under `stores` o
 agent offers it.
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,6 +26,8 @@ from market_sim.scenario.findings import Findings
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.payments import Cost
 
+_MOST_PRICED_ROUNDS = 10_000
+
 
 class Stores(OfferRule):
     """It is an offer rule, since no store may offer more than its level allows."""
@@ -34,7 +37,7 @@ class Stores(OfferRule):
     burn_in_rounds: int
 
     name = "stores"
-    STATE = ("_level_mwh", "_outlooks", "_valued_mwh", "_price_sums", "_priced_rounds")
+    STATE = ("_level_mwh", "_outlooks", "_valued_mwh", "_prices")
 
     def assets(self) -> Iterator[Asset]:
         for key, spec in self.specs.items():
@@ -57,7 +60,7 @@ class Stores(OfferRule):
             if not terms.schedules_stores
         ]
         self._valued_mwh = list(self._level_mwh)
-        self._price_sums, self._priced_rounds = np.zeros((2, len(self._units)))
+        self._prices: deque[list[float]] = deque(maxlen=_MOST_PRICED_ROUNDS)
 
     def conditions(self, conditions: Conditions) -> Conditions:
         offers, hours = list(conditions.truthful), self.market.round_hours
@@ -97,8 +100,7 @@ class Stores(OfferRule):
                 )
         for outlook, paid in zip(self._outlooks, price.tolist(), strict=False):
             outlook.note_price(paid)
-        self._price_sums = self._price_sums + np.nan_to_num(price)
-        self._priced_rounds = self._priced_rounds + ~np.isnan(price)
+        self._prices.append(price.tolist())
         self.write(
             "stores",
             store=market.network.generators.name[units],
@@ -117,17 +119,20 @@ class Stores(OfferRule):
         return float(mw * (on_output if mw > 0 else min(-on_intake, on_output)))
 
     def costs(self, view: RoundView) -> Iterator[Cost]:
-        """When the burn-in or the run ends: the change in each level, as if sold at the mean price.
+        """When the burn-in or the run ends: each change of level, as if sold at the median price.
 
         Otherwise a store would profit from selling the energy that it was given at the start.
         """
         if view.round + 1 not in (self.burn_in_rounds, self.market.rounds):
             return
-        mean_price = self._price_sums / np.maximum(self._priced_rounds, 1)
+        # A mean would let one spike make useless energy look precious.
+        by_store = np.reshape(self._prices, (-1, len(self._units))).T
+        known = [prices[~np.isnan(prices)] for prices in by_store]
+        median_price = np.array([np.median(prices) if len(prices) else 0.0 for prices in known])
         efficiency = np.array([store.discharge_efficiency for store in self._stores])
-        gain = np.subtract(self._level_mwh, self._valued_mwh) * efficiency * mean_price
+        gain = np.subtract(self._level_mwh, self._valued_mwh) * efficiency * median_price
         self._valued_mwh = list(self._level_mwh)
-        self._price_sums, self._priced_rounds = np.zeros((2, len(gain)))
+        self._prices.clear()
         # A learner has been charged for its store's energy round by round.
         view.opportunity_cost[self._units] += gain
         self.measure("stored_energy_value", gain.sum())

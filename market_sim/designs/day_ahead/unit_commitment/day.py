@@ -207,7 +207,9 @@ class Day:
     @cached_property
     def reserve_need_mw(self) -> Floats:
         """By product and round."""
-        load_mw = np.array([auction.fixed_mw for auction in self.auctions]) * self.is_supplied
+        load_mw = (
+            np.array([a.on_forecast_load().fixed_mw for a in self.auctions]) * self.is_supplied
+        )
         rounds = range(self.first_round, self.first_round + len(load_mw) * self.rounds_per_step)
         needs_mw = [
             np.maximum(load_mw @ need.load_shares, 0.0)

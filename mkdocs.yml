@@ -35,6 +35,9 @@ nav:
       - zonal.md
       - transmission-rights.md
       - tariffs.md
+      - projects.md
+      - support.md
+      - capacity-market.md
       - strategies.md
       - reinforcement-learning.md
       - metaheuristics.md
@@ -43,6 +46,7 @@ nav:
       - results.md
       - reports.md
       - market-designs.md
+      - support-study.md
       - studies.md
       - performance.md
   - Reference:

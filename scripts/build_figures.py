@@ -1,4 +1,4 @@
-"""Follow the tutorial, and keep the figures that it saves as its own pictures.
+"""Follow the pages that draw figures, and keep those as their own pictures.
 
 python -m scripts.build_figures
 """
@@ -17,3 +17,5 @@ if __name__ == "__main__":
         follow(DOCS / "tutorial.md")
         for figure in Path().glob("*/figures/*.svg"):
             shutil.copy(figure, DOCS / "figures" / f"{figure.parts[0]}-{figure.name}")
+        follow(DOCS / "support-study.md")
+        shutil.copy("support-schemes.svg", DOCS / "figures")

@@ -8,8 +8,8 @@ import numpy as np
 from market_sim.arrays import Floats, Ints
 from market_sim.designs.investment.bundle import Choices, best_plan
 
-# Of a cost: less is the solver's rounding.
-_TOLERANCE = 1e-6
+ROUNDING_SHARE = 1e-6
+"""Of a unit's annual cost: a smaller gain or loss is the solver's rounding."""
 # Units that are dropped one by one, before each further step is twice the last.
 _SINGLE_STEPS = 4
 
@@ -30,9 +30,8 @@ class Entry:
         self, choices: Choices, technologies: Sequence[str], outlook: Outlook, most_trials: int
     ) -> None:
         self._choices, self._outlook, self._most_trials = choices, outlook, most_trials
+        self._rounding = ROUNDING_SHARE * choices.annual_cost
         self._technologies = np.array(technologies, object)
-        self.retired_at: dict[int, float] = {}
-        """By option: the margin of the last unit that was dropped for a loss."""
         self.refused_at: dict[int, float] = {}
         """By option: what one more unit than the plan's would earn, where that was tried."""
 
@@ -59,11 +58,10 @@ class Entry:
         choices, steps = self._choices, 0
         while True:
             margins, cost = self.margins(plan), choices.cost_of_last_unit(plan)
-            loss = np.where(plan > choices.fewest, cost * (1 - _TOLERANCE) - margins, 0.0)
+            loss = np.where(plan > choices.fewest, cost - self._rounding - margins, 0.0)
             if loss.max(initial=0.0) <= 0:
                 return plan
             worst, plan, steps = int(loss.argmax()), plan.copy(), steps + 1
-            self.retired_at[worst] = float(margins[worst])
             floor = 0 if plan[worst] > 0 else choices.fewest[worst]
             plan[worst] = max(plan[worst] - 2 ** max(steps - _SINGLE_STEPS, 0), floor)
 
@@ -74,7 +72,7 @@ class Entry:
         while tuple(plan) not in seen and len(seen) < self._most_trials:
             seen.add(tuple(plan))
             self.refused_at = {}
-            cost = choices.cost_of_next_unit(plan) * (1 + _TOLERANCE)
+            cost = choices.cost_of_next_unit(plan) + self._rounding
             gain = np.where(
                 plan < choices.most, self._outlook.by_period(plan).sum(axis=0) - cost, 0
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from market_sim.designs.investment.entry import ROUNDING_SHARE
 from market_sim.designs.investment.strategy import InvestorStrategy
 from market_sim.designs.investment.view import Decision, InvestorView, Option
 
@@ -19,7 +20,7 @@ class Incumbent(InvestorStrategy):
         while running := [own for own in view.options if view.units()[own.name]]:
             margins = view.appraise().margins
             worst = min(running, key=lambda own: margins[own.name] - own.fixed_cost)
-            if margins[worst.name] >= worst.fixed_cost:
+            if margins[worst.name] >= worst.fixed_cost - ROUNDING_SHARE * worst.annual_cost:
                 return
             yield Decision(
                 worst.name, -1, "it no longer covers its fixed cost", margins[worst.name]

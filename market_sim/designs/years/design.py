@@ -39,7 +39,7 @@ def _problems(setup: Setup) -> Iterator[Problem]:
     if years.count * scenario.rounds > MAX_ROUNDS and not years.typical_days:
         yield Problem(f"that is more than {MAX_ROUNDS:,} rounds in all", key="years.count")
     if years.hours is not None:
-        if len(years.hours) != scenario.rounds:
+        if len(years.hours) < scenario.rounds:
             cause = f"has {len(years.hours)} values for {scenario.rounds} rounds"
             yield Problem(cause, key="years.hours")
         elif abs(sum(years.hours) - HOURS_PER_YEAR) > _HOURS_TOLERANCE:

@@ -45,6 +45,12 @@ class Sample:
         self.notes: list[str] = []
         self.rounds = np.arange(scenario.rounds)
         shares = np.array(scenario.years.hours or np.ones(scenario.rounds), float)
+        if len(shares) > scenario.rounds:
+            self.notes.append(
+                f"years.hours has {len(shares)} values for {scenario.rounds} rounds, so the first"
+                " ones are stretched to a whole year."
+            )
+            shares = shares[: scenario.rounds]
         if scenario.years.typical_days:
             shares = self._choose_days(setup, candidates)
         self.weights: Floats = shares / shares.sum() * HOURS_PER_YEAR / scenario.round_hours

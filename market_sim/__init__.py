@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from market_sim.components.payment_rules import PaymentRule
     from market_sim.components.stage import Gate, Stage, Timing
     from market_sim.components.views import RoundView
+    from market_sim.designs.investment.strategy import InvestorStrategy
+    from market_sim.designs.investment.view import Decision, InvestorView
     from market_sim.designs.tariffs.methods.base import TariffMethod
     from market_sim.designs.tariffs.strategies import TranscoStrategy, TranscoView
     from market_sim.environments import gym_env, parallel_env
@@ -53,6 +55,7 @@ __all__ = [
     "ContractView",
     "Cost",
     "Curve",
+    "Decision",
     "Delivery",
     "DiscoPolicy",
     "DiscoStrategy",
@@ -63,6 +66,8 @@ __all__ = [
     "GencoView",
     "InputError",
     "InputWarning",
+    "InvestorStrategy",
+    "InvestorView",
     "MarketModel",
     "MarketSimError",
     "Metric",
@@ -117,6 +122,8 @@ _NAMES_BY_MODULE = {
     "experiments.sweeps": ("sweep",),
     "agents.strategies.base": ("DiscoStrategy", "GencoStrategy"),
     "agents.strategies.policy": ("DiscoPolicy", "GencoPolicy"),
+    "designs.investment.strategy": ("InvestorStrategy",),
+    "designs.investment.view": ("Decision", "InvestorView"),
     "designs.tariffs.methods.base": ("TariffMethod",),
     "designs.tariffs.strategies": ("TranscoStrategy", "TranscoView"),
     "agents.strategies.brokers": ("BrokerStrategy", "BrokerView"),

@@ -31,7 +31,9 @@ TECHNOLOGIES = {
 def existing_costs(network):
     """Each generator's marginal cost at full output, which both tools take as constant."""
     generators = network.generators
-    return [curve.marginal(mw) for curve, mw in zip(generators.cost, generators.p_max_mw)]
+    return [
+        curve.marginal(mw) for curve, mw in zip(generators.cost, generators.p_max_mw, strict=True)
+    ]
 
 
 def ours(network):

@@ -2,6 +2,8 @@
 # It needs the extra `rts`, and takes minutes. The technologies' costs are made up.
 network: rts-gmlc
 market: {model: dc}
+# Without unit commitment, minimum outputs would keep every unit running.
+generators: {all: {p_min_mw: 0}}
 years:
   count: 20
   first: 2021

@@ -12,10 +12,11 @@ def metrics_by_year(results: StoredTables) -> pd.DataFrame:
     rounds = results.table("rounds").set_index("round")
     profits = pd.concat(
         (part["profit"] * part["round"].map(rounds[WEIGHT.name]))
-        .groupby([part[YEAR.name], part["role"]])
+        .groupby([part[YEAR.name], part["role"], part["round"]])
         .sum()
         for part in results.chunks("agents", ["round", YEAR.name, "role", "profit"])
     )
+    # From sums by round, so that the last digit does not depend on where the chunks were cut.
     profits = profits.groupby(level=[0, 1]).sum()
     per_year = results.manifest["total"] // results.manifest["scenario"]["years"]["count"]
     own = own_metrics(results.manifest)

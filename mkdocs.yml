@@ -38,6 +38,8 @@ nav:
       - projects.md
       - support.md
       - capacity-market.md
+      - years.md
+      - investment.md
       - strategies.md
       - reinforcement-learning.md
       - metaheuristics.md
@@ -48,6 +50,8 @@ nav:
       - market-designs.md
       - support-study.md
       - studies.md
+      - siting.md
+      - adequacy.md
       - performance.md
   - Reference:
       - scenario-reference.md

@@ -19,3 +19,6 @@ if __name__ == "__main__":
             shutil.copy(figure, DOCS / "figures" / f"{figure.parts[0]}-{figure.name}")
         follow(DOCS / "support-study.md")
         shutil.copy("support-schemes.svg", DOCS / "figures")
+        for study in ("siting", "adequacy"):
+            follow(DOCS / f"{study}.md")
+            shutil.copy(f"{study}.svg", DOCS / "figures")

@@ -121,9 +121,12 @@ class Stores(OfferRule):
     def costs(self, view: RoundView) -> Iterator[Cost]:
         """When the burn-in or the run ends: each change of level, as if sold at the median price.
 
-        Otherwise a store would profit from selling the energy that it was given at the start.
+        Otherwise a store would profit from selling the energy that it was given at the start. The
+        same goes where rounds change their weight: a MWh bought on one day would be sold on many.
         """
-        if view.round + 1 not in (self.burn_in_rounds, self.market.rounds):
+        weights = self.year.weights[view.round : view.round + 2] if self.year else [1.0]
+        is_end = view.round + 1 in (self.burn_in_rounds, self.market.rounds)
+        if not is_end and weights[0] == weights[-1]:
             return
         # A mean would let one spike make useless energy look precious.
         by_store = np.reshape(self._prices, (-1, len(self._units))).T

@@ -153,3 +153,13 @@ def test_a_resumed_run_equals_an_unbroken_one(market, tmp_path, stop):
 def test_check_refuses(market, changes, cause):
     with pytest.raises(market_sim.InputError, match=cause):
         check(market, changes)
+
+
+def test_a_store_can_not_sell_in_a_heavy_round_what_it_bought_in_a_light_one(market):
+    market["generators"]["plant"]["cost"] = {"linear": 20, "quadratic": 0.5}
+    store = {"bus": 1, "power_mw": 10, "energy_mwh": 10, "initial_share": 0}
+    store |= {"charge_efficiency": 1, "discharge_efficiency": 1, "expected_prices": [70, 120]}
+    market |= {"stores": {"battery": store}, "demand": {"profile": [0.5, 1]}}
+    results = market_sim.run(market)
+    assert results.stores["p_mw"][:2].tolist() == approx([-10, 10], abs=1e-3)
+    assert results.metrics["storage_profit"] == approx(0, abs=10)

@@ -220,3 +220,11 @@ def test_years_weigh_their_rounds_and_new_plants_show_on_the_map(two_buses):
     curve = shown["price_duration"].table["Highest bus"]
     assert curve[curve.index > 25].tolist() == approx([10, 10])
     assert any(name.startswith("new") for name in shown["dispatch"].table)
+
+
+def test_the_circuits_that_were_built_show_on_the_map():
+    results = market_sim.run("interconnector", overrides={"transco.projects.circuit.most": 9})
+    # Kirschen and Strbac's line has 800 MW: eight circuits of the nine.
+    last = plots(results)["network"].snapshots[-1]
+    flows = results.flows[results.flows["round"] == last.round].set_index("branch")["p_from_mw"]
+    assert [flows[row + 1] for row in last.new_lines] == approx([100] * 8, abs=0.01)

@@ -31,6 +31,23 @@ def findings(run: Run) -> Iterator[str]:
     yield f"The Transco ordered {counts}, for {number(ordered['annual_cost'].sum(), 0)} $ a year."
 
 
+def new_branches(run: Run) -> Iterator[tuple[int, int]]:
+    """For the map: each ordered circuit's branch number, and its first year in service."""
+    if (decisions := _decisions(run)).empty:
+        return
+    projects = run.results.manifest["scenario"]["transco"]["projects"]
+    circuits = [
+        (name, unit + 1)
+        for name, spec in projects.items()
+        if spec.get("from_bus") is not None
+        for unit in range(spec["most"])
+    ]
+    first = len(run.results.branches) - len(circuits) + 1
+    for order in decisions[decisions["is_ordered"]].to_dict("records"):
+        if (circuit := (order["project"], order["unit"])) in circuits:
+            yield first + circuits.index(circuit), order["in_service_year"]
+
+
 def sections(run: Run) -> dict[str, list[Part]]:
     return {"Projects": [*_parts(run)]}
 

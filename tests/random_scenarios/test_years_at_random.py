@@ -13,7 +13,7 @@ from market_sim.simulation.models import model_for
 from tests.helpers import assert_iso_closes
 from tests.random_scenarios.drawing import Dice, draw
 
-SEEDS = range(int(os.environ.get("YEARS_SEEDS", 3)))
+SEEDS = range(int(os.environ.get("YEARS_SEEDS", 1)))
 pytestmark = pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
 
 

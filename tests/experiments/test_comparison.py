@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import market_sim
+from market_sim.experiments.sweeps.twin import made_truthful
 
 
 @pytest.fixture
@@ -173,3 +174,13 @@ def test_a_variants_name_stays_inside_the_folder(fuel, tmp_path):
 def test_a_run_and_a_sweep_are_not_paired(fuel):
     with pytest.raises(market_sim.InputError, match="can't be compared with a sweep"):
         market_sim.compare(fuel, fuel | {"sweep": {"replicates": 2}}, workers=1)
+
+
+def test_the_twin_drops_the_strategies_of_brokers_the_transco_and_investors():
+    given = {
+        "brokers": {"b": {"fee_per_mwh": 1, "strategy": {"kind": "undercutting"}}},
+        "transco": {"posted": {}, "strategy": {"kind": "profit-seeking"}},
+        "investors": {"fund": {"strategy": {"kind": "incumbent"}}},
+    }
+    plain = {"brokers": {"b": {"fee_per_mwh": 1}}, "transco": {"posted": {}}}
+    assert made_truthful(given) == plain | {"investors": {"fund": {}}}

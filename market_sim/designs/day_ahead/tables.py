@@ -107,7 +107,7 @@ TABLES = (
     TableSpec(
         "day_ahead_solves",
         "Each day's commitment, under the day's first round.",
-        (Column("gap", "float", "", "The most by which its cost exceeds the least, as a share."),),
+        (Column("gap", "float", "", "The most that it may overspend, as a share of supply cost."),),
     ),
 )
 _SHORTAGE = Column("reserve_shortage_mw", "float", "MW", "All reserve that real time lacks.")

@@ -10,6 +10,7 @@ It is solved divided by λ. Then only the bounds move, and the numbers keep thei
 import numpy as np
 
 from market_sim.arrays import Floats
+from market_sim.clearing.solvers.highs import Highs
 from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Users
 from market_sim.errors import NoSolutionError
 from market_sim.network.dc_power_flow import dc_reactances_pu
@@ -20,7 +21,6 @@ class LeastUse:
         self, users: Users, cost_per_mw: Floats, own_mw: Floats, partner_mw: Floats
     ) -> None:
         """The MW are by bus. The partners' are scaled to match, which leaves out the losses."""
-        import highspy
         from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
         network, area = users.network, users.ptdf.area
@@ -51,28 +51,21 @@ class LeastUse:
         reach[network.reference_buses] = 0.0
         signed = count + 2 * len(live)
 
-        program = highspy.HighsLp()
-        program.num_row_, program.num_col_ = matrix.shape
         flow_costs = np.tile(cost_per_mw[live] / self._cost_unit, 2)
-        program.col_cost_ = np.concatenate([np.zeros(count), flow_costs, np.zeros(len(reach))])
-        program.col_lower_ = np.concatenate([np.zeros(signed), -reach])
-        program.col_upper_ = np.concatenate([np.full(signed, np.inf), reach])
-        program.row_lower_ = program.row_upper_ = np.append(self.own_mw, np.zeros(len(live)))
-        program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-        program.a_matrix_.value_ = matrix.data
-        self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.passModel(program)
+        balance_mw = np.append(self.own_mw, np.zeros(len(live)))
+        self._highs = Highs(
+            np.concatenate([np.zeros(count), flow_costs, np.zeros(len(reach))]),
+            matrix,
+            (balance_mw, balance_mw),
+            (np.append(np.zeros(signed), -reach), np.append(np.full(signed, np.inf), reach)),
+        )
 
     def solve(self, share: float) -> tuple[float, Floats]:
         """The least use at this λ, and what one more MW at each bus adds to it."""
         highs, count = self._highs, len(self.own_mw)
-        served = np.arange(count, dtype=np.int32)
-        highs.changeColsBounds(count, served, np.zeros(count), self._partner_mw / share)
-        highs.run()
-        if highs.getModelStatus() != self._optimal:
-            status = highs.modelStatusToString(highs.getModelStatus())
-            raise NoSolutionError(f"aumann-shapley found no least use of the network: {status}")
-        marginal_costs = np.array(highs.getSolution().row_dual[:count]) * self._trades
-        cost = share * highs.getObjectiveValue()
-        return cost * self._cost_unit, marginal_costs * self._cost_unit
+        highs.set_bounds(np.arange(count), (np.zeros(count), self._partner_mw / share))
+        if not (highs.run() and highs.is_optimal):
+            cause = f"aumann-shapley found no least use of the network: {highs.status}"
+            raise NoSolutionError(cause)
+        marginal_costs = -highs.solution().g_multipliers[:count] * self._trades
+        return share * highs.cost * self._cost_unit, marginal_costs * self._cost_unit

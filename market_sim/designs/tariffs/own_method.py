@@ -80,7 +80,7 @@ class CheckedMethod(TariffMethod):
     def _naming_faults(self, when: str) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             context = f"the tariff method {self._name}, {when}, raised "
             raise InputError(problem_from(error, self._file, context)) from error
 

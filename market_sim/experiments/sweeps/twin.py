@@ -5,14 +5,14 @@ from typing import Any
 
 from market_sim.scenario import Scenario
 
-_SECTIONS = ("defaults", "gencos", "discos", "stores")
+_SECTIONS = ("defaults", "gencos", "discos", "stores", "brokers", "investors")
 _BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
 def truthful_twin(scenario: Scenario) -> Scenario:
-    """Every agent is truthful. Only `load-shifting` stays, as it bids truly."""
+    """Every agent plays its default strategy. Only `load-shifting` stays, as it bids truly."""
     given = made_truthful(scenario.given())
-    changed = *_SECTIONS, "rules", "capacitors"
+    changed = *_SECTIONS, "rules", "capacitors", "transco"
     return scenario.with_values({key: given[key] for key in changed if key in given})
 
 
@@ -27,6 +27,8 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
                 else _without_behaviour(agent)
                 for name, agent in given[section].items()
             }
+    if "transco" in given:
+        twin["transco"] = _without_behaviour(given["transco"])
     if "rules" in given:
         twin["rules"] = [{**rule, "truthful": True} for rule in given["rules"]]
     if "capacitors" in given:
@@ -41,7 +43,8 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
 def sets_behaviour(key: str) -> bool:
     """Whether the twin makes this dotted key needless."""
     section, *steps = key.split(".")
-    return section in (*_SECTIONS, "capacitors") and any(step in _BEHAVIOUR for step in steps)
+    has_agents = section in (*_SECTIONS, "capacitors", "transco")
+    return has_agents and any(step in _BEHAVIOUR for step in steps)
 
 
 def _without_behaviour(agent: Mapping[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,10 @@ _MOST_SKEWNESS = 1.0
 _MOST_NEEDS = 4
 _WATCHED_METRICS = (*HEADLINES, "shed_mwh")
 
-_FIXED_STRATEGIES = {"truthful", "markup", "best-response", "threshold", "shading", "load-shifting"}
+_FIXED_STRATEGIES = {
+    *("truthful", "markup", "best-response", "threshold", "shading", "load-shifting"),
+    *("regulated", "gradual", "competitive", "myopic", "risk-averse", "incumbent"),
+}
 _MEMORYLESS_STRATEGIES = {"random-markup", "random-choice"}
 
 

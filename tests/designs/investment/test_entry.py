@@ -258,3 +258,11 @@ def test_a_faulty_strategy_is_named(sloped, write, answer, cause):
 def test_check_refuses(sloped, changes, cause):
     with pytest.raises(market_sim.InputError, match=cause):
         check(sloped, changes)
+
+
+def test_a_comparison_without_chance_asks_for_no_seeds(sloped):
+    sloped["technologies"]["new"]["unit_mw"] = 30
+    sloped |= {"investors": {"fund": {}}, "variants": {"capped": {"policy.price_cap": 70}}}
+    comparison = market_sim.compare(sloped)
+    assert comparison.differences.set_index("metric")["difference"]["built_mw"] == 0
+    assert not comparison.notes

@@ -40,6 +40,7 @@ nav:
       - capacity-market.md
       - years.md
       - investment.md
+      - sharing-factor.md
       - strategies.md
       - reinforcement-learning.md
       - metaheuristics.md

@@ -23,4 +23,10 @@ contracts:
   - name: M1
     sellers: [{bus: 6, mw: 4}, {bus: 7, mw: 2}]
     buyers: [{bus: 11, mw: 2}, {bus: 13, mw: 3}, {bus: 14, mw: 1}]
-transco: {annual_cost: 1.0e6, method: mw-mile, counter_flow: shared, sharing_factor: 4, generator_share: 0.3}
+transco:
+  annual_cost: 1.0e6
+  method: mw-mile
+  counter_flow: shared
+  sharing_factor: 4
+  generator_share: 0.3
+  posted: {period_hours: 24}

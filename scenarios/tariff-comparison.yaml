@@ -2,6 +2,7 @@
 extends: demo.yaml
 rounds: 24
 transco:
+  posted: null
   compare:
     - postage-stamp
     - {name: peak-stamp, method: postage-stamp, stamp_basis: coincident-peak}

@@ -11,6 +11,7 @@ from market_sim.cli.console import print_table, stdout
 from market_sim.cli.security import print_security
 from market_sim.report import Results
 from market_sim.report.run.prices import extreme_prices
+from market_sim.report.tariff_rates import zone_rates
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.digests import charges_by_rule, transco_income
 from market_sim.results.metrics import metrics_in
@@ -67,6 +68,7 @@ def print_summary(scenario: Scenario, results: Results) -> None:
     _print_profits(measured)
     _print_transco(measured)
     _print_tariffs(measured)
+    _print_zone_rates(measured)
     _print_regret(scenario, results)
 
 
@@ -93,6 +95,10 @@ def _print_years(results: Results) -> None:
 
 def _print_market(metrics: dict[str, float], results: ResultTables) -> None:
     rows = [("Mean price, weighted by load", number(metrics["mean_price"], 3), "$/MWh")]
+    if metrics["transmission_charges"]:
+        rows.append(
+            ("With the transmission tariff", number(metrics["price_with_tariff"], 3), "$/MWh")
+        )
     if not math.isnan(metrics["day_ahead_price"]):
         rows.append(("Day-ahead price", number(metrics["day_ahead_price"], 3), "$/MWh"))
         rows.append(("Real-time price", number(metrics["real_time_price"], 3), "$/MWh"))
@@ -182,6 +188,13 @@ def _print_tariffs(results: ResultTables) -> None:
     rows += [(str(name).capitalize(), *map(number, values)) for name, values in statement.items()]
     headers = ["Agent", f"{methods[0]} (settled)", *methods[1:]]
     print_table("Who pays what under each rule, $", headers, rows)
+
+
+def _print_zone_rates(results: ResultTables) -> None:
+    if (rates := zone_rates(results)) is not None:
+        pairs = zip(rates.index, rates.to_numpy(), strict=True)
+        rows = [(*key, *(number(rate, 3) for rate in own)) for key, own in pairs]
+        print_table("Transmission charges by zone, $/MWh", ["Side", "Zone", *rates], rows, 2)
 
 
 def _largest(totals: pd.DataFrame, column: str, most: int = _MOST_ROWS) -> list[tuple[str, ...]]:

@@ -62,7 +62,7 @@ class OfferTable:
         )
         self.reactive: CurveTable | None = None
         if rules.is_ac and (not model.has_formula or CAPACITOR in generators.fuel):
-            if carbon_per_mwh is not None:
+            if carbon_per_mwh is not None and not isinstance(model, OfferedReactiveCost):
                 pairs = zip(offers, carbon_per_mwh.tolist(), strict=True)
                 offers = [offer.priced(offer.cost.shifted(-carbon)) for offer, carbon in pairs]
             curves = [model.curve(offer) if offer.online else FREE for offer in offers]

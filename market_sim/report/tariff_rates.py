@@ -46,5 +46,16 @@ def charges_by(
     return table.sort_index()
 
 
+def zone_rates(results: ResultTables) -> pd.DataFrame | None:
+    """$/MWh by side and zone (rows) and rule. None without charges in several zones."""
+    if "bus_charges" not in results.tables:
+        return None
+    sums = results.totals("bus_charges", ["side", "zone", "method"], ["amount", "energy_mwh"])
+    if sums.empty or len(sums.index.unique("zone")) < 2:
+        return None
+    rates = sums["amount"] / sums["energy_mwh"].where(sums["energy_mwh"] > _LEAST_MWH)
+    return rates.unstack().reindex(columns=sums.index.unique("method")).sort_index()
+
+
 def _added_up(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return rows.groupby(keys).agg({"amount": "sum", "energy_mwh": "sum", "peak_mw": "max"})

@@ -203,7 +203,8 @@ class MarketModel(MesaModel, Stateful):
         self.record = self._rows.of(closed, orders, fleet.costs, welfare_loss)
         if self._regret and at_levels is not None and self.profits is not None:
             self.record[LEVEL_GAINS.name] = self._regret.rows(at_levels, self.profits)
-        self.record = joined_rows([*self.record.items(), *self.floor.close_round(round).items()])
+        if decided := self.floor.close_round(round):
+            self.record = joined_rows([*self.record.items(), *decided.items()])
         if begun := [episode for episode in fleet.episodes if episode.start == round]:
             self.record["events"] = self._rows.recorder.event_rows(begun)
         orders.close_round(round)

@@ -7,7 +7,8 @@ from pytest import approx
 import market_sim
 from market_sim.agents.matching import Costs, match
 from market_sim.agents.messages import Quote
-from tests.helpers import assert_iso_closes, play
+from tests.designs.tariffs.rounds import grid
+from tests.helpers import assert_iso_closes, play, profits
 
 
 def negotiated(variant=None, **changes):
@@ -100,3 +101,95 @@ def test_every_deal_beats_each_partys_own_limit(seed):
         assert all(price + costs.of_buyers[0, b] <= bids[b][0].price for b in bought.nonzero()[0])
     traded_mw = sum(np.append(deal.sold_mw, deal.bought_mw) for deal in deals)
     assert (traded_mw <= [own[0].mw + 1e-9 for own in asks + bids]).all()
+
+
+def with_brokers(rounds=6, **brokers):
+    """Prices of 18 and 22 in turn, and a buyer who pays up to 1.9 $/MWh to fix them."""
+    return market_sim.run(
+        {
+            "network": grid([0, 100], [(1, 300, 0)], [(1, 2, 0.1)]),
+            "generators": {1: {"cost": {"linear": 0, "quadratic": 0.1}}},
+            "market": {"model": "dc"},
+            "rounds": rounds,
+            "demand": {"profile": [0.9, 1.1]},
+            "defaults": {"genco": {"risk_aversion": 0}, "disco": {"risk_aversion": 1}},
+            "brokers": {
+                n: {"negotiate": {"period_rounds": 2}, **own} for n, own in brokers.items()
+            },
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("fees", "shares"), [((0.3, 0.01), [0, 1]), ((0.01, 0.3), [1, 0]), ((0.1, 0.1), [0.5, 0.5])]
+)
+def test_the_cheapest_broker_gets_the_trade(fees, shares):
+    deals = with_brokers(a={"fee_per_mwh": fees[0]}, b={"fee_per_mwh": fees[1]}).contracts
+    mw = deals.groupby("broker")["scheduled_mw"].sum().reindex(["a", "b"], fill_value=0)
+    assert (mw / mw.sum()).tolist() == approx(shares)
+
+
+def test_undercutting_brokers_end_at_their_lowest_fee():
+    own = {"fee_per_mwh": 0.3, "strategy": {"kind": "undercutting", "step": 0.1, "lowest": 0.05}}
+    fees = with_brokers(8, a=own, b=own).decisions.query("agent == 'a'")["value"]
+    assert fees.tolist() == approx([0.2, 0.1, 0.05, 0.05])
+
+
+@pytest.mark.parametrize(("rival", "best"), [({}, 1.0), ({"b": {"fee_per_mwh": 0.6}}, 0.5)])
+def test_a_broker_learns_its_fee(rival, best):
+    """The buyer takes about 90 × (1 − fee / 2) MW, so a monopolist asks 1."""
+    learner = {"kind": "q-learning", "highest": 2, "actions": 5, "exploration": 0}
+    fees = with_brokers(14, a={"strategy": learner}, **rival).decisions["value"]
+    assert fees.iloc[-1] == best
+
+
+@pytest.mark.parametrize("wind", [[1] * 11 + [0.4], [0.4] + [1] * 11])
+def test_a_quote_counts_the_tariff_of_every_remembered_round(wind):
+    """A contract saves 6 $/MWh in a calm hour, but costs 2.94 more than the pool over the day."""
+    neutral = {"risk_aversion": 0, "hedge_limit": 0}
+    results = market_sim.run(
+        {
+            "network": grid(
+                [100, 100], [(1, 150, 0), (2, 300, 30)], [(1, 2, 0.1)], rating_mva=[100]
+            ),
+            "market": {"model": "dc"},
+            "rounds": 13,
+            "availability": {"profile": {1: wind}},
+            "defaults": {"genco": neutral, "disco": neutral},
+            "gencos": {"wind": {"generators": [1], "hedge_limit": 0.9}},
+            "discos": {"town": {"buses": [2], "hedge_limit": 0.9}},
+            "brokers": {"desk": {"negotiate": {"period_rounds": 12}}},
+            "transco": {"annual_cost": 8.76e6, "recovery": "used", "counter_flow": "reverse"},
+        }
+    )
+    assert results.contracts.empty
+
+
+def test_a_seller_asks_for_the_uplift_that_it_gives_up():
+    """The mean price is 22.10, and the day's uplift 1,379 $ on 210 MWh."""
+    unit = {"p_min_mw": 20, "cost": {"constant": 800, "linear": 20, "quadratic": 0.01}}
+    results = market_sim.run(
+        {
+            "network": grid([0, 100], [(1, 200, 20)], [(1, 2, 0.1)]),
+            "generators": {1: unit},
+            "market": {"model": "dc"},
+            "rounds": 4,
+            "demand": {"profile": [1, 1.1]},
+            "day_ahead": {"hours": 2},
+            "brokers": {"b": {"negotiate": {"period_rounds": 2}}},
+        }
+    )
+    assert results.contracts["price"].tolist() == approx([22.1 + 1379 / 210] * 2, abs=1e-3)
+    assert profits(results)["genco-1"] == approx(0, abs=0.1)
+
+
+def test_sellers_whose_flows_cancel_share_one_contract():
+    """Each of two deals pays 1 $/MWh for the same line, in opposite directions."""
+
+    def costs_of(sold, bought):
+        tariff = np.abs(sold[:, 0] - bought[:, 1])
+        is_barred = np.isclose((sold * bought[:, ::-1]).sum(axis=1), 1)
+        return Costs((tariff + 99 * is_barred)[:, None] * np.ones(2), 0 * bought, tariff)
+
+    (deal,) = match([[Quote(10, 20)]] * 2, [[Quote(10, 24)]] * 2, costs_of, multilateral=True)
+    assert [*deal.sold_mw, deal.price, deal.tariff] == approx([10, 10, 22, 0])

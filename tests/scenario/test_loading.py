@@ -59,7 +59,7 @@ def test_a_scenario_extends_another_whose_paths_stay_its_own(write, two_buses):
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_every_bundled_scenario_asks_a_question_and_clears(name):
     assert headline(bundled_scenarios()[name]).endswith("?")
-    if name in ("rts-gmlc", "rts-designs"):
+    if name in ("rts-gmlc", "rts-designs", "rts-tariffs"):
         return  # Its commitment takes too long for a test.
     scenario = market_sim.load_scenario(name)
     short = {"rounds": min(scenario.rounds, 2), "market.search.iterations": 10}

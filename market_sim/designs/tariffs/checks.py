@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from market_sim.designs.tariffs.charger import Charger
 from market_sim.designs.tariffs.posted_settings import Posted
 from market_sim.designs.tariffs.settings import Tariff
@@ -24,6 +26,11 @@ def check(setup: Setup, found: Findings) -> None:
     except InputError as error:
         found.problems.extend(error.problems)
         return
+    network = setup.network
+    has_cost_per_mw = (charger.annual_cost_by_branch > 0) & np.isfinite(network.branches.rating_mva)
+    if scenario.market.search.wheeling_weight and not has_cost_per_mw.any():
+        cause = f"needs branches with an annual cost and a rating, and {network.name} has none"
+        found.problems.append(Problem(cause, key="market.search.wheeling_weight"))
     contracts = (entry.contract("", 0.0) for entry in setup.cast.contracts)
     found.problems.extend(charger.contract_path_problems(contracts))
     found.notes.extend([*charger.assumptions, *_loss_notes(scenario)])

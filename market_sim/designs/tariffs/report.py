@@ -9,13 +9,15 @@ from market_sim.designs.tariffs.methods import METHODS
 from market_sim.designs.tariffs.rule import Rule
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.report.colours import GREEN, GREY, Style
-from market_sim.report.parts import Part, Table, chart
+from market_sim.report.parts import Chart, Part, Table, View, chart
 from market_sim.report.plots import Bars
 from market_sim.report.run.facts import Run
+from market_sim.report.tariff_rates import zone_rates
 from market_sim.report.tariffs import Charges, TariffCharts
 from market_sim.results.reading import ResultTables
 from market_sim.wording import number
 
+_LEAST_MW = 1e-3
 _STATEMENT = {
     "requirement": "Requirement",
     "network_revenue": "Network revenue",
@@ -65,6 +67,8 @@ class Transmission:
             accounts = self._run.profits.index.to_frame().set_index("agent")["role"]
             yield from charts.parts(accounts.rename(index=self._run.name_of))
             yield from self._counter_flow(charts)
+            yield from self._posted_rates()
+            yield from self._rates_by_zone()
         income = self._run.receipts("transco")
         rows = [[str(item), number(total)] for item, total in income.items()]
         rows.append(["Income", number(income.sum())])
@@ -77,6 +81,29 @@ class Transmission:
             headers = ["Rule", *(f"{title}, $" for title in _STATEMENT.values())]
             note = "The first rule is the one that is settled."
             yield Table("Its statement", headers, rows, note=note, is_wide=True)
+
+    def _posted_rates(self) -> Iterator[Part]:
+        """The settled rule's latest rates, at the buses that have users."""
+        results = self._run.results
+        if "tariff_rates" not in results.tables or (rates := results.tariff_rates).empty:
+            return
+        rates = rates[rates["settled"] & (rates["round"] == rates["round"].max())]
+        views = []
+        for (side, unit), own in rates[rates["expected_mw"] > _LEAST_MW].groupby(["side", "unit"]):
+            by_bus = own.set_index(own["bus"].astype(str))[["rate"]].set_axis(["Rate"], axis=1)
+            plot = Bars(by_bus, "Bus", f"Rate, {unit}", is_upright=True)
+            views.append(View(f"{str(side).capitalize()}s", plot))
+        if views:
+            yield Chart("posted_rates", "The last period's posted rates", views[::-1])
+
+    def _rates_by_zone(self) -> Iterator[Part]:
+        if (rates := zone_rates(self._run.counted)) is not None:
+            rows = [
+                [*key, *(number(rate, 3) for rate in own)]
+                for key, own in zip(rates.index, rates.to_numpy(), strict=True)
+            ]
+            headers = ["Side", "Zone", *map(str, rates.columns)]
+            yield Table("Charges by zone, $/MWh", headers, rows, 2, is_wide=True)
 
     def _counter_flow(self, charts: TariffCharts) -> Iterator[Part]:
         styles = {
@@ -112,8 +139,8 @@ def _who_funds(rule: Rule) -> str:
     if rule.recovery == "used" or (rule.recovery == "full" and rule.credits_funded_by == "owner"):
         return "Here the credits come out of the Transco's income."
     return (
-        "Here all users pay for the credits, so r moves money between users and leaves the"
-        " Transco's income as it is."
+        "Here all users pay for the credits, so r leaves the Transco's income from charges"
+        " as it is."
     )
 
 

@@ -150,9 +150,8 @@ class Users:
     ) -> "Users":
         """Other users in the same round, whose account is NOBODY."""
         account, mvar = np.full(len(mw), NOBODY), np.zeros(len(mw)) if mvar is None else mvar
-        return replace(
-            self, account=account, bus=bus, side=side, mw=mw, mvar=mvar, contract=contract
-        )
+        terms = self.auction, self.outcome, self.from_end, self.ignore_taps
+        return Users(*terms, account, bus, side, mw, mvar, contract, self.round)
 
     def at_places(self, mw: Floats, mvar: Floats | None = None) -> "Users":
         """One pool user for each side and bus. The arguments are by side and bus."""

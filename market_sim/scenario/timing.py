@@ -179,6 +179,9 @@ class Timeline:
                     " so it starts again. With `start`, a series must cover the run."
                 )
                 return self._repeated(source, begin)
+            if source.is_networks_own and is_whole_days and begin == first and end > last:
+                self._note("The network's series end before the run does, so they start again.")
+                return self._repeated(source, begin)
         self._refuse_missing_dates(source, begin, end)
         _refuse_gaps(profile, begin, end)
         if not clock.zone:

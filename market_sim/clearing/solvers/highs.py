@@ -165,6 +165,11 @@ class Highs:
         return float(self._highs.getInfo().objective_function_value)
 
     @property
+    def iterations(self) -> int:
+        """The simplex steps of the last run."""
+        return int(self._highs.getInfo().simplex_iteration_count)
+
+    @property
     def bound(self) -> float:
         """After branch and bound: no solution costs less."""
         return float(self._highs.getInfo().mip_dual_bound)

@@ -13,54 +13,54 @@ validation:
 # A page of docs/ that is not listed here appears under "More".
 nav:
   - Overview: index.md
-  - tutorial.md
+  - Tutorial: tutorial.md
   - How to:
       - Use my own network and series: how-to/own-network.md
       - See who pays each tariff: how-to/tariffs.md
       - Measure market power: how-to/market-power.md
+      - Compare market designs: how-to/compare-designs.md
       - Train an agent: how-to/train-an-agent.md
       - Add my own rule, stage or agent: how-to/own-rules.md
-      - Compare market designs: how-to/compare-designs.md
-  - Describing a market:
+  - Market designs:
+      - LMPs and settlement: model.md
+      - Day-ahead and real time: day-ahead.md
+      - N−1 security: security.md
+      - Zonal markets: zonal.md
+      - FTRs: transmission-rights.md
+      - Transmission tariffs: tariffs.md
+      - Storage: stores.md
+      - Support schemes and CfDs: support.md
+      - Capacity market: capacity-market.md
+      - Many years: years.md
+      - Generation investment: investment.md
+      - Transmission expansion: projects.md
+      - Bidding strategies: strategies.md
+  - Studies and checks:
+      - Siting under two tariffs: siting.md
+      - The sharing factor: sharing-factor.md
+      - Resource adequacy: adequacy.md
+      - Support schemes compared: support-study.md
+      - Nodal against zonal: market-designs.md
+      - Published papers: studies.md
+      - rts-gmlc.md
+      - performance.md
+  - Look up:
+      - glossary.md
       - scenarios.md
       - networks.md
       - series.md
-      - rts-gmlc.md
-  - How it works:
-      - model.md
-      - day-ahead.md
-      - pyomo.md
-      - security.md
-      - stores.md
-      - zonal.md
-      - transmission-rights.md
-      - tariffs.md
-      - projects.md
-      - support.md
-      - capacity-market.md
-      - years.md
-      - investment.md
-      - sharing-factor.md
-      - strategies.md
-      - reinforcement-learning.md
-      - metaheuristics.md
-  - Experiments:
       - sweeps.md
-      - results.md
       - reports.md
-      - market-designs.md
-      - support-study.md
-      - studies.md
-      - siting.md
-      - adequacy.md
-      - performance.md
-  - Reference:
-      - scenario-reference.md
-      - api.md
+      - reinforcement-learning.md
+      - pyomo.md
+      - metaheuristics.md
       - limits.md
-      - glossary.md
-      - references.md
       - upgrading.md
+      - references.md
+  - Generated reference:
+      - scenario-reference.md
+      - results.md
+      - api.md
   - Developing:
       - architecture.md
       - CONTRIBUTING.md

@@ -28,7 +28,6 @@ from market_sim.report.web.network import network_figure
 from market_sim.report.web.values import (
     PLAIN_DIGITS,
     Json,
-    colour_bar_title,
     hover_value,
     inert,
     inert_in_template,
@@ -253,7 +252,6 @@ def _bars(plot: Bars) -> Json:
 def _heatmap(plot: Heatmap) -> Json:
     rows = [inert(name) for name in shortened(plot.table.columns)]
     place = f"{inert_in_template(plot.y_title)} %{{y}}<br>{inert_in_template(plot.x_title)}: %{{x}}"
-    bar_title = colour_bar_title(plot.table, plot.colour_range, plot.unit)
     cells = {
         "type": "heatmap",
         "x": plain(plot.table.index),
@@ -265,7 +263,7 @@ def _heatmap(plot: Heatmap) -> Json:
         "hoverongaps": False,
         "colorscale": "Viridis",
         "colorbar": PLAIN_DIGITS
-        | {"title": {"text": bar_title, "side": "right"}, "thickness": 12, "xpad": 4},
+        | {"title": {"text": inert(plot.unit), "side": "right"}, "thickness": 12, "xpad": 4},
     }
     keys = []
     if plot.states:

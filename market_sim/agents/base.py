@@ -167,7 +167,7 @@ class Trader(MarketAgent):
         charges: dict[str, float],
     ) -> None:
         """Hand the strategy its own part of a cleared round."""
-        own_p, own_q = (tuple(float(values[a]) for a in self.assets) for values in (p_mw, q_mvar))
+        own_p, own_q = tuple(map(p_mw.item, self.assets)), tuple(map(q_mvar.item, self.assets))
         statement = Statement(
             bulletin.round, bulletin.hour, profit, own_p, own_q, bulletin, charges
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ RUN = Column("run", "int", "", "The run's index in the sweep, from 0.")
 
 _TYPES = {"int": pa.int64(), "float": pa.float64(), "text": pa.string(), "bool": pa.bool_()}
 _SEQUENCES = (np.ndarray, list, tuple)
+_SCALARS = frozenset((float, np.float64, int, bool, str, type(None)))
 # A chunk is held whole while it is written or read.
 _MOST_ROWS = 400_000
 
@@ -82,9 +84,10 @@ class Batch:
 
 
 def _length(rows: Rows) -> int:
-    for value in rows.values():
-        if isinstance(value, _SEQUENCES):
-            return len(value)
+    if not _SCALARS.issuperset(map(type, rows.values())):
+        for value in rows.values():
+            if isinstance(value, _SEQUENCES):
+                return len(value)
     return 1
 
 
@@ -96,9 +99,8 @@ def _table(
     arrays: dict[str, Any] = {}
     for field in schema:
         if field.name in records[0]:
-            arrays[field.name] = _column(
-                [rows[field.name] for rows in records], lengths, field.type
-            )
+            parts = list(map(itemgetter(field.name), records))
+            arrays[field.name] = _column(parts, lengths, field.type)
         elif calendar and field.name == TIME.name:
             times = calendar.times(arrays[ROUND.name].to_numpy())
             arrays[field.name] = pa.array(times, field.type, from_pandas=True)

@@ -167,12 +167,13 @@ def _describe(legs: tuple[Leg, ...]) -> str:
 
 def _book(ledger: Ledger, contract: Contract, energy: float, wheeling: float, fee: float) -> None:
     """Spread each payment over the legs in proportion to their MW."""
+    total_mw = contract.mw
 
     def shares(legs: tuple[Leg, ...]) -> dict[int, float]:
         by_account: dict[int, float] = {}
         for leg in legs:
             account = ledger.accounts.number(leg.agent or contract.name)
-            by_account[account] = by_account.get(account, 0.0) + leg.mw / contract.mw
+            by_account[account] = by_account.get(account, 0.0) + leg.mw / total_mw
         return by_account
 
     sellers, buyers = shares(contract.sellers), shares(contract.buyers)

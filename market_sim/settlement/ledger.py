@@ -55,20 +55,23 @@ class Accounts(Stateful):
 class Ledger:
     def __init__(self, accounts: Accounts) -> None:
         self.accounts = accounts
-        self._batches: list[tuple[Ints | int, Ints | int, str, Floats]] = []
+        self._batches: list[tuple[Ints | int, Ints | int, str, Floats | float]] = []
         self._flat: tuple[Ints, Ints, Objects, Floats] | None = None
 
     def pay(self, payer: Ints | int, payee: Ints | int, item: str, amount: Floats | float) -> None:
         """Book one payment or an array of them. Zero amounts leave no row."""
-        amounts = amount if isinstance(amount, np.ndarray) else np.array([amount])
-        self._batches.append((payer, payee, item, amounts))
+        if not isinstance(amount, np.ndarray):
+            is_single = not (isinstance(payer, np.ndarray) or isinstance(payee, np.ndarray))
+            amount = float(amount) if is_single else np.array([amount])
+        self._batches.append((payer, payee, item, amount))
         self._flat = None
 
     def totals(self) -> dict[str, float]:
         """The sum of the amounts booked under each item."""
         sums: dict[str, float] = {}
         for _, _, item, amount in self._batches:
-            sums[item] = sums.get(item, 0.0) + sum(amount.tolist())
+            total = amount if isinstance(amount, float) else sum(amount.tolist())
+            sums[item] = sums.get(item, 0.0) + total
         return sums
 
     def paid_by_account(self, is_wanted: Callable[[str], bool]) -> dict[str, Floats]:
@@ -78,7 +81,7 @@ class Ledger:
             if is_wanted(item):
                 sums = paid.setdefault(item, np.zeros(len(self.accounts)))
                 for account, signed in ((payer, amount), (payee, -amount)):
-                    np.add.at(sums, account, signed if np.ndim(account) else signed.sum())
+                    np.add.at(sums, account, signed if np.ndim(account) else np.sum(signed))
         return paid
 
     def turnover(self) -> float:
@@ -98,16 +101,20 @@ class Ledger:
 
     def _flatten(self) -> tuple[Ints, Ints, Objects, Floats]:
         if self._flat is None:
-            size = sum(len(batch[3]) for batch in self._batches)
+            size = sum([1 if isinstance(b[3], float) else len(b[3]) for b in self._batches])
             payers, payees = np.empty(size, np.intp), np.empty(size, np.intp)
             items, amounts = np.empty(size, object), np.empty(size)
             start = 0
             for payer, payee, item, amount in self._batches:
-                rows = slice(start, start + len(amount))
+                rows: int | slice = start
+                if isinstance(amount, float):
+                    start += 1
+                else:
+                    rows = slice(start, start := start + len(amount))
                 payers[rows], payees[rows], items[rows], amounts[rows] = payer, payee, item, amount
-                start = rows.stop
-            if not np.isfinite(amounts).all():
+            if np.count_nonzero(np.isfinite(amounts)) < size:
                 raise ArithmeticError(f"a payment of {items[~np.isfinite(amounts)][0]} is NaN")
-            kept = amounts.nonzero()[0]
-            self._flat = payers[kept], payees[kept], items[kept], amounts[kept]
+            self._flat = payers, payees, items, amounts
+            if len(kept := amounts.nonzero()[0]) < size:
+                self._flat = payers[kept], payees[kept], items[kept], amounts[kept]
         return self._flat

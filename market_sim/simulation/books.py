@@ -55,9 +55,11 @@ class ClosedRound(NamedTuple):
 class Books:
     def __init__(self, setup: Setup, floor: TradingFloor, terms: SettlementTerms) -> None:
         account_count = len(terms.accounts)
-        scenario, self._generators = setup.scenario, setup.network.generators
+        scenario = setup.scenario
         self._floor, self._government = floor, terms.accounts.number("government")
         self._hours = scenario.round_hours
+        self._t_per_mw = self._hours * setup.network.generators.emissions_t_per_mwh
+        self._emits = bool(self._t_per_mw.any())
         self._carbon_price = scenario.policy.carbon_price
         self._value_of_lost_load = scenario.market.value_of_lost_load
         self._count = account_count
@@ -98,7 +100,8 @@ class Books:
                 f"round {conditions.round}: the settlement leaves {receipts[ISO]:,.6g} $ with the"
                 f" ISO, after paying {', '.join(ledger.totals())}"
             )
-        if left and left > 1e-11 * ledger.turnover():
+        # The turnover is at least what any one account nets, which mostly settles this.
+        if left > 1e-11 * receipts[receipts.argmax()] and left > 1e-11 * ledger.turnover():
             # What the solver's tolerance leaves goes with the network's revenue.
             ledger.pay(ISO, TRANSCO, "network_revenue", float(receipts[ISO]))
             receipts = ledger.balances()
@@ -119,8 +122,10 @@ class Books:
             played.view.results[-1].switching_cost,
         )
         assert played.view.settled is not None
-        real, reactive = costs.costs(*map(outcome.as_whole_units, (outcome.p_mw, outcome.q_mvar)))
-        running_cost = (real + reactive) * outcome.on
+        whole = outcome.as_whole_units
+        real, reactive = costs.costs(whole(outcome.p_mw), whole(outcome.q_mvar))
+        on = outcome.offers.online if outcome.share_on is None else outcome.share_on
+        running_cost = (real + reactive) * on
         spent = hours * running_cost if switching is None else hours * running_cost + switching
         net_worth = -np.bincount(self._owner, spent, self._count).astype(float, copy=False)
         fixed_mw = np.maximum(outcome.load_mw, 0.0)
@@ -134,7 +139,10 @@ class Books:
             net_worth[account] += amount
         if played.other_costs is not None:
             net_worth -= played.other_costs[: self._count]
-        emissions_t = hours * self._generators.emissions_t_per_mwh * np.maximum(outcome.p_mw, 0.0)
+        emissions_t, emitted_t = self._t_per_mw, 0.0
+        if self._emits:
+            emissions_t = self._t_per_mw * np.maximum(outcome.p_mw, 0.0)
+            emitted_t = float(emissions_t.sum())
         welfare = float(self._value_of_lost_load * fixed_mwh.sum() + net_worth.sum())
         welfare -= hours * (outcome.capacitor_cost + outcome.device_cost)
         return Valuation(
@@ -145,7 +153,7 @@ class Books:
             net_worth=net_worth,
             wheeled_worth=sum(wheeled.values()),
             welfare=welfare,
-            welfare_net_of_carbon=welfare - self._carbon_price * float(emissions_t.sum()),
+            welfare_net_of_carbon=welfare - self._carbon_price * emitted_t,
         )
 
     def figures(self, closed: ClosedRound, paid: Mapping[str, float]) -> dict[str, float]:
@@ -195,7 +203,7 @@ class Books:
             "transco_surplus": float(profits[TRANSCO]),
             "wheeled_worth": valuation.wheeled_worth,
             "welfare": valuation.welfare,
-            "emissions_t": float(valuation.emissions_t.sum()),
+            "emissions_t": float(valuation.emissions_t.sum()) if self._emits else 0.0,
         }
 
 

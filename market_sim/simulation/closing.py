@@ -35,7 +35,7 @@ def bulletin_of(view: RoundView, bus_positions: Mapping[Any, int]) -> Bulletin:
     arrays = [outcome.price_p, outcome.price_q, settled_price, outcome.load_mw, outcome.loading]
     by_stage = {result.stage: result.outcome.price_p for result in view.results}
     for array in (*arrays, *by_stage.values()):
-        array.flags.writeable = False
+        array.setflags(write=False)
     return Bulletin._make([view.round, view.hour, outcome.status, *arrays, bus_positions, by_stage])
 
 
@@ -96,7 +96,7 @@ class RoundRows:
             view.ledger.totals(),
         )
         marginal_cost, available_mw = by_generator["marginal_cost"], by_generator["available_mw"]
-        figures = {name: paid.get(name, missing) for name, missing in self._unmeasured.items()}
+        figures = self._unmeasured | {item: paid[item] for item in paid if item in self._unmeasured}
         figures |= self._books.figures(closed, paid)
         figures |= market_power(outcome, orders, marginal_cost, available_mw, self._terms)
         figures |= self._supply.of(view, available_mw)
@@ -125,15 +125,19 @@ class RoundRows:
         self, view: RoundView, conditions: Conditions, costs: OfferTable
     ) -> dict[str, Floats]:
         offers, p_mw = view.outcome.offers, view.outcome.p_mw
-        if_online = np.where(offers.online & (p_mw == p_mw), 0.0, np.nan)
         charges = self._carbon + conditions.output_charge
         whole_mw = view.outcome.as_whole_units(p_mw)
         if conditions.truthful is not self._truthful:
             self._truthful = conditions.truthful
             self._available_mw = np.array([offer.p_max_mw for offer in conditions.truthful])
+        offer_price = offers.real.marginal(p_mw)
+        marginal_cost = costs.real.marginal(whole_mw) + charges
+        if view.settled is None or np.count_nonzero(offers.online) < len(p_mw):
+            if_online = np.where(offers.online & (p_mw == p_mw), 0.0, np.nan)
+            offer_price, marginal_cost = offer_price + if_online, marginal_cost + if_online
         return {
             "offered_mw": offers.p_max_mw,
             "available_mw": self._available_mw,
-            "offer_price": offers.real.marginal(p_mw) + if_online,
-            "marginal_cost": costs.real.marginal(whole_mw) + charges + if_online,
+            "offer_price": offer_price,
+            "marginal_cost": marginal_cost,
         }

@@ -101,19 +101,17 @@ class Recorder:
         if outcome.status == "failed":
             return row
         cuts = zip(auction.contracts, outcome.scheduled_share.tolist(), strict=True)
-        return (
-            row
-            | figures
-            | {
-                "price_is_unique": outcome.price_is_unique,
-                "load_mw": float(outcome.load_mw.sum()),
-                "losses_mw": outcome.losses_mw,
-                "shed_mw": float(outcome.shed_mw.sum()),
-                "curtailed_mw": float(sum(contract.mw * (1 - share) for contract, share in cuts)),
-                "surplus_mw": outcome.surplus_mw,
-                "congested_branches": int(np.count_nonzero(outcome.shadow_price)),
-            }
-        )
+        row |= figures
+        row |= {
+            "price_is_unique": outcome.price_is_unique,
+            "load_mw": float(outcome.load_mw.sum()),
+            "losses_mw": outcome.losses_mw,
+            "shed_mw": float(outcome.shed_mw.sum()) if outcome.status == "shed" else 0.0,
+            "curtailed_mw": float(sum(contract.mw * (1 - share) for contract, share in cuts)),
+            "surplus_mw": outcome.surplus_mw,
+            "congested_branches": int(np.count_nonzero(outcome.shadow_price)),
+        }
+        return row
 
     def physical_tables(
         self,

@@ -6,6 +6,7 @@ it happened to be played (an analysis of covariance). Everything is linear in mo
 depends on the currency. The records are plain lists, which checkpoints can store.
 """
 
+from itertools import compress
 from typing import NamedTuple, TypedDict
 
 _HOURS = 24
@@ -63,10 +64,10 @@ def flat_pattern() -> DailyPattern:
 
 
 def effect_at(pattern: DailyPattern, hour: int) -> HourEffect:
-    # With long rounds, only some hours ever begin one.
-    seen = [effect for effect, days in zip(pattern["effect"], pattern["days"], strict=True) if days]
     if not pattern["days"][hour]:
         return NO_EFFECT
+    # With long rounds, only some hours ever begin one.
+    seen = list(compress(pattern["effect"], pattern["days"]))
     mean = sum(seen) / len(seen)
     variance = sum([(effect - mean) ** 2 for effect in seen]) / len(seen)
     return HourEffect(pattern["effect"][hour] - mean, variance)

@@ -42,7 +42,7 @@ class Learner(LeverStrategy):
         self.day_rounds = 0
 
     def offer(self, view: GencoView) -> Sequence[Offer]:
-        if not view.round % self.market.rounds_per_gate:
+        if (self.choices or self.day_rounds) and not view.round % self.market.rounds_per_gate:
             self._close_day(view.last)
         slot = self.slot(view.hour)
         if slot not in self.choices:

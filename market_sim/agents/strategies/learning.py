@@ -5,6 +5,7 @@ The constants were chosen on games with known equilibria; `benchmarks/learning.p
 
 import math
 from collections.abc import Sequence
+from operator import mul
 from typing import Any
 
 from pydantic import Field
@@ -56,12 +57,15 @@ class _ValueLearner(Learner):
     def blind_choice(self, situation: int) -> int | None:
         """A random action while there is nothing to go by, and untried ones first."""
         own = self.experience_in(situation)
-        if unpaid := [action for action, weight in enumerate(own["weight"]) if not weight]:
+        if not all(own["weight"]):
+            unpaid = [action for action, weight in enumerate(own["weight"]) if not weight]
             offered = set(self.pending.values())
             if untried := [action for action in unpaid if (situation, action) not in offered]:
                 return untried[self.rng.integers(len(untried))]
-        elif max(own["value"]) - min(own["value"]) > _rounding(own):
-            return None
+        else:
+            most, least = max(own["value"]), min(own["value"])
+            if most - least > _ROUNDING * max(most, -least):
+                return None
         return int(self.rng.integers(self.actions))
 
     def or_neighbour(self, action: int, own: Experience, first_chance: float) -> int:
@@ -181,7 +185,7 @@ class RothErev(_ValueLearner):
 
 
 def _faded(values: Sequence[float], kept: Sequence[float]) -> list[float]:
-    return [value * share for value, share in zip(values, kept, strict=True)]
+    return list(map(mul, values, kept))
 
 
 class QLearning(_ValueLearner):

@@ -43,10 +43,10 @@ def deliverable(auction: Auction, area: Ints, p_max_mw: Floats) -> Deliverable:
         )
         offered_mw = _owned_mw(auction, area, area_count, asked_mw)
     scheduled, reasons = np.zeros((len(contracts), area_count)), []
-    for slot, contract in enumerate(contracts):
-        room = np.ones(1)
-        if area.any():
-            room = _room_by_area(contract, auction, area, area_count, offered_mw)
+    if not (is_split := area.any()):
+        scheduled[:, 0] = [contract.mw for contract in contracts]
+    for slot, contract in enumerate(contracts if is_split else ()):
+        room = _room_by_area(contract, auction, area, area_count, offered_mw)
         if room.any():
             scheduled[slot] = contract.mw * room / room.sum()
         elif contract.mw > 0:

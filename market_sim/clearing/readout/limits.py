@@ -46,19 +46,22 @@ def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, Bindi
     program = instance.program
     index, multipliers = program.derived(_LimitIndex), solution.multipliers
     lower, upper = instance.lower, instance.upper
-    price_level = np.abs(solution.g_multipliers[program.constraints["balance_p"]]).max()
-    binds = np.abs(multipliers) > max(_TRACE_SHARE * price_level, _TRACE_FLOOR)
+    sizes = np.abs(multipliers)
+    at_buses = sizes[program.constraints["balance_p"]]
+    binds = sizes > max(_TRACE_SHARE * at_buses[at_buses.argmax()], _TRACE_FLOOR)
     rows = (binds & index.is_reported).nonzero()[0]
     # A generator that is switched off is held at zero, which is no limit of its own.
-    rows = rows[(lower[rows] != 0) | (upper[rows] != 0) | index.is_own[rows]]
-    slope: Floats | float = 1.0
-    if index.has_squares:
+    is_limit = np.logical_or(lower[rows], upper[rows])
+    rows = rows[is_limit | index.is_own[rows] if program.own_limit_rows else is_limit]
+    savings = sizes[rows]
+    if index.has_squares and np.count_nonzero(is_squared := index.is_squared[rows]):
         # For a limit on s², one more unit of s moves the bound by 2 s.
-        slope = np.where(index.is_squared[rows], 2 * np.sqrt(np.abs(upper[rows])), 1.0)
+        savings[is_squared] *= 2 * np.sqrt(np.abs(upper[rows[is_squared]]))
+    savings *= index.pu_per_unit[rows]
     prices = np.zeros(len(multipliers))
-    prices[rows] = np.abs(multipliers[rows]) * slope * index.pu_per_unit[rows]
+    prices[rows] = savings
     kind = np.where(multipliers[rows] > 0, index.upper_kind[rows], index.lower_kind[rows])
-    binding = BindingLimits(kind, index.element[rows], prices[rows], index.unit[rows])
+    binding = BindingLimits(kind, index.element[rows], savings, index.unit[rows])
     if program.own_limit_rows:
         own, first = limits_in_use(program, instance.data), program.constraints[OWN_LIMIT].start
         for place in np.flatnonzero(index.is_own[rows]).tolist():

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.branches import FLOW_LIMITS
 from market_sim.clearing.formulation.program import Instance, Solution
-from market_sim.clearing.preparation.round_data import CONTINGENCY, PRICED_FLOW, RoundData
+from market_sim.clearing.preparation.round_data import CONTINGENCY, RoundData
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.limits import shadow_prices
 from market_sim.clearing.readout.price_parts import split_prices
@@ -18,6 +19,7 @@ from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome, Status, TradingAreas
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
+from market_sim.network.elements import Branches
 
 # Less than this much shedding or surplus is the solver's rounding.
 NEGLIGIBLE_MW = 1e-4
@@ -29,6 +31,55 @@ def _missing(count: int) -> Floats:
     values = np.full(count, np.nan)
     values.flags.writeable = False
     return values
+
+
+@lru_cache(maxsize=16)
+def _nothing(count: int) -> Floats:
+    values = np.zeros(count)
+    values.flags.writeable = False
+    return values
+
+
+@lru_cache(maxsize=4)
+def _rating_or_missing(branches: Branches) -> Floats:
+    return np.where(branches.rating_mva < np.inf, branches.rating_mva, np.nan)
+
+
+class _Served(NamedTuple):
+    """What is left after shedding and spilling."""
+
+    p_mw: Floats
+    load_mw: Floats
+    load_mvar: Floats
+    shed_mw: Floats
+    surplus_mw: float = 0.0
+    spilled_mw: Floats | None = None
+
+
+def _served(data: RoundData, reported: dict[str, Floats], p_mw: Floats) -> _Served:
+    auction, scope = data.auction, data.scope
+    load_mw = auction.fixed_mw + reported.get("responsive_mw", 0.0)
+    load_mvar = auction.fixed_mvar + reported.get("responsive_mvar", 0.0)
+    if scope.is_whole and "dropped_mw" not in reported:
+        return _Served(p_mw, load_mw, load_mvar, np.zeros(len(load_mw)))
+    dropped_mw = np.where(scope.energised, 0.0, auction.fixed_mw)
+    dropped_mvar = np.where(scope.energised, 0.0, auction.fixed_mvar)
+    surplus_mw, spilled_mw = 0.0, None
+    if "dropped_mw" in reported:
+        is_real = np.abs(reported["dropped_mw"]) > _ROUNDING_MW
+        dropped_mw += reported["dropped_mw"] * is_real
+        dropped_mvar += reported["dropped_mvar"] * is_real
+        cut_mw = reported["surplus_mw"]
+        p_mw = p_mw - cut_mw
+        spilled_mw = np.where(cut_mw > NEGLIGIBLE_MW, cut_mw, 0.0)
+        surplus_mw = float(spilled_mw.sum())
+    # A trace is missing from the load, so that power and money balance, but counts as no shedding.
+    counted_mw = np.where(scope.energised & (np.abs(dropped_mw) <= NEGLIGIBLE_MW), 0.0, dropped_mw)
+    shed_mw = np.maximum(counted_mw, 0.0)
+    surplus_mw += float((shed_mw - counted_mw).sum())
+    return _Served(
+        p_mw, load_mw - dropped_mw, load_mvar - dropped_mvar, shed_mw, surplus_mw, spilled_mw
+    )
 
 
 def read_outcome(
@@ -48,33 +99,15 @@ def read_outcome(
     p_mw = base * x[variables["p"]]
     q_mvar = base * x[variables["q"]] if is_ac else _missing(len(p_mw))
     responsive_mw = reported.get("responsive_mw", np.zeros(bus_count))
-    dropped_mw = np.where(scope.energised, 0.0, auction.fixed_mw)
-    dropped_mvar = np.where(scope.energised, 0.0, auction.fixed_mvar)
-    surplus_mw, spilled_mw = 0.0, None
-    if "dropped_mw" in reported:
-        is_real = np.abs(reported["dropped_mw"]) > _ROUNDING_MW
-        dropped_mw += reported["dropped_mw"] * is_real
-        dropped_mvar += reported["dropped_mvar"] * is_real
-        cut_mw = reported["surplus_mw"]
-        p_mw = p_mw - cut_mw
-        spilled_mw = np.where(cut_mw > NEGLIGIBLE_MW, cut_mw, 0.0)
-        surplus_mw = float(spilled_mw.sum())
-    # A trace is missing from the load, so that power and money balance, but counts as no shedding.
-    counted_mw = np.where(scope.energised & (np.abs(dropped_mw) <= NEGLIGIBLE_MW), 0.0, dropped_mw)
-    shed_mw = np.maximum(counted_mw, 0.0)
-    surplus_mw += float((shed_mw - counted_mw).sum())
-    load_mw = auction.fixed_mw + responsive_mw - dropped_mw
-    load_mvar = auction.fixed_mvar + reported.get("responsive_mvar", 0.0) - dropped_mvar
+    p_mw, load_mw, load_mvar, shed_mw, surplus_mw, spilled_mw = _served(data, reported, p_mw)
 
     multipliers = solution.g_multipliers
     price_p = multipliers[constraints["balance_p"]] / base
     limit_prices, binding = shadow_prices(instance, solution)
-    of_binding = multipliers * (limit_prices > 0)
-    of_binding[constraints[PRICED_FLOW]] = multipliers[constraints[PRICED_FLOW]]
-    parts = split_prices(instance, solution, of_binding, price_p, load_mw, rules)
+    parts = split_prices(instance, solution, limit_prices, price_p, load_mw, rules)
     energy, loss, loss_voltage, congestion = map(scope.by_bus, parts)
     shadow_price = np.zeros(len(scope.branches))
-    for name in FLOW_LIMITS:
+    for name in FLOW_LIMITS if np.count_nonzero(limit_prices) else ():
         if name in constraints.slices:
             shadow_price[scope.rated_rows] += limit_prices[constraints[name]]
     overload_mw = 0.0
@@ -87,12 +120,14 @@ def read_outcome(
     q_from = q_to = _missing(branch_count)
     price_q = vm_pu = _missing(bus_count)
     tap = network.branches.tap
-    capacitor_mvar = np.zeros(len(network.capacitors))
+    capacitor_mvar, capacitor_cost = _nothing(len(network.capacitors)), 0.0
     if is_ac:
         q_from, q_to = (scope.by_branch(reported[name]) for name in ("q_from_mvar", "q_to_mvar"))
         price_q = scope.by_bus(multipliers[constraints["balance_q"]] / base)
         vm_pu = scope.by_bus(x[variables["vm"]].copy())
-        capacitor_mvar = base * x[variables["capacitor"]]
+        if len(capacitor_mvar):
+            capacitor_mvar = base * x[variables["capacitor"]]
+            capacitor_cost = float(capacitor_mvar @ network.capacitors.price_per_mvarh)
         if len(scope.tap_rows):
             tap = tap.copy()
             tap[scope.branch_positions[scope.tap_rows]] = x[variables["tap"]]
@@ -100,12 +135,14 @@ def read_outcome(
         flow = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
     else:
         flow = np.maximum(np.abs(p_from), np.abs(p_to))
-    rating = network.branches.rating_mva
 
-    upfc = np.zeros((3, len(network.upfcs)))
-    dc_line_mw = base * x[variables["dc_line"]]
-    device_cost = float(scope.dc_line_costs.cost(dc_line_mw).sum()) if len(dc_line_mw) else 0.0
+    upfc: Any = [_nothing(len(network.upfcs))] * 3
+    dc_line_mw, device_cost = x[variables["dc_line"]], 0.0
+    if len(dc_line_mw):
+        dc_line_mw = base * dc_line_mw
+        device_cost = float(scope.dc_line_costs.cost(dc_line_mw).sum())
     if is_ac and len(network.upfcs):
+        upfc = np.zeros((3, len(network.upfcs)))
         series = x[variables["upfc_along"]] + 1j * x[variables["upfc_across"]]
         controls = np.abs(series), np.angle(series, deg=True), x[variables["upfc_iq"]]
         upfc[:, scope.upfc_positions] = controls
@@ -118,7 +155,7 @@ def read_outcome(
     is_split = auction.contracts and scope.area.any()
     status: Status = "optimal" if solution.status == "optimal" else "feasible"
     outcome = Outcome(
-        status="shed" if shed_mw.any() else status,
+        status="shed" if np.count_nonzero(shed_mw) else status,
         solved_by=solution.solved_by,
         offers=data.offers,
         price_p=scope.by_bus(price_p),
@@ -141,7 +178,7 @@ def read_outcome(
         p_to_mw=p_to,
         q_from_mvar=q_from,
         q_to_mvar=q_to,
-        loading=np.where(rating < np.inf, flow / rating, np.nan),
+        loading=flow / _rating_or_missing(network.branches),
         shadow_price=scope.by_branch(shadow_price),
         tap=tap,
         dc_line_mw=dc_line_mw,
@@ -150,7 +187,7 @@ def read_outcome(
         upfc_phi_deg=upfc[1],
         upfc_iq_pu=upfc[2],
         scheduled_share=data.scheduled_share,
-        capacitor_cost=float(capacitor_mvar @ network.capacitors.price_per_mvarh),
+        capacitor_cost=capacitor_cost,
         device_cost=device_cost,
         losses_mw=float(p_mw.sum() - load_mw.sum()) + wheeled_in_mw,
         surplus_mw=surplus_mw,

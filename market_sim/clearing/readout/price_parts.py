@@ -13,15 +13,16 @@ that meets the condition without the other two terms. What is left answers the Î
 prices, which voltage and reactive limits set.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.formulation.branches import BRANCH_LIMITS
 from market_sim.clearing.formulation.program import Equations, Instance, Program, Solution
+from market_sim.clearing.preparation.round_data import PRICED_FLOW
 from market_sim.clearing.preparation.scope import Scope
 from market_sim.market.rules import MarketRules
 
@@ -87,41 +88,54 @@ def _reference_weights(scope: Scope, load_mw: Floats, rules: MarketRules) -> Flo
         if row >= 0:
             weights[scope.island == scope.island[row]] = 0.0
             weights[row] = 1.0
-    shares: Floats = weights / np.bincount(scope.island, weights)[scope.island]
+    shares: Floats = weights / _island_sums(scope, weights)
     return shares
+
+
+def _island_sums(scope: Scope, values: Floats) -> Any:
+    """By bus row, or one number for all where there is one island."""
+    sums = np.bincount(scope.island, values)
+    return sums[0] if len(sums) == 1 else sums[scope.island]
+
+
+def _branch_rows(program: Program) -> tuple[Ints, Bools]:
+    """The constraints that limit or price a branch's flow, and which of those only price it."""
+    every = np.arange(len(program.constraints))
+    rows = np.concatenate([every[program.constraints[name]] for name in BRANCH_LIMITS])
+    return rows, np.isin(rows, every[program.constraints[PRICED_FLOW]])
 
 
 def split_prices(
     instance: Instance,
     solution: Solution,
-    binding: Floats,
+    limit_prices: Floats,
     price: Floats,
     load_mw: Floats,
     rules: MarketRules,
 ) -> PriceParts:
-    """By bus row. `binding` has the multipliers of binding limits."""
+    """By bus row. `limit_prices` is by constraint, and above 0 where a limit binds."""
     program, scope = instance.program, instance.data.scope
 
-    multipliers = np.zeros(len(binding))
-    for name in BRANCH_LIMITS:
-        rows = program.constraints[name]
-        multipliers[rows] = binding[rows]
-    nothing, is_congested = np.zeros(len(price)), multipliers.any()
+    rows, is_priced = program.derived(_branch_rows)
+    rows = rows[np.logical_or(limit_prices[rows], is_priced)]
+    binding = solution.g_multipliers[rows]
+    nothing, is_congested = np.zeros(len(price)), np.count_nonzero(binding)
     if rules.model == "dc" and not is_congested:
         return PriceParts(price, nothing, nothing, nothing)
     weights = _reference_weights(scope, load_mw[scope.bus_positions], rules)
 
-    def at_reference(values: Floats) -> Floats:
-        return np.bincount(scope.island, weights * values)[scope.island].astype(float, copy=False)
+    def at_reference(values: Floats) -> Any:
+        return _island_sums(scope, weights * values)
 
-    energy = at_reference(price)
+    energy = nothing + at_reference(price)
     if rules.model == "dc":
         return PriceParts(energy, nothing, nothing, price - energy)
     if not (is_congested or rules.is_ac):
         return PriceParts(energy, price - energy, nothing, nothing)
     kind = _CompiledAngleConditions if solution.compiled else _AngleConditions
     conditions = program.derived(kind, scope, instance.equations(solution))
-    pushes = multipliers / scope.base_mva
+    pushes = np.zeros(len(limit_prices))
+    pushes[rows] = binding / scope.base_mva
     answer, loss_factors = conditions.solve(solution.x, instance.parameters, pushes)
     loss_factors = loss_factors / at_reference(loss_factors)
     congestion = answer - loss_factors * at_reference(answer) if is_congested else nothing

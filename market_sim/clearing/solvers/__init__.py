@@ -14,13 +14,17 @@ from market_sim.state import Stateful
 
 
 def solve_warm(
-    instance: Instance, x: Floats, multipliers: Floats, may_be_flat: bool = False
+    instance: Instance,
+    x: Floats,
+    multipliers: Floats,
+    may_be_flat: bool = False,
+    gap_factor: float = 1.0,
 ) -> Solution | None:
     """`multipliers` are the earlier solution's, by constraint and then by variable."""
     # Only now, so that clearing a single round does not wait for Numba.
     from market_sim.clearing.solvers.warm import WarmSolver
 
-    return instance.program.derived(WarmSolver)(instance, x, multipliers, may_be_flat)
+    return instance.program.derived(WarmSolver)(instance, x, multipliers, may_be_flat, gap_factor)
 
 
 def solve_afresh(instance: Instance) -> Solution | None:

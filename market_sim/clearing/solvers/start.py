@@ -1,11 +1,14 @@
 """Where Ipopt starts when nothing is known of the solution."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.program import Instance
+from market_sim.clearing.preparation.scope import Scope
 
 # The pull of a voltage to the middle of a band 1 pu wide, as an admittance
 _PULL_PU = 0.4
@@ -17,7 +20,17 @@ def least_current_start(instance: Instance) -> Floats:
 
     At flat voltages, a tap or phase shift on a short branch drives thousands of MW.
     """
-    scope, variables, start = instance.data.scope, instance.program.variables, instance.flat_start()
+    variables, start = instance.program.variables, instance.flat_start()
+    for name, values in _voltages(instance.data.scope, "vm" in variables.slices).items():
+        start[variables[name]] = values
+    inside: Floats = np.clip(start, instance.x_lower, instance.x_upper)
+    return inside
+
+
+@lru_cache(maxsize=4)
+def _voltages(scope: Scope, has_magnitudes: bool) -> dict[str, Floats]:
+    """By the name of their variables. Kept, since each round that curtails starts from them."""
+    found = {}
     buses, branches, count = scope.buses, scope.branches, len(scope.buses)
     near, far, every = scope.from_row, scope.to_row, np.arange(count)
     weight = scope.branch_is_live / np.hypot(branches.r_pu, branches.x_pu)
@@ -32,14 +45,13 @@ def least_current_start(instance: Instance) -> Floats:
         return np.asarray(spsolve(matrix.tocsc(), pushes + pull * towards), np.float64)
 
     if branches.shift_deg.any():
-        start[variables["va"]] = fitted(
+        found["va"] = fitted(
             np.radians(branches.shift_deg),
             np.where(np.isin(every, scope.reference_rows), _HELD, 0.0),
             0.0,
         )
-    if "vm" in variables.slices:
+    if has_magnitudes:
         pull = _PULL_PU / np.maximum(buses.vm_max_pu - buses.vm_min_pu, 1e-3) ** 2
         middle = np.log(np.clip((buses.vm_min_pu + buses.vm_max_pu) / 2, 0.95, 1.05))
-        start[variables["vm"]] = np.exp(fitted(np.log(branches.tap), pull, middle))
-    inside: Floats = np.clip(start, instance.x_lower, instance.x_upper)
-    return inside
+        found["vm"] = np.exp(fitted(np.log(branches.tap), pull, middle))
+    return found

@@ -108,8 +108,14 @@ class WarmSolver:
             self._gap *= _SMALL_PROGRAM_GAP_SHARE
 
     def __call__(
-        self, instance: Instance, x: Floats, multipliers: Floats, may_be_flat: bool
+        self,
+        instance: Instance,
+        x: Floats,
+        multipliers: Floats,
+        may_be_flat: bool,
+        gap_factor: float,
     ) -> Solution | None:
+        """`gap_factor` changes how far from the limits the iteration starts."""
         functions, work, is_convex = (
             self._equations.functions,
             self._work,
@@ -121,7 +127,13 @@ class WarmSolver:
         flatness = _FLATNESS_WITHOUT_COSTS if may_be_flat else 0.0
         found = interior_point.Convergence(
             *interior_point.converge(
-                functions, self._system, self._sides, work, self._gap, is_convex, flatness
+                functions,
+                self._system,
+                self._sides,
+                work,
+                self._gap * gap_factor,
+                is_convex,
+                flatness,
             )
         )
         if not found.is_minimum:

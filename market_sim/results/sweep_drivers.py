@@ -1,9 +1,11 @@
 """How much each of a sweep's inputs moves each metric."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from market_sim.arrays import Floats
 from market_sim.results.intervals import ROUNDING, draw_of
@@ -90,7 +92,7 @@ class _Inputs:
         return dict(zip(self._numeric, fit.tolist(), strict=True)) if rank == len(fit) else {}
 
 
-def _standardised(values: Floats) -> Floats:
+def _standardised(values: NDArray[np.floating[Any]]) -> Floats:
     """By column."""
     scaled: Floats = (values - values.mean(axis=0)) / values.std(axis=0)
     return scaled

@@ -12,6 +12,9 @@ from market_sim.clearing.solvers.start import least_current_start
 from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
 
+# An iteration that stalls mostly gets through from farther inside, at a tenth of Ipopt's cost.
+_SECOND_GAP_FACTOR = 10.0
+
 
 def solve_warm(
     instance: Instance,
@@ -30,7 +33,10 @@ def solve_warm(
 def solve_afresh(instance: Instance) -> Solution | None:
     """The compiled iteration, from a start that no earlier round has a part in."""
     start, no_multipliers = least_current_start(instance), np.zeros(len(instance.lower))
-    return solve_warm(instance, start, no_multipliers, not instance.data.penalties.cost_weight)
+    may_be_flat = not instance.data.penalties.cost_weight
+    return solve_warm(instance, start, no_multipliers, may_be_flat) or solve_warm(
+        instance, start, no_multipliers, may_be_flat, _SECOND_GAP_FACTOR
+    )
 
 
 class ContinuousSolver(Stateful):
@@ -55,6 +61,7 @@ class ContinuousSolver(Stateful):
             if solution is None and is_hopeless and is_hopeless():
                 at_rows, at_bounds = np.split(multipliers, [len(instance.g_lower)])
                 return Solution("infeasible", "warm", x, at_rows, at_bounds, "it needs relief")
+            solution = solution or solve_warm(instance, x, multipliers, False, _SECOND_GAP_FACTOR)
         solution = solution or self.solve_cold(instance)
         if solution.status == "failed":
             solution = self.retry(instance)

@@ -95,7 +95,7 @@ def _commitment_table(run: Run, states: pd.DataFrame) -> Table:
     totals = run.counted.totals("commitment", ["generator"], ["p_mw", "uplift"])
     figures = pd.DataFrame(
         {
-            "Capacity, MW": run.capacity_mw,
+            run.capacity_title: run.capacity_mw,
             "On, h": is_on[counted].T @ spans,
             **{f"{name}, h": own for name, own in list(hours_in.items())[2:] if own.any()},
             "Starts": (is_on & (states.shift() == 0))[counted].sum(),

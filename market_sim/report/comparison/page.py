@@ -46,6 +46,9 @@ def comparison_page(comparison: CaseDifferences) -> Page:
     charts = CaseCharts(comparison)
     figures = levels(comparison, comparison.differences, "metric")
     figures.loc[_PAID_BY_LOAD] = figures.loc["mean_price"] * figures.loc["load_mwh"]
+    if any(case.has_years for case in comparison.cases.values()):
+        # It would be the one sum of money that is not a present value.
+        figures = figures.drop(_PAID_BY_LOAD)
     figures.loc[_WORST_LOADING] = 100 * charts.worst_loadings()
     tiles = {
         f"{case}: mean price, $/MWh": number(price)
@@ -134,7 +137,7 @@ def _findings(comparison: CaseDifferences, charts: CaseCharts) -> Iterator[str]:
             ]
             text += f" {verb}: {', '.join(parts)}." if parts else ""
         if not (gains := _agents_gains(comparison.charges, case, charts, -1)).empty:
-            text += " " + who_gains(gains, "In network charges")
+            text += " " + who_gains(gains, "In network charges", is_all=not changes)
         elif not groups and len(gains := _agents_gains(comparison.profits, case, charts, 1)):
             text += " " + who_gains(gains, "In profit")
         yield text

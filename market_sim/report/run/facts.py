@@ -82,6 +82,10 @@ class Run:
         ends = self.results.branches[["from_bus", "to_bus"]].iloc[branch - 1]
         return f"{branch} ({ends['from_bus']}-{ends['to_bus']})"
 
+    @property
+    def capacity_title(self) -> str:
+        return "Most available, MW" if self.results.has_years else "Capacity, MW"
+
     def name_of(self, agent: str) -> str:
         return self._agent_names.get(agent, agent)
 
@@ -104,14 +108,13 @@ class Run:
 
     @cached_property
     def capacity_mw(self) -> "pd.Series[float]":
-        """By generator. Over years, plants are built: so there the most that it ever had."""
+        """By generator. Over years plants come and go, so there the most that was available."""
         if not self.results.has_years:
             return self.units["p_max_mw"]
         parts = self.results.chunks("dispatch", ["generator", "available_mw"])
         most = pd.concat(part.groupby("generator")["available_mw"].max() for part in parts)
-        return self.units["p_max_mw"].clip(
-            lower=most.groupby(level=0).max().reindex(self.units.index)
-        )
+        by_unit: pd.Series[float] = most.groupby(level=0).max()
+        return by_unit.reindex(self.units.index, fill_value=0.0)
 
     @cached_property
     def producers(self) -> list[str]:

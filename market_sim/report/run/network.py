@@ -26,8 +26,10 @@ _LEAST_CONGESTED_PER_CENT = 1
 class _Maps:
     def __init__(self, run: Run) -> None:
         buses = run.results.buses.reindex(columns=["bus", "name", "x", "y"])
-        # Over years, each site at which a plant could be built has a row without capacity.
-        units = run.units[run.units["p_max_mw"] > 0] if run.results.has_years else run.units
+        units = run.units
+        if run.results.has_years:
+            # Each site at which a plant could be built has a row too.
+            units = units[run.capacity_mw > 0]
         self._buses = buses.assign(has_generator=buses["bus"].isin(units["bus"]))
         self.lines = RunLines(run)
         self.additions = Additions(run, self.lines)

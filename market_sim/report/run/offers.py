@@ -126,7 +126,7 @@ def _unit_table(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Table:
     if (fuels := fuel_of_units(run)) is not None:
         texts["Fuel"] = fuels
     figures = {
-        "Capacity, MW": run.capacity_mw,
+        run.capacity_title: run.capacity_mw,
         "Output, MWh": sums["p_mw"],
         "Hours with output": sums["runs"],
     }

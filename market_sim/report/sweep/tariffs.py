@@ -55,7 +55,7 @@ def tariff_findings(results: ResultTables, done: pd.DataFrame) -> Iterator[str]:
     if (moved := gains.abs().sum()).max() >= 0.005:
         case = moved.idxmax()
         measure = f"In network charges for a mean run, from {dollars.columns[0]} to {case}"
-        yield who_gains(gains[case], measure)
+        yield who_gains(gains[case], measure, is_all=False)
 
 
 def tariff_parts(results: ResultTables, done: pd.DataFrame) -> Iterator[Part]:

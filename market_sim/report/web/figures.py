@@ -36,6 +36,7 @@ from market_sim.report.web.values import (
 
 _HEIGHT = 320
 _NAME_WIDTH = 20
+_MOST_TICKS = 6
 _SYMBOLS = {
     "circle": "●",
     "square": "■",
@@ -125,7 +126,12 @@ def _lines(plot: Lines) -> Json:
         )
     layout: Json = {"xaxis": _axis(plot.x_title), "yaxis": _axis(plot.y_title)}
     layout["yaxis"]["title"]["text"] = inert(plot.y_title, 36)
-    if not isinstance(plot.table.index, pd.DatetimeIndex):
+    if plot.table.index.dtype.kind == "i":
+        # Rounds and years, which have no fractions and no thousands separator.
+        layout["xaxis"] |= {"tickformat": "d", "hoverformat": "d"}
+        if len(x) and max(x) - min(x) < _MOST_TICKS:
+            layout["xaxis"]["dtick"] = 1
+    elif not isinstance(plot.table.index, pd.DatetimeIndex):
         layout["xaxis"]["hoverformat"] = ",.6~f"
     if plot.shape == "stack":
         # The nearest line is a band's edge, which may be that of the band below.
@@ -226,9 +232,10 @@ def _bars(plot: Bars) -> Json:
             )
     # Every row has its place, also one whose values are all missing.
     names = _axis(plot.name_title, type="category", categoryarray=rows, showgrid=False)
+    has_long_ticks = not plot.is_upright and max(map(abs, whole_range(plot.table))) >= 1e6
     layout: Json = {
         f"{along}axis": names,
-        f"{across}axis": _axis(plot.value_title, nticks=6),
+        f"{across}axis": _axis(plot.value_title, nticks=4 if has_long_ticks else _MOST_TICKS),
         "barmode": "relative" if plot.shape == "stack" else "group",
         "scattermode": "group",
         "scattergap": 0.35,

@@ -7,6 +7,8 @@ from pydantic import Field
 from market_sim.network.elements import BusId
 from market_sim.settings import InputPath, Name, Settings, Share
 
+_MOST_BUSES_TO_BRANCH = 500
+
 
 class StorageSpec(Settings):
     """A store that the day-ahead market schedules. It has an account under its name."""
@@ -112,14 +114,20 @@ class DayAheadSettings(Settings):
     """What finds the commitment: the built-in `highs`, or a solver that Pyomo knows."""
     tangents: int = Field(16, ge=2, le=1000)
     """Straight lines that stand for a curved cost while committing. Prices use the exact curve."""
-    mip_gap: float = Field(1e-4, ge=0, lt=1)
-    """How far from the best commitment the search may stop, as a share of the cost of supply."""
+    mip_gap: float | None = Field(None, ge=0, lt=1)
+    """How far from the best commitment the search may stop, as a share of the cost of supply. By
+    default 0.0001, but above 500 buses the search ends with its first commitment."""
     alternative: int = Field(0, ge=0)
     """Above 0, each day takes another commitment within the gap. Each number picks its own."""
     replays: int = Field(3, ge=0, le=100)
     """How many alternatives a comparison or sweep plays to measure the commitment's noise."""
     time_limit_seconds: float | None = Field(None, gt=0)
     """Then a day keeps the best commitment found so far. Such a run can't be repeated exactly."""
+
+    def keeps_first_commitment(self, bus_count: int) -> bool:
+        """On a large network branch and bound can take hours, so it must be asked for."""
+        is_asked_for = self.mip_gap is not None or self.time_limit_seconds or self.solver != "highs"
+        return bus_count > _MOST_BUSES_TO_BRANCH and not is_asked_for
 
     def rounds_per_day(self, round_hours: float) -> int:
         return max(round(self.hours / round_hours), 1)

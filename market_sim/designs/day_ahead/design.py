@@ -25,6 +25,12 @@ def check(setup: Setup, found: Findings) -> None:
         found.notes.extend(_without_effect(setup))
         return
     found.problems.extend(_problems(settings, setup))
+    is_nodal = not setup.scenario.zonal and settings.commitment == "integer"
+    if is_nodal and settings.keeps_first_commitment(len(setup.network.buses)):
+        found.notes.append(
+            "On a network this large each day keeps the first commitment that it finds. The table"
+            " `day_ahead_solves` gives its gap, and day_ahead.mip_gap asks for a closer one."
+        )
     if settings.time_limit_seconds:
         found.notes.append(
             "A commitment that reaches day_ahead.time_limit_seconds depends on the machine's speed,"

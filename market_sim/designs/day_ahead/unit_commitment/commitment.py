@@ -33,6 +33,8 @@ Found = TypeVar("Found")
 
 _NEGLIGIBLE_MW = 1e-6
 _WHOLE = 1e-9
+_LONG_SECONDS = 20
+_ADVICE = " (to shorten it, set day_ahead.mip_gap, time_limit_seconds or commitment: relaxed)"
 # At exactly the least curtailment the dispatch has no unique prices.
 _CURTAILMENT_MARGIN_MW = 1e-3
 
@@ -80,8 +82,18 @@ def searched(day: Day, watch: SolveWatch) -> tuple[DayModel, Solved]:
     return model, found
 
 
+class _AdvisingWatch(SolveWatch):
+    """Once a search has taken long, it says what would shorten it."""
+
+    def check(self) -> None:
+        if self.seconds > _LONG_SECONDS and not self.detail.endswith(_ADVICE):
+            self.detail += _ADVICE
+        super().check()
+
+
 def _commit(day: Day) -> Schedule:
-    with closing(SolveWatch(f"the commitment from round {day.first_round}")) as watch:
+    kind = SolveWatch if day.is_relaxed else _AdvisingWatch
+    with closing(kind(f"the commitment from round {day.first_round}")) as watch:
         lost = np.zeros(day.unit_count)
         basis: Basis | None = None
         if day.is_relaxed:

@@ -14,6 +14,7 @@ from market_sim.network.dc_power_flow import DcPowerFlow, flows_at_angle_limits_
 from market_sim.network.network import Network
 
 _ROUNDING_MW = 1e-6
+_MOST_NEW_LIMITS = 6
 
 
 class _Topology(DcPowerFlow):
@@ -76,8 +77,11 @@ class DcNetwork:
         return flows
 
     def add_broken_limits(self, x: Floats) -> bool:
-        """Whether there were any."""
-        return self.add_limits_within(x, 0.0, -_ROUNDING_MW)
+        """Whether there were any. Only each round's worst get a row, which often cures the rest."""
+        excess_mw = np.where(self._is_unwatched, -self._margins_mw(x), 0.0)
+        is_worst = np.argsort(np.argsort(-excess_mw, kind="stable")) < _MOST_NEW_LIMITS
+        has_new = self.add_limits(is_worst & (excess_mw > _ROUNDING_MW))
+        return has_new | self._add_outage_limits(x, 0.0, -_ROUNDING_MW)
 
     def add_all_ratings(self) -> None:
         self.add_limits(np.isfinite(self._lowest_mw) | np.isfinite(self._highest_mw))

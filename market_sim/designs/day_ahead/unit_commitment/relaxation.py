@@ -65,6 +65,8 @@ class Relaxation:
         """Within the program's bounds as they now are, and under all branch limits."""
         model, program = self._model, self._program
         while found := self._solver.relaxed(program.lower, program.upper, math.inf):
+            if model.network.add_broken_limits(found.x):
+                continue
             # A limit that is just reached can have a multiplier, so it needs its row too.
             has_new_limits = model.network.add_limits_within(found.x, 0.0, _REACHED_MW)
             if not (has_new_limits or model.stores.keep_to_one_direction(found.x)):

@@ -30,6 +30,7 @@ from market_sim.designs.day_ahead.unit_commitment.solver import (
 from market_sim.long_solves import SolveWatch
 from market_sim.seeds import stream
 
+_USUAL_GAP = 1e-4
 _WHOLE = 1e-9
 _NEGLIGIBLE_MW = 1e-6
 _SAME_SHARE = 1e-6
@@ -47,6 +48,8 @@ _HARDEST_SHAKE = 0.25
 _WIDEST_ALTERNATIVE = 2.0
 _MOST_INTEGERS_TO_BRANCH = 500
 _MOST_NODES_FOR_BETTER = 200
+# In `Solver.work`, about a minute. A dive that ends the search then rounds the rest up at once.
+_MOST_WORK = 3e10
 # Whole units move flows a little from where the relaxation has them.
 _NEAR_LIMIT_SHARE = 0.05
 
@@ -80,7 +83,9 @@ class Search:
         self._model, self._program, self._watch = model, model.program, watch
         with refusals_as_input_errors(model.day):
             self._solver = _solver_for(model, watch)
-        self._gap = model.day.settings.mip_gap
+        settings = model.day.settings
+        self._gap = _USUAL_GAP if settings.mip_gap is None else settings.mip_gap
+        self._keeps_first = settings.keeps_first_commitment(len(model.day.network.buses))
         self._seconds = model.day.settings.time_limit_seconds or math.inf
         self._best: Solved | None = None
         self._bound = -math.inf
@@ -163,6 +168,7 @@ class Search:
         rng = np.random.default_rng(stream(day.settings.alternative, "commitment", day.first_round))
         for strength in _SHAKES:
             shares = rng.uniform(-1, 1, day.unit_count) * min(strength * reached, _HARDEST_SHAKE)
+            self._solver.work = 0.0
             self._best = self._shaken_dive(shares)
             if self._is_finished():
                 break
@@ -258,7 +264,8 @@ class Search:
         is_alike = (share <= _WHOLE) & (size_mw == size_mw[:, [unit]]) & is_whole
         lowered[on[is_lowered | (is_alike & is_lowered.any(axis=1, keepdims=True))]] = 0.0
         steps = [_Step(raised, upper, 1.0), _Step(lower, lowered, _DOWN_STEP_WEIGHT)]
-        if self._watch.seconds > self._seconds:
+        has_spent = self._keeps_first and self._solver.work > _MOST_WORK
+        if has_spent or self._watch.seconds > self._seconds:
             raised[on[is_open]] = 1.0
         elif share[t, unit] < 0.5:
             steps.reverse()
@@ -280,7 +287,8 @@ class Search:
         if self._best is None:
             return False
         gap = relative_gap(self._model, self._best._replace(bound=self._bound))
-        return gap <= self._gap + _ROUNDING_GAP or self._watch.seconds > self._seconds
+        is_over = self._keeps_first or self._watch.seconds > self._seconds
+        return gap <= self._gap + _ROUNDING_GAP or is_over
 
     def _consider(self, found: Solved) -> bool:
         """Keep its commitment if that is the best so far. Returns whether it broke a limit."""

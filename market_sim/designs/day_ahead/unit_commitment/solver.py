@@ -20,6 +20,7 @@ from market_sim.long_solves import SolveWatch
 
 _SECONDS_TO_STOP = 1.0
 _DEVEX = 1
+_STEPS_TO_SET_UP = 100
 
 
 class Solved(NamedTuple):
@@ -45,6 +46,9 @@ class Solver:
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._relaxation = self._load((self._lower, self._upper))
         self._shifted_rows = np.zeros(0, int)
+        self.work = 0.0
+        """Of the relaxations so far: simplex steps times coefficients. Unlike time, it repeats."""
+        self._size = program.matrix().nnz
         self.status = ""
         """HiGHS's words for how the last solve ended."""
 
@@ -90,12 +94,15 @@ class Solver:
         program, highs = self._program, self._relaxation
         if (first := highs.row_count) < len(program.row_lower):
             limits = program.row_lower[first:], program.row_upper[first:]
-            highs.add_rows(program.matrix()[first:], limits)
+            matrix = program.matrix()
+            highs.add_rows(matrix[first:], limits)
+            self._size = matrix.nnz
         changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
         highs.set_bounds(changed, (lower[changed], upper[changed]))
         self._lower, self._upper = lower.copy(), upper.copy()
         highs.set_options(objective_bound=cutoff)
         self._run(highs, threading.Event())
+        self.work += self._size * (highs.iterations + _STEPS_TO_SET_UP)
         if not highs.is_optimal or (cost := highs.cost) >= cutoff:
             return None
         # A fixed variable can come back a rounding off, and would look undecided for ever.

@@ -41,7 +41,7 @@ def librarys(path):
     script = script.split("from pyomo.opt")[0].replace("m.dg_index", "m.dg.index_set()")
     with patch.object(sys, "argv", ["", str(path)]), contextlib.redirect_stdout(io.StringIO()):
         exec(script, names)
-    options = {"mip_rel_gap": GAP, "threads": 1}
+    options = {"mip_rel_gap": GAP}
     found = pyo.SolverFactory("appsi_highs").solve(names["m"], options=options).problem
     return found.lower_bound, found.upper_bound, time.process_time() - start
 

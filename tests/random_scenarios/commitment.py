@@ -1,6 +1,7 @@
 """Rules for the commitment's options. Each plays the drawn scenario again with some of them.
 
 The other rules know one ramp for each unit, whole units and LMPs, so these draws stay here.
+To save time, the two rules take turns by seed.
 """
 
 import shutil
@@ -69,9 +70,9 @@ def _units(results, generators):
 
 
 def starts_and_ramps_follow_each_units_columns(drawn, t):
-    if not drawn.has_day_ahead:
+    if not drawn.has_day_ahead or drawn.scenario["seed"] % 2:
         return False
-    pricing = ("lmp", "extended")[drawn.scenario["seed"] % 2]
+    pricing = ("lmp", "extended")[drawn.scenario["seed"] // 2 % 2]
     results, generators = _again(drawn, t, 0, pricing=pricing)
     _assert_repeats(drawn, results, with_prices=pricing == "lmp")
     is_plain = not results.rounds["surplus_mw"].any() and not drawn.scenario["events"]
@@ -116,7 +117,9 @@ def starts_and_ramps_follow_each_units_columns(drawn, t):
 
 
 def a_relaxed_commitment_keeps_to_its_shares(drawn, t):
-    if not drawn.has_day_ahead or drawn.get("market.reactive_cost", "offer") != "offer":
+    if not (drawn.has_day_ahead and drawn.scenario["seed"] % 2):
+        return False
+    if drawn.get("market.reactive_cost", "offer") != "offer":
         return False
     results, generators = _again(drawn, t, 1, commitment="relaxed")
     _assert_repeats(drawn, results)

@@ -33,8 +33,8 @@ def findings(run: Run) -> Iterator[str]:
     settings = run.results.manifest["scenario"]["years"]
     yield (
         f"Totals cover all years, and sums of money are present values at"
-        f" {100 * settings['discount_rate']:g}%. Charts by round, and figures by bus, generator or"
-        " branch, show the rounds as they were played, without their weights."
+        f" {100 * settings['discount_rate']:g}%. Charts by round, and counts of rounds, show the"
+        " rounds as they were played, without their weights."
     )
     if len(prices := _by_year(run).get("mean_price", pd.Series())) > 1:
         yield (

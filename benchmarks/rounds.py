@@ -49,16 +49,14 @@ def scenario_for(case, rounds, **more):
     }
 
 
-def timed_run(scenario):
+def timed_run(scenario, clock=time.perf_counter):
     """Seconds of set-up, ms for each later round with storing, and the tables that peers need."""
-    marks = [time.perf_counter()]
+    marks = [clock()]
     with tempfile.TemporaryDirectory() as folder:
         results = market_sim.run(
-            scenario, folder, report=False, progress=lambda *_: marks.append(time.perf_counter())
+            scenario, folder, report=False, progress=lambda *_: marks.append(clock())
         )
-        later_ms = (
-            1000 * (time.perf_counter() - marks[SET_UP_ROUNDS]) / (len(marks) - 1 - SET_UP_ROUNDS)
-        )
+        later_ms = 1000 * (clock() - marks[SET_UP_ROUNDS]) / (len(marks) - 1 - SET_UP_ROUNDS)
         return marks[SET_UP_ROUNDS] - marks[0], later_ms, results.rounds, results.dispatch
 
 

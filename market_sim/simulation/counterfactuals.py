@@ -109,8 +109,10 @@ def respond(
     rounds = horizon or [now]
     costs = {round: environment.fleet(round, now if horizon else None).costs for round in rounds}
 
+    starts = [real]
+
     def profit_at(level: float) -> float:
-        replay.market.restore(real)
+        replay.market.restore(starts[-1])
         auctions = _AsForecast(
             replay.at_level(orders, genco, strategy.lever, level), environment.virtual
         )
@@ -122,6 +124,9 @@ def respond(
             )
             total += closed.profit_of(genco.account)
             total -= closed.played.view.opportunity_cost[list(genco.stores)].sum()
+        if not now and len(starts) == 1:
+            # Before the first round the solver remembers nothing, so the first level's serves.
+            starts.append(replay.market.with_last_solution(real))
         return -math.inf if math.isnan(total) else total
 
     level = strategy.respond(profit_at)

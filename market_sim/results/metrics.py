@@ -55,7 +55,7 @@ _OF_EVERY_MARKET = (
     _amount("congestion_rent", "Congestion rent"),
     _amount("loss_surplus", "Loss surplus"),
     _amount("make_whole", "Make-whole payments", 2),
-    _amount("loss_charge", "Losses charged to pool load"),
+    _amount("loss_charge", "Loss charge, paid by pool load unless allocated"),
     _amount("consumer_surplus", "Consumer surplus"),
     _amount("producer_surplus", "Producer surplus"),
     _amount("transco_surplus", "Transco surplus"),

@@ -112,7 +112,9 @@ DISPATCH = TableSpec(
         Column("offered_mw", "float", "MW", "The capacity that the ISO could use."),
         Column("available_mw", "float", "MW", "The capacity that was there."),
         Column("offer_price", "float", "$/MWh", "The offered price at this output."),
-        Column("marginal_cost", "float", "$/MWh", "The true cost at this output, with carbon."),
+        Column(
+            "marginal_cost", "float", "$/MWh", "True cost at this output, with carbon and rates."
+        ),
         Column("true_cost", "float", "$/h", "Real and reactive, without carbon."),
     ),
 )

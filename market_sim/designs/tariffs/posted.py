@@ -132,11 +132,10 @@ class PostedCharger(Charger):
         is_used = expected_mw.sum(axis=1) > _LEAST_USE_SHARE * before_mw.sum(axis=1) + NEGLIGIBLE_MW
         expected_mw = np.where(is_used[:, None], expected_mw, before_mw)
         mean_weight = 1.0 if self._weights is None else float(self._weights.mean())
+        billed_mwh = expected_mw.sum(axis=1) * self.period_rounds * mean_weight * hours
         rates = []
         for number, use in enumerate(self._uses):
             due = self._due(use.method, meter.network_revenue / rounds)
-            if self._posted.true_up and use.method.meets_requirement:
-                due = due + self._under_recovered[number] / (self.period_rounds * mean_weight)
             before = last.rates[number] if last else None
             if use.is_empty:
                 free = Rates(
@@ -145,6 +144,10 @@ class PostedCharger(Charger):
                 rates.append(before or free)
             else:
                 new = use.rates(self._no_users, billed_mw, rounds, due, self._zone)
+                if self._posted.true_up and use.method.meets_requirement:
+                    # Flat, since arrears that scaled signed rates would enlarge the credits too.
+                    arrears = self._under_recovered[number] / np.maximum(billed_mwh, NEGLIGIBLE_MW)
+                    new = new.raised_by(np.repeat(arrears[:, None], bus_count, axis=1))
                 rates.append(_where_used(is_used, new, before))
         proposed = after_credits(rates[0].at_bus, self.settled_method.rule.counter_flow_weight)
         view = TranscoView(

@@ -97,7 +97,7 @@ METRICS = (
     Metric(
         "price_with_tariff",
         "$/MWh",
-        "Mean price paid with the DISCOs' transmission charges",
+        "Mean pool price plus the DISCOs' transmission charges",
         "load_weighted",
         missing=math.nan,
         decimals=None,

@@ -47,6 +47,14 @@ def test_an_offer_carries_its_rate(keys):
     assert results.metrics["tariff_shortfall"] == approx(1000)
 
 
+def test_arrears_are_a_flat_rate_and_enlarge_no_credit():
+    network = grid([30, 120], [(1, 100, 10), (2, 200, 14)], [(1, 2, 0.1)], rating_mva=[200])
+    keys = {"tariff": {"counter_flow": "reverse"}, "rounds": 16}
+    results = run(network, 1000, {"period_hours": 2}, **keys)
+    assert results.tariff_rates["rate"].abs().max() < 100
+    assert abs(results.metrics["tariff_shortfall"]) < 0.25 * 16 * 1000
+
+
 def test_the_price_with_the_tariff():
     metrics = run(far_and_near(), 1000, tariff={"recovery": "used", "generator_share": 0}).metrics
     assert [metrics["mean_price"], metrics["price_with_tariff"]] == approx([20, 25])

@@ -15,7 +15,7 @@ _LABELS = {
     "government": "Government",
     "others": "Others",
     "welfare": "Welfare, their sum",
-    "emissions": "Less emitted, at the carbon price",
+    "emissions": "Fall in emissions, at the carbon price",
     "net_benefit": "Net benefit, in all",
     "gross_benefit": "Benefit before the investment",
     "investment": "Cost of lines and devices",

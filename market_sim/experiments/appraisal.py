@@ -114,9 +114,11 @@ def _default_names(scenario: Scenario) -> list[str]:
 def _case(scenario: Scenario, name: str, units: int) -> Scenario:
     projects = scenario.transco.projects
     if name in projects:
-        if 0 < units <= (room := projects[name].most - projects[name].built):
+        room = projects[name].most - projects[name].built
+        if 0 < units <= room:
             return _with_units(scenario, name, units)
         cause = f"{units} more units were asked for, but `most` leaves room for {room}"
+        cause = cause if units > 0 else f"appraise at least 1 more unit, not {units}"
         raise scenario.located(InputError(Problem(cause, key=f"transco.projects.{name}")))
     if name in scenario.variants:
         return _with_units(scenario.variant(name))

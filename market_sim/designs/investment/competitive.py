@@ -55,7 +55,8 @@ class Competitive(InvestorStrategy):
         before, settled = entry.margins(plan), self.settled.get(lead)
         # With whole units several plans can be at rest. Only news is a reason to look for another.
         is_news = settled is None or len(settled) != len(before) or not np.allclose(settled, before)
-        if is_news:
+        # The same prices can hide room for more units, as after growth or a closure.
+        if is_news := is_news or entry.has_entrant():
             plan = entry.settled()
         margins = entry.margins(plan)
         self.settled[lead] = outlook.by_period(plan).sum(axis=0)

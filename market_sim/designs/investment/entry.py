@@ -53,6 +53,10 @@ class Entry:
             if (before == plan)[is_existing].all():
                 return self._with_last_entrants(plan)
 
+    def has_entrant(self) -> bool:
+        """Whether a unit would pay if it were added to what there is."""
+        return bool(self._with_last_entrants(np.zeros(len(self._technologies), int)).any())
+
     def _without_losses(self, plan: Ints) -> Ints:
         """The worst unit goes first, which raises what the others earn."""
         choices, steps = self._choices, 0

@@ -17,7 +17,13 @@ TABLES = (
                 "margin", "float", "$/MW-year", "Expected income less running cost and charges."
             ),
             Column("annual_cost", "float", "$/MW-year", "With the annuity, unless it is sunk."),
-            Column("npv", "float", "$", "Of `margin` less `annual_cost` on `mw`, over its life."),
+            Column(
+                "npv",
+                "float",
+                "$",
+                "Of `margin` less `annual_cost` on `mw`, over its life, or without one the rest"
+                " of the run. Each year counts at its end.",
+            ),
             Column("reason", "text", "", "In the investor's words."),
         ),
     ),

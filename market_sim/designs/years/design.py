@@ -24,9 +24,33 @@ def model(scenario: Scenario, market_of: Callable[[Setup], Any]) -> YearsModel |
         bare = set_up(with_whole_year(scenario), found)
         if problems := [*found.problems, *_problems(bare)]:
             raise InputError(*problems)
-        return YearsModel(scenario, bare, market_of)
+        played = YearsModel(scenario, bare, market_of)
+        played.assumptions += _notes(scenario)
+        return played
     except InputError as error:
         raise scenario.located(error) from error.__cause__
+
+
+def _notes(scenario: Scenario) -> Iterator[str]:
+    years = scenario.years
+    last = years.first + years.count - 1
+    paths = {f"fuel_prices.{fuel}": path for fuel, path in years.fuel_prices.items()}
+    for key, by_year in {
+        "changes": years.changes,
+        "carbon_price": years.carbon_price,
+        **paths,
+    }.items():
+        if isinstance(by_year, dict) and by_year and min(by_year) > last:
+            yield (
+                f"years.{key} begins in {min(by_year)}, but the years run from {years.first} to"
+                f" {last}. Set years.first."
+            )
+    has_stores = scenario.stores or any(own.store for own in scenario.technologies.values())
+    if has_stores or (scenario.day_ahead and scenario.day_ahead.storage):
+        yield (
+            "A store's change of level counts as often as its rounds do. Welfare bears that, as"
+            " stored_energy_value, but true_cost and emissions don't: see that it is small."
+        )
 
 
 def _problems(setup: Setup) -> Iterator[Problem]:

@@ -266,3 +266,30 @@ def test_a_comparison_without_chance_asks_for_no_seeds(sloped):
     comparison = market_sim.compare(sloped)
     assert comparison.differences.set_index("metric")["difference"]["built_mw"] == 0
     assert not comparison.notes
+
+
+@pytest.fixture
+def flat(one_bus):
+    """Gas sets 50 $/MWh whatever else runs. New units of 15 MW pay while it does."""
+    new = {"unit_mw": 15, "fixed_cost_per_mw_year": 170_000, "cost": {"linear": 10}, "buses": [1]}
+    coal = {"bus": 1, "p_max_mw": 80, "cost": {"linear": 20}}
+    gas = {"bus": 1, "p_max_mw": 200, "cost": {"linear": 50}}
+    units = {"generators": {"coal": coal, "gas": gas}, "technologies": {"new": new}}
+    return {"network": one_bus, "market": {"model": "dc"}, **units}
+
+
+@pytest.mark.parametrize(
+    ("keys", "mw"),
+    [
+        ({"existing": {"coal": {"age_years": 39, "life_years": 40}}, "years": {"count": 2}}, 90),
+        ({"years": {"count": 2, "demand_growth": 0.2}}, 30),
+    ],
+)
+def test_entry_goes_on_where_the_same_price_leaves_more_room(flat, keys, mw):
+    assert market_sim.run(flat | keys).capacity["mw"].tolist() == [15, mw]
+
+
+def test_a_path_that_no_year_reaches_gets_a_note(flat):
+    years = {"count": 1, "changes": {2030: {"policy.price_cap": 5}}}
+    results = market_sim.run(flat | {"years": years})
+    assert any("Set years.first" in note for note in results.manifest["assumptions"])

@@ -27,6 +27,11 @@ def test_the_price_follows_the_curve_and_load_pays_it(market, mw, multiple):
     assert_iso_closes(results)
 
 
+def test_a_mwh_pays_the_same_levy_in_every_round(market):
+    results = market([unit(20, 125)], profile=[0.25, 1], capacity_market=CURVE)
+    assert results.rounds["capacity_market_cost"].tolist() == approx([25 * 20, 100 * 20])
+
+
 def test_derating_counts_weather_at_the_peak_outages_and_a_stores_hours(market):
     units = [unit(0, 50), unit(20, 100), unit(30, 40, fuel="gas"), unit(40, 40, fuel="gas")]
     results = market(

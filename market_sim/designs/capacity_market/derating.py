@@ -17,6 +17,8 @@ class Peak(NamedTuple):
     """By bus, when the system's load is highest."""
     available_share: Floats
     """By generator: its mean over the hours of the highest load."""
+    relative_load: Floats
+    """By round: the system's load over its mean."""
 
 
 def expected_peak(market: MarketDesign, peak_hours: float, weights: Floats) -> Peak:
@@ -29,7 +31,10 @@ def expected_peak(market: MarketDesign, peak_hours: float, weights: Floats) -> P
     last = falling[min(hours.searchsorted(peak_hours - 1e-6), market.rounds - 1)]
     rounds = np.flatnonzero(total_mw >= total_mw[last] * (1 - 1e-9))
     share = sum(weights[t] * expected.available_share(t) for t in rounds.tolist())
-    return Peak(expected.load_mw(int(falling[0])).clip(0), share / weights[rounds].sum())
+    mean_mw = np.average(total_mw, weights=weights)
+    relative_load = total_mw / mean_mw if mean_mw else np.ones(market.rounds)
+    peak_mw = expected.load_mw(int(falling[0])).clip(0)
+    return Peak(peak_mw, share / weights[rounds].sum(), relative_load)
 
 
 def labels_of(

@@ -59,6 +59,7 @@ class CapacityMarket(PaymentRule):
 
         self._owners = terms.owners.of_generator[units]
         self._per_round = price[zone] * derated_mw * market.round_hours / HOURS_PER_YEAR
+        self._relative_load = peak.relative_load
         self._mean_price = np.average(price, weights=supply_mw if supply_mw.any() else None)
         self._record = {
             "capacity_auction": {
@@ -81,9 +82,11 @@ class CapacityMarket(PaymentRule):
         }
 
     def payments(self, view: RoundView) -> Iterator[Payment]:
-        self.measure("capacity_market_cost", self._per_round.sum())
+        # In step with load, or else a MWh at night would pay more than one at the peak.
+        amounts = self._per_round * self._relative_load[view.round]
+        self.measure("capacity_market_cost", amounts.sum())
         self.measure("capacity_auction_price", self._mean_price)
-        yield Payment("capacity", LOAD, self._owners, self._per_round)
+        yield Payment("capacity", LOAD, self._owners, amounts)
 
     def close(self, view: RoundView) -> None:
         if view.round == 0:

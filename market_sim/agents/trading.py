@@ -445,7 +445,7 @@ class TradingFloor(Stateful):
             ),
             carbon_per_mwh=submission.carbon_per_mwh,
             self_scheduled=submission.self_scheduled,
-            audit=CostAudit(submission.offers, conditions.truthful),
+            audit=CostAudit(submission.offers, conditions.truthful, conditions.unsubsidised),
             own_limits=conditions.own_limits,
         )
 

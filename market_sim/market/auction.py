@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class CostAudit(NamedTuple):
     asked: tuple[Offer, ...]
     """As submitted, before any offer cap."""
     truthful: tuple[Offer, ...]
+    unsubsidised: Mapping[int, Offer] = MappingProxyType({})
+    """The true offers of supported plants, before their support."""
 
 
 @dataclass(frozen=True, eq=False)

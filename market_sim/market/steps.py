@@ -20,7 +20,7 @@ def step_auction(rounds: Sequence[Auction]) -> Auction:
     first = rounds[0]
     if len(rounds) == 1:
         return first
-    audits = [auction.audit for auction in rounds if auction.audit]
+    audits = [auction.audit[:2] for auction in rounds if auction.audit]
     unbid = [auction.unbid_load for auction in rounds if auction.unbid_load is not None]
     return replace(
         first,

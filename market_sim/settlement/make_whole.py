@@ -108,7 +108,7 @@ def generator_claims(trades: Sequence[Trade], terms: SettlementTerms) -> Claims:
     offered = _variable_cost(final.outcome.offers.real, p_mw)
     due = np.minimum(offered, nodal_receipts)
     if terms.policy.offer_cap is not None and audit is not None:
-        asked, true = (final.outcome.variable_cost(_curves(offers)) for offers in audit)
+        asked, true = (final.outcome.variable_cost(_curves(offers)) for offers in audit[:2])
         cost = _under_price_cap(np.minimum(asked, true), p_mw, terms)
         uncapped = np.maximum(due, np.minimum(cost, nodal_receipts + asked - offered))
         # What a store expects of later prices is no cost that it incurred.
@@ -150,7 +150,7 @@ def running_shortfall(
     """
     outcome, audit = final.outcome, final.auction.audit
     assert audit is not None
-    asked, true = audit
+    asked, true = audit.asked, audit.truthful
     if is_on_offers:
         both = zip(terms.is_plant, final.auction.offers, asked, true, strict=True)
         pairs = [(offer, offer) if is_plant else others for is_plant, offer, *others in both]

@@ -45,6 +45,8 @@ def the_books_add_up(results):
 def support_is_paid_on_real_output_and_is_no_welfare(drawn, scenario, results, without):
     spec, rows = scenario["support"]["scheme"], results.supported_plants
     p_mw = rows[["round", "generator"]].merge(results.dispatch)["p_mw"]
+    if "zonal" in scenario and scenario["zonal"].get("redispatch", "cost") == "cost":
+        p_mw = rows[["round", "generator"]].merge(results.redispatch)["market_mw"]
     assert_allclose(rows["output_mwh"], drawn.hours * p_mw, atol=MW)
     price, mwh = rows["reference_price"].fillna(0), rows["output_mwh"]
     due = {

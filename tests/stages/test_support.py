@@ -19,6 +19,18 @@ def support(scheme, price, **keys):
     return {"wind": {"generators": [1], "scheme": scheme, "price": price} | keys}
 
 
+@pytest.mark.parametrize(
+    ("scheme", "income_per_mwh"), list(zip(SCHEMES, (30, 70, 40, 30), strict=True))
+)
+def test_redispatch_at_cost_leaves_a_supported_plant_its_profit(market, scheme, income_per_mwh):
+    """The zone's price is 40. The line takes 50 of the farm's 80 MW, and gas makes the rest."""
+    units = [FARM_AND_GAS[0], FARM_AND_GAS[1] | {"bus": 2}]
+    results = market(units, branch={"rating_mva": 50}, zonal={}, support=support(scheme, 30))
+    assert output(results, 1) == approx([50], abs=1e-4)
+    assert profits(results)["genco-1"] == approx(80 * income_per_mwh, abs=0.01)
+    assert results.metrics["redispatch_cost"] == approx(30 * 40, abs=0.01)
+
+
 @pytest.mark.parametrize("day_ahead", [None, DAY])
 @pytest.mark.parametrize(
     ("scheme", "price", "is_suspended", "low_price", "payments"),

@@ -50,11 +50,11 @@ class Support(PaymentRule):
         terms, as_bid = self.market.terms, view.settlement.trades[0].prices.as_bid
         market_price = _market_price(view)[self.market.network.generators.bus]
         reference_price = market_price if as_bid is None else as_bid
-        total = 0.0
+        (p_mw, energy_revenue), total = _supported_sales(view), 0.0
         for name, spec in self.schemes.items():
             units = self._units[name]
-            output_mwh = view.hours * np.maximum(view.outcome.p_mw[units], 0.0)
-            revenue, owners = view.energy_revenue[units], terms.owners.of_generator[units]
+            output_mwh = view.hours * np.maximum(p_mw[units], 0.0)
+            revenue, owners = energy_revenue[units], terms.owners.of_generator[units]
             if spec.scheme == "feed-in-tariff":
                 # The funder takes over all of the plant's trades, its imbalances too.
                 amount = spec.price * output_mwh - revenue
@@ -75,6 +75,15 @@ class Support(PaymentRule):
                 payment=amount,
             )
         self.measure("support_paid", total)
+
+
+def _supported_sales(view: RoundView) -> tuple[Floats, Floats]:
+    """By generator: output and revenue. Redispatch at cost is left out, as it changes no profit."""
+    assert view.settlement is not None
+    redispatch = view.settlement.redispatch
+    if redispatch is None or view.results[-1].redispatch != "cost":
+        return view.outcome.p_mw, view.energy_revenue
+    return view.results[-2].outcome.p_mw, view.energy_revenue - view.hours * redispatch.payments
 
 
 def _market_price(view: RoundView) -> Floats:

@@ -43,7 +43,9 @@ def _unit_payments(market: Trade, final: Trade, terms: SettlementTerms) -> Float
         curves = CurveTable([offer.cost for offer in offers])
         return after.variable_cost(curves) - before.variable_cost(curves)
 
-    true_cost = added_cost(audit.truthful)
+    # At cost, support goes on being paid for the market's output, so none is lost here.
+    unsubsidised = audit.unsubsidised if final.result.redispatch == "cost" else {}
+    true_cost = added_cost([unsubsidised.get(n, own) for n, own in enumerate(audit.truthful)])
     if generators.has_valve_points:
         true_cost += after.offers.online * valve_point_cost(generators, after.p_mw)
         true_cost -= before.offers.online * valve_point_cost(generators, before.p_mw)

@@ -45,7 +45,7 @@ lint: .venv/for-dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/benchmarks/installed
-	for name in rounds sweeps charges posted metaheuristics day_ahead security pglib; do \
+	for name in rounds targets sweeps charges posted metaheuristics day_ahead security pglib; do \
 		.venv/benchmarks/bin/python -m benchmarks.$$name || exit; \
 	done
 

@@ -12,6 +12,14 @@ def _kernels():
     importlib.import_module("market_sim.clearing.compiled.kernels")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _series_cache(tmp_path_factory):
+    """The tests leave the user's own cache alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MARKET_SIM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, and gives its status, stdout and stderr."""

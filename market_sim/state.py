@@ -9,6 +9,8 @@ import numpy as np
 
 from market_sim.arrays import State
 
+_IMMUTABLE = frozenset((bool, int, float, str, type(None), frozenset))
+
 
 class Stateful:
     """An object that names, in `STATE`, the attributes that change as rounds are played.
@@ -66,6 +68,8 @@ def _restored(current: Any, stored: Any) -> Any:
 def _copied(value: Any) -> Any:
     """As `deepcopy`, but messages (named tuples) are immutable and so are shared."""
     kind = type(value)
+    if kind in _IMMUTABLE:
+        return value
     if kind in (list, tuple):
         return kind(map(_copied, value))
     if kind is deque:

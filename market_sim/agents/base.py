@@ -81,14 +81,17 @@ class Trader(MarketAgent):
         self.start_from = spec.start_from if self.can_learn else None
         self._strategy_file = spec.strategy.file
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether starting again would change nothing: its strategy keeps and draws nothing."""
+        is_plain = type(self.strategy) in (GencoStrategy, DiscoStrategy)
+        return is_plain and hasattr(self.strategy, "market")
+
     def start(
         self, market: MarketInfo, seed: np.random.SeedSequence, learned: LearnedFile | None
     ) -> None:
         """Before the first round. Starting again takes a new strategy."""
         if hasattr(self.strategy, "market"):
-            if type(self.strategy) in (GencoStrategy, DiscoStrategy):
-                # It has no parameters, keeps nothing and draws nothing.
-                return
             self.strategy = self.new_strategy()
         self.strategy.attach(market, seed, self.learns)
         if isinstance(self.strategy, Policy):

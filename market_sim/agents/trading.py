@@ -267,7 +267,7 @@ class TradingFloor(Stateful):
     def start(self, seed: int) -> None:
         """Start every strategy, on its own stream of this seed."""
         self._decisions.clear()
-        for trader in self.traders:
+        for trader in (trader for trader in self.traders if not trader.is_ready):
             own_seed = stream(seed, f"agent {trader.name}")
             trader.start(self.market, own_seed, self._learned[trader.start_from])
         for broker in self.brokers:

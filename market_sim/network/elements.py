@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import inf, nan
@@ -99,9 +99,15 @@ class Elements:
         return changed
 
     def with_row(self, position: int, values: Mapping[str, Any]) -> Self:
-        columns = {name: getattr(self, name).copy() for name in values}
-        for name, value in values.items():
-            columns[name][position] = value
+        return self.with_rows([(position, values)])
+
+    def with_rows(self, rows: Sequence[tuple[int, Mapping[str, Any]]]) -> Self:
+        """With new values by position. Later ones win."""
+        names = {name for _, values in rows for name in values}
+        columns = {name: getattr(self, name).copy() for name in names}
+        for position, values in rows:
+            for name, value in values.items():
+                columns[name][position] = value
         return self.with_columns(**columns)
 
     def take(self, positions: Ints) -> Self:

@@ -80,7 +80,9 @@ class ResultFolder:
         self._remove_old_checkpoints()
 
     def _publish(self, manifest: Manifest) -> None:
-        text = json.dumps(manifest, indent=1, ensure_ascii=False)
+        # Indenting is ten times slower, and a large scenario would pay that at every chunk.
+        indent = 1 if manifest["done"] >= manifest["total"] else None
+        text = json.dumps(manifest, indent=indent, ensure_ascii=False)
         with whole_file(self.path / MANIFEST) as draft:
             draft.write_bytes(text.encode())
         self.manifest = manifest

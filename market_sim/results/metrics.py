@@ -148,11 +148,13 @@ def run_metrics(
     if not cleared.any():
         return {metric.name: math.nan for metric in metrics}
 
+    kept = slice(None) if cleared.all() else cleared
+
     def column(name: str) -> Floats:
         """Results of earlier releases lack the newer columns."""
         if name not in rounds:
             return np.full(cleared.sum(), np.nan)
-        values: Floats = np.asarray(rounds[name], float)[cleared]
+        values: Floats = np.asarray(rounds[name], float)[kept]
         return values
 
     weights = Weights(*(by_round[cleared] for by_round in round_weights(rounds)))
@@ -172,18 +174,22 @@ def run_metrics(
     }
 
     def over_rounds(metric: Metric) -> float:
-        values, *per = (column(own.name) for own in metric.round_columns)
+        values = column(metric.columns[0].name if metric.columns else metric.name)
         match metric.over_rounds:
             case "mean":
                 return _mean(values, weights.time)
             case "load_weighted":
                 return _mean(values, load_mw)
             case "ratio":
-                top, bottom = (values * weights.time).sum(), (per[0] * weights.time).sum()
+                per = column(metric.columns[1].name)
+                top, bottom = (
+                    np.add.reduce(values * weights.time),
+                    np.add.reduce(per * weights.time),
+                )
                 return float(top / bottom) if bottom > 0 else math.nan
             case "last":
                 return float(values[-1])
-        total = float((values * weights.for_unit(metric.unit)).sum())
+        total = float(np.add.reduce(values * weights.for_unit(metric.unit)))
         return total * (hours if metric.over_rounds == "hourly" else 1.0)
 
     return {m.name: special[m.name] if m.name in special else over_rounds(m) for m in metrics}

@@ -1,6 +1,7 @@
 """The scenario's changes and additions to its network."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -190,19 +191,20 @@ def equipped(network: Network, equipment: Equipment, problems: list[Problem]) ->
     for section, find in (
         ("buses", find_bus),
         ("branches", find_any_branch),
-        ("generators", find_generator),
+        ("generators", _generator_finder(network)),
     ):
         table, changes = getattr(network, section), getattr(equipment, section)
+        rows = []
         for label in sorted(changes, key=lambda label: label != EVERY):
             try:
                 values = _column_values(network, changes[label])
                 if label == EVERY:
                     table = table.with_columns(**{k: [v] * len(table) for k, v in values.items()})
                 else:
-                    table = table.with_row(find(network, label), values)
+                    rows.append((find(network, label), values))
             except LookupError as unknown:
                 problems.append(Problem(unknown.args[0], key=f"{section}.{label}"))
-        network = replace(network, **{section: table})
+        network = replace(network, **{section: table.with_rows(rows) if rows else table})
 
     def placed(find: Callable[[Network, Any], int], label: Any, key: str) -> list[int]:
         try:
@@ -226,6 +228,18 @@ def equipped(network: Network, equipment: Equipment, problems: list[Problem]) ->
     return replace(network, capacitors=capacitors, upfcs=upfcs)
 
 
+def _generator_finder(network: Network) -> Callable[[Network, Any], int]:
+    """As `find_generator`, without going through all names for each."""
+    names = network.generators.name.tolist()
+    counts = Counter(names)
+    named = {
+        name: position
+        for position, name in enumerate(names)
+        if counts[name] == 1 and not name.lstrip("-").isdigit()
+    }
+    return lambda _, label: named[label] if label in named else find_generator(network, label)
+
+
 def _column_values(network: Network, changes: Settings) -> dict[str, Any]:
     values = {key: value for key, value in changes if value is not None}
     for key, value in values.items():
@@ -241,17 +255,19 @@ def _column_values(network: Network, changes: Settings) -> dict[str, Any]:
 def _with_new_generators(
     network: Network, changes: Mapping[str, Settings], problems: list[Problem]
 ) -> Network:
-    generators = network.generators
+    known, new = set(network.generators.name), []
     for label, change in changes.items():
-        is_unknown_name = label != EVERY and not label.isdigit() and label not in generators.name
+        is_unknown_name = label != EVERY and not label.isdigit() and label not in known
         if not (is_unknown_name and "bus" in change.model_fields_set):
             continue
         if "p_max_mw" not in change.model_fields_set:
             problems.append(Problem("a new generator needs p_max_mw", key=f"generators.{label}"))
-        # No reactive range unless one is given; the values themselves are set afterwards.
-        added = Generators.build(1, name=label, bus=0, p_max_mw=0, q_min_mvar=0, q_max_mvar=0)
-        generators = generators.joined(added)
-    return replace(network, generators=generators)
+        new.append(label)
+    if not new:
+        return network
+    # No reactive range unless one is given; the values themselves are set afterwards.
+    added = Generators.build(len(new), name=new, bus=0, p_max_mw=0, q_min_mvar=0, q_max_mvar=0)
+    return replace(network, generators=network.generators.joined(added))
 
 
 def _with_new_branches(

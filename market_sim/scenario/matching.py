@@ -75,8 +75,15 @@ def total_among(profile: Profile) -> int | None:
     named = [k for k, name in enumerate(profile.names) if _TOTAL.fullmatch(simplified(name))]
     if len(named) == 1:
         return named[0]
+    if len(profile.labels) < 3:
+        return None
+    # A few rows mostly show that no series is the sum of the others.
+    few = profile.values[:: len(profile.values) // 100 + 1]
+    few = few[~np.isnan(few).any(axis=1)]
+    if not np.isclose(2 * few, few.sum(axis=1, keepdims=True), rtol=1e-3).all(axis=0).any():
+        return None
     full = profile.values[~np.isnan(profile.values).any(axis=1)]
-    if len(profile.labels) < 3 or not full.any():
+    if not full.any():
         return None
     largest = int(full.sum(axis=0).argmax())
     return largest if np.allclose(2 * full[:, largest], full.sum(axis=1), rtol=1e-3) else None

@@ -14,7 +14,6 @@ from market_sim.clearing.preparation.scope import Scope, energised_buses
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.jacobian_prices import with_jacobian_prices
 from market_sim.clearing.readout.outcome import (
-    NEGLIGIBLE_MW,
     blank_outcome,
     failed_outcome,
     read_outcome,
@@ -32,6 +31,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class Clearer(Stateful):

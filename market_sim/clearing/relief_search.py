@@ -9,10 +9,10 @@ from market_sim.arrays import Floats
 from market_sim.clearing.formulation.cache import program_for
 from market_sim.clearing.formulation.program import Instance, Solution
 from market_sim.clearing.preparation.round_data import Penalties, RoundData, Shape
-from market_sim.clearing.readout.outcome import NEGLIGIBLE_MW
 from market_sim.clearing.solvers import ContinuousSolver, solve_afresh
 from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # The search for the least relief ignores costs. Each remedy is used before the next unless
 # it is a hundred times less effective per MW.

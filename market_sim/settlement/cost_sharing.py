@@ -6,11 +6,11 @@ from market_sim.arrays import Floats
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.positions import POOL
 from market_sim.settlement.trades import SettlementTerms, Trade
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 LEAST_POOL_SHARE = 0.1
 """A pool smaller than this share of the load is too small to bear its costs alone."""
 _NEGLIGIBLE = 1e-6
-_NEGLIGIBLE_MW = 1e-4
 
 
 class CostSharing:
@@ -28,12 +28,12 @@ class CostSharing:
         load_mw = np.where(positions.is_seller, 0.0, positions.p_mw)
         is_load = terms.kinds[units] == "load"
         load_mw[unit_rows] = -positions.p_mw[unit_rows] * is_load
-        self._load_mw = np.where(load_mw > _NEGLIGIBLE_MW, load_mw, 0.0)
+        self._load_mw = np.where(load_mw > NEGLIGIBLE_MW, load_mw, 0.0)
 
         bid_mw, self._margins = np.zeros((2, len(load_mw)))
         bid_mw[unit_rows] = self._load_mw[unit_rows]
         bid_mw[terms.load_rows] = trade.result.outcome.responsive_mw[loads]
-        self._bid_shares = np.minimum(bid_mw / np.maximum(self._load_mw, _NEGLIGIBLE_MW), 1.0)
+        self._bid_shares = np.minimum(bid_mw / np.maximum(self._load_mw, NEGLIGIBLE_MW), 1.0)
         self._margins[unit_rows] = unit_margins[units]
         self._margins[terms.load_rows] = bid_margins[loads]
         self.charged = np.zeros(len(load_mw))
@@ -47,7 +47,7 @@ class CostSharing:
 
     def charge_for_losses(self, ledger: Ledger, amount: float, lost_mw: Floats | None) -> None:
         """In proportion to the MW that each row is held to lose, or else to all load."""
-        if lost_mw is None or lost_mw.sum() <= _NEGLIGIBLE_MW or not self._load_mw.any():
+        if lost_mw is None or lost_mw.sum() <= NEGLIGIBLE_MW or not self._load_mw.any():
             self.charge_all_load(ledger, "loss_charge", amount)
             return
         charges = self._within_bids(amount * lost_mw / lost_mw.sum())
@@ -93,7 +93,7 @@ class CostSharing:
         excess = np.maximum(on_bids - self._margins, 0.0)
         firm_mw = self._load_mw * (1 - self._bid_shares)
         left = self._margins - (on_bids - excess)
-        takers = firm_mw if firm_mw.sum() > _NEGLIGIBLE_MW else left
+        takers = firm_mw if firm_mw.sum() > NEGLIGIBLE_MW else left
         if not (excess.any() and takers.any()):
             self._margins = np.maximum(left, 0.0)
             return charges

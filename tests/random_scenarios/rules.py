@@ -17,6 +17,7 @@ import market_sim
 from market_sim.simulation import checkpoint
 from tests.helpers import assert_iso_closes
 from tests.random_scenarios import (
+    commitment,
     learning,
     own_limits,
     reactive,
@@ -578,6 +579,7 @@ def a_checkpoint_and_a_copy_go_on_alike(drawn, t):
     return True
 
 
+RULES += commitment.RULES
 RULES += learning.RULES
 RULES += own_limits.RULES
 RULES += reactive.RULES

@@ -43,6 +43,7 @@ def test_a_shortage_costs_the_marginal_offer_plus_its_price_whoever_is_idle(mark
     assert real_time_prices(results) == approx([1020, 1020], abs=1e-2)
     assert results.reserve["real_time_shortfall_mw"].tolist() == approx([5, 5], abs=1e-3)
     assert results.rounds["note"][0] == "reserve is short by 5 MW of spin"
+    assert all(results.limits["kind"])
 
 
 @pytest.mark.parametrize("forecast", [1.0, 1.1, 1.29])

@@ -61,6 +61,9 @@ def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, Bindi
     prices = np.zeros(len(multipliers))
     prices[rows] = savings
     kind = np.where(multipliers[rows] > 0, index.upper_kind[rows], index.lower_kind[rows])
+    # A side without a kind, such as a reserve award of zero, is no limit to report.
+    if not (is_named := kind != "").all():
+        kind, rows, savings = kind[is_named], rows[is_named], savings[is_named]
     binding = BindingLimits(kind, index.element[rows], savings, index.unit[rows])
     if program.own_limit_rows:
         own, first = limits_in_use(program, instance.data), program.constraints[OWN_LIMIT].start

@@ -20,9 +20,8 @@ from market_sim.market.outcome import Outcome, Status, TradingAreas
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 from market_sim.network.elements import Branches
+from market_sim.tolerances import NEGLIGIBLE_MW
 
-# Less than this much shedding or surplus is the solver's rounding.
-NEGLIGIBLE_MW = 1e-4
 _ROUNDING_MW = 1e-7
 
 

@@ -11,6 +11,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.market.records import Column, RoundRecord, TableSpec
 from market_sim.market.rules import MarketRules
 from market_sim.network.network import Network
+from market_sim.tolerances import NOTICEABLE_MW
 
 TABLES = (
     TableSpec(
@@ -39,7 +40,6 @@ TABLES = (
     ),
 )
 _NO_FIGURES = {c.name: math.nan if c.type == "float" else None for c in TABLES[0].columns}
-_NEGLIGIBLE_MW = 1e-3
 
 
 def security_rows(network: Network, outcome: Outcome, rules: MarketRules) -> RoundRecord:
@@ -74,7 +74,7 @@ def _estimated(flows: PostOutageFlows) -> dict[str, Any]:
         "loading": float(loading[row, column]),
         "branch": int(branches[row]) + 1,
         "outage": int(flows.factors.outages[column]) + 1,
-        "overload_mw": float(excess_mw[excess_mw > _NEGLIGIBLE_MW].sum()),
+        "overload_mw": float(excess_mw[excess_mw > NOTICEABLE_MW].sum()),
     }
 
 

@@ -21,8 +21,8 @@ from market_sim.designs.day_ahead.unit_commitment.day import least_rounds
 from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW, Ramps, unlimited
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
+from market_sim.tolerances import NOTICEABLE_MW
 
-_NEGLIGIBLE_MW = 1e-3
 _LEAST_SHARE = 1e-6
 _MOST_TRIES_IN_VAIN = 3
 # Estimates overlap, so units are added together only for this share of what is lacking.
@@ -82,10 +82,10 @@ class UnitAdder:
         """Per hour. What the schedule itself sheds is not worth serving, and does not count."""
         mw = float(outcome.shed_mw.sum() - plan.schedule.shed_mw[plan.t].sum())
         overload_mw = outcome.overload_mw - float(plan.schedule.overload_mw[plan.t])
-        for_shedding = self._ceiling * mw if mw > _NEGLIGIBLE_MW else 0.0
-        for_overloads = self._overload_price * overload_mw if overload_mw > _NEGLIGIBLE_MW else 0.0
+        for_shedding = self._ceiling * mw if mw > NOTICEABLE_MW else 0.0
+        for_overloads = self._overload_price * overload_mw if overload_mw > NOTICEABLE_MW else 0.0
         for_reserve, scheduled_mw = 0.0, plan.schedule.reserve[plan.t].shortfall_mw
-        if outcome.reserve and (outcome.reserve.shortfall_mw > scheduled_mw + _NEGLIGIBLE_MW).any():
+        if outcome.reserve and (outcome.reserve.shortfall_mw > scheduled_mw + NOTICEABLE_MW).any():
             curves = plan.schedule.shortage[plan.t]
             for_reserve = curves.cost(outcome.reserve.shortfall_mw) - curves.cost(scheduled_mw)
         return for_shedding + for_overloads + max(for_reserve, 0.0)
@@ -94,7 +94,7 @@ class UnitAdder:
         """Nobody knows how long the shortage lasts. It is taken to last as long as they run."""
         rounds = max(addition.rounds.stop for addition in additions) - plan.t
         cost = sum(addition.cost for addition in additions)
-        return saving > self._ceiling * _NEGLIGIBLE_MW and saving * self._hours * rounds > cost
+        return saving > self._ceiling * NOTICEABLE_MW and saving * self._hours * rounds > cost
 
     def _additions(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
         if plan.status.partly:
@@ -157,7 +157,7 @@ class UnitAdder:
         last_mw = np.nan_to_num(plan.status.set_point_mw, nan=np.inf)
         reach_mw = np.minimum(offered_mw, last_mw + unlimited(self._ramps.up_mw))
         path_mw = plan.most_before_stop_mw(self._ramps)
-        is_held = outcome.offers.online & (path_mw < reach_mw - _NEGLIGIBLE_MW) & (ramp_mw > 0)
+        is_held = outcome.offers.online & (path_mw < reach_mw - NOTICEABLE_MW) & (ramp_mw > 0)
         least_down = least_rounds(self._generators, self._hours)[1]
         for unit in np.flatnonzero(is_held).tolist():
             stop = t + 1 + int(np.argmax(plan.committed_by[t + 1 :, unit] == NOT_COMMITTED))
@@ -219,7 +219,7 @@ class UnitAdder:
         if with_all.status == "failed":
             return plan, failed
         used = np.abs(np.nan_to_num(with_all.q_mvar)) + with_all.p_mw - with_all.offers.p_min_mw
-        additions.sort(key=lambda a: (a.cost + 1) / max(used[a.unit], _NEGLIGIBLE_MW))
+        additions.sort(key=lambda a: (a.cost + 1) / max(used[a.unit], NOTICEABLE_MW))
         for count in range(1, len(additions)):
             trial = self._with(plan, additions[:count])
             if (found := self._clear(trial)).status != "failed":

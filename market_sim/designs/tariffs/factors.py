@@ -23,7 +23,6 @@ from numpy.typing import NDArray
 from market_sim.arrays import Floats, Ints
 from market_sim.designs.tariffs.users import (
     LOADS,
-    NEGLIGIBLE_MW,
     SIDES,
     SMALL_POOL,
     Use,
@@ -31,6 +30,7 @@ from market_sim.designs.tariffs.users import (
 )
 from market_sim.network.ptdf import Ptdf
 from market_sim.settlement.positions import POOL
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # By side: the sign of a user's injection.
 _SIGNS = np.array([-1.0, 1.0])

@@ -4,7 +4,8 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.designs.tariffs.factors import Flows
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Users
+from market_sim.designs.tariffs.users import Users
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 def flow_impact(users: Users, contracts: Ints, contract_flows: Flows, flow: Flows) -> Floats:

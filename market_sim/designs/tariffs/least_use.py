@@ -11,9 +11,10 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.clearing.solvers.highs import Highs
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Users
+from market_sim.designs.tariffs.users import Users
 from market_sim.errors import NoSolutionError
 from market_sim.network.dc_power_flow import dc_reactances_pu
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class LeastUse:

@@ -11,8 +11,9 @@ from pydantic import model_validator
 
 from market_sim.arrays import Floats
 from market_sim.designs.tariffs.tracing import use_by_tracing
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, SIDES, Users
+from market_sim.designs.tariffs.users import SIDES, Users
 from market_sim.settings import Settings, Share
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class LossAllocation(Settings):

@@ -4,7 +4,8 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.designs.tariffs.tracing import Streams
-from market_sim.designs.tariffs.users import GENERATORS, LOADS, NEGLIGIBLE_MW, Use, Users
+from market_sim.designs.tariffs.users import GENERATORS, LOADS, Use, Users
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # So many MW at each bus count as traded with the whole other side. That decides only at a bus
 # that no power passes, and keeps a loop that a phase shifter drives from being endless.

@@ -14,11 +14,12 @@ from market_sim.designs.tariffs.periods import peak_shares, sample_step
 from market_sim.designs.tariffs.rates import PeriodUse, Rates, after_credits
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.designs.tariffs.strategies import TranscoView
-from market_sim.designs.tariffs.users import LOADS, NEGLIGIBLE_MW, SIDE_NAMES, SIDES, Use, Users
+from market_sim.designs.tariffs.users import LOADS, SIDE_NAMES, SIDES, Use, Users
 from market_sim.market.records import Rows
 from market_sim.market.year import Year
 from market_sim.settlement.positions import POOL
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 _KW_YEARS_PER_MWH = 1000 / HOURS_PER_YEAR
 # A side whose use fell below this share of what was expected has left the network.

@@ -10,9 +10,10 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.designs.tariffs.methods.base import TariffMethod
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, SIDES, TRIAL_MW, Use, Users
+from market_sim.designs.tariffs.users import SIDES, TRIAL_MW, Use, Users
 from market_sim.settlement.positions import POOL
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class Rates(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
-from market_sim.designs.tariffs.users import LOADS, NEGLIGIBLE_MW, SIDES, Users
+from market_sim.designs.tariffs.users import LOADS, SIDES, Users
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # A later round must pass the peak by this share, so that rounding never picks among equals.
 _PEAK_MARGIN = 1e-7

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
-from market_sim.designs.tariffs.users import GENERATORS, NEGLIGIBLE_MW, SIDES, Use, Users
+from market_sim.designs.tariffs.users import GENERATORS, SIDES, Use, Users
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 _MOST_BUSES_DENSE = 100
 # Keeps the system regular where a phase shifter drives a loop that no user feeds.

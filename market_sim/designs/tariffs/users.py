@@ -11,13 +11,12 @@ from market_sim.market.outcome import Outcome
 from market_sim.network.network import Network
 from market_sim.network.ptdf import Ptdf, ptdf_of
 from market_sim.settlement.positions import NOBODY, POOL, Positions
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 LOADS, GENERATORS = 0, 1
 SIDES = (LOADS, GENERATORS)
 SIDE_NAMES = np.array(["load", "generator"], object)
 
-# Less than this is the solver's rounding: such a user is absent, and such a branch idle.
-NEGLIGIBLE_MW = 1e-4
 # So small that a trial user changes no rate, even among thousands.
 TRIAL_MW = 1e-15
 # A pool below this part of its side's MW bears, per MW, what a pool of this size would.

@@ -12,11 +12,11 @@ from market_sim.report.run.facts import Run
 from market_sim.report.run.supply import fuel_of_units
 from market_sim.report.run.timeline import Only, Timeline
 from market_sim.report.spikes import spike_views
+from market_sim.tolerances import NOTICEABLE_MW
 from market_sim.wording import number
 
 _MOST_CELLS = 100_000
 _HALF_CENT = 0.005
-_NEGLIGIBLE_MW = 1e-3
 
 
 class StageOffers(NamedTuple):
@@ -111,7 +111,7 @@ def _chart(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Iterator[Chart]:
 def _unit_table(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Table:
     sums = pd.concat(
         part[["p_mw"]]
-        .assign(runs=part["p_mw"].abs() > _NEGLIGIBLE_MW)
+        .assign(runs=part["p_mw"].abs() > NOTICEABLE_MW)
         .mul(run.hours_of(part), axis=0)
         .groupby(part["generator"])
         .sum()

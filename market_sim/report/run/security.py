@@ -7,8 +7,7 @@ import pandas as pd
 
 from market_sim.report.parts import Chart, LinkedText, chart
 from market_sim.report.run.facts import Run
-
-_NEGLIGIBLE_MW = 0.01
+from market_sim.tolerances import NOTICEABLE_MW
 
 
 def _worst_outages(run: Run) -> pd.DataFrame:
@@ -39,7 +38,7 @@ def security_findings(run: Run) -> Iterator[str]:
     text = "."
     if table["ac_loading"].notna().any():
         text += f" Full AC power flows find loadings of up to {table['ac_loading'].max():.0%}."
-    if overloaded := (table["overload_mw"] > _NEGLIGIBLE_MW).sum():
+    if overloaded := (table["overload_mw"] > NOTICEABLE_MW).sum():
         text += f" {overloaded:,} of {len(table):,} rounds were not secure."
     yield LinkedText(start, run.timeline.link(table.index[place]), text)
 
@@ -48,7 +47,7 @@ def security_warnings(run: Run) -> Iterator[str]:
     market, table = run.results.manifest["scenario"]["market"], _worst_outages(run)
     if market.get("security") != "n-1" or table.empty:
         return
-    if relaxed := (table["overload_mw"] > _NEGLIGIBLE_MW).sum():
+    if relaxed := (table["overload_mw"] > NOTICEABLE_MW).sum():
         yield (
             f"In {relaxed:,} of {len(table):,} rounds an N−1 limit was relaxed. Prices there follow"
             " from market.contingencies.overload_price, and can be far above any offer."

@@ -8,9 +8,8 @@ import pandas as pd
 from market_sim.report.colours import GREY, Style, fuel_styles
 from market_sim.report.parts import MOST_SERIES, Chart, View, distinct
 from market_sim.report.run.facts import Run
+from market_sim.tolerances import NOTICEABLE_MW
 from market_sim.wording import number
-
-_NEGLIGIBLE_MW = 1e-3
 
 
 def supply_charts(run: Run) -> Iterator[Chart]:
@@ -31,7 +30,7 @@ def fuel_of_units(run: Run) -> "pd.Series[str] | None":
 
 
 def _stack(run: Run, name: str, noun: str, output: pd.DataFrame, styles: dict[str, Style]) -> Chart:
-    shown = [key for key in styles if key in output and output[key].abs().max() > _NEGLIGIBLE_MW]
+    shown = [key for key in styles if key in output and output[key].abs().max() > NOTICEABLE_MW]
     output = output[shown or list(output.columns)]
     demand = run.rounds["load_mw"].rename("Demand served")
     options: dict[str, Any] = {"shape": "stack", "styles": styles}
@@ -39,7 +38,7 @@ def _stack(run: Run, name: str, noun: str, output: pd.DataFrame, styles: dict[st
     plot = run.timeline.plot(run.timeline.steps(output), "MW", noun, outline=outline, **options)
     views = [View("Over time", plot), *run.mean_day(output, "MW", outline=demand, **options)]
     note = "What lies below zero is drawn from the network, as by a store that charges."
-    has_negatives = (output < -_NEGLIGIBLE_MW).any(axis=None)
+    has_negatives = (output < -NOTICEABLE_MW).any(axis=None)
     return Chart(name, f"Output by {noun.lower()}", views, note if has_negatives else "")
 
 

@@ -28,10 +28,10 @@ from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import TradingAreas
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.reserves import ReserveAwards, ShortageCurves
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
 Found = TypeVar("Found")
 
-_NEGLIGIBLE_MW = 1e-6
 _WHOLE = 1e-9
 _LONG_SECONDS = 20
 _ADVICE = " (to shorten it, set day_ahead.mip_gap, time_limit_seconds or commitment: relaxed)"
@@ -154,7 +154,7 @@ def _fix_curtailment(model: DayModel, x: Floats, margin_mw: float) -> None:
     for curtailed in model.curtailed_mw:
         mw = values_of(curtailed, x)
         with_margin = np.minimum(mw + margin_mw, model.program.upper[curtailed])
-        model.program.fix(curtailed, np.where(mw > _NEGLIGIBLE_MW, with_margin, 0.0))
+        model.program.fix(curtailed, np.where(mw > SIMPLEX_ROUNDING_MW, with_margin, 0.0))
 
 
 def _schedule(
@@ -232,4 +232,4 @@ def _schedule(
 
 
 def _rounded(mw: Floats) -> Floats:
-    return np.where(np.abs(mw) > _NEGLIGIBLE_MW, mw, 0.0)
+    return np.where(np.abs(mw) > SIMPLEX_ROUNDING_MW, mw, 0.0)

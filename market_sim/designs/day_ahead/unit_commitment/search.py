@@ -29,10 +29,10 @@ from market_sim.designs.day_ahead.unit_commitment.solver import (
 )
 from market_sim.long_solves import SolveWatch
 from market_sim.seeds import stream
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
 _USUAL_GAP = 1e-4
 _WHOLE = 1e-9
-_NEGLIGIBLE_MW = 1e-6
 _SAME_SHARE = 1e-6
 _NEARLY_ON = 0.8
 _CHEAP_STEP_SHARE = 1e-3
@@ -200,7 +200,7 @@ class Search:
     def _unused_relief(self, solution: Solved) -> Ints:
         """A sliver of shortage costs less than the gap, but would set a whole round's price."""
         relief = self._model.relief_columns()
-        unused: Ints = relief[solution.x[relief] <= _NEGLIGIBLE_MW]
+        unused: Ints = relief[solution.x[relief] <= SIMPLEX_ROUNDING_MW]
         return unused
 
     def _improve(self, relaxed: Solved) -> None:

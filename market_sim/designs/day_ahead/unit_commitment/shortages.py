@@ -14,11 +14,11 @@ from market_sim.clearing.linear_program import values_of
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
 from market_sim.designs.day_ahead.unit_commitment.solver import Solved
 from market_sim.long_solves import SolveWatch
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
 Dispatch: TypeAlias = Callable[[Floats, Floats, float], Solved | None]
 """From lower bounds, upper bounds and a cutoff: the relaxation's optimum, if below the cutoff."""
 
-_NEGLIGIBLE_MW = 1e-6
 _WHOLE = 1e-9
 _LEAST_SAVING = 1e-4
 
@@ -52,7 +52,7 @@ def _is_short(model: DayModel, x: Floats) -> Bools:
     count = len(model.day.auctions)
     shed_mw = values_of(model.dropped_mw, x) * (model.fixed_mw > 0)
     lacking_mw = values_of(model.reserves.shortfall_mw, x).reshape(-1, count)
-    is_short: Bools = shed_mw.sum(axis=1) + lacking_mw.sum(axis=0) > _NEGLIGIBLE_MW
+    is_short: Bools = shed_mw.sum(axis=1) + lacking_mw.sum(axis=0) > SIMPLEX_ROUNDING_MW
     is_short[model.day.own_rounds :] = False
     return is_short
 

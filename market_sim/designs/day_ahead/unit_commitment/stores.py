@@ -7,10 +7,10 @@ from market_sim.clearing.linear_program import LinearProgram, Term, shifted
 from market_sim.designs.day_ahead.unit_commitment.day import Day
 from market_sim.market.offers import Offer
 from market_sim.market.store_offers import StoreOffer
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
 # Of equally cheap schedules, this takes the one in which stores do least.
 _CYCLING_PRICE = 1e-5
-_NEGLIGIBLE_MW = 1e-6
 
 
 class Stores:
@@ -65,12 +65,14 @@ class Stores:
         return [(1, self.discharge_mw), (-1, self.charge_mw)]
 
     def charge_while_discharging(self, x: Floats) -> bool:
-        return bool((np.minimum(x[self.charge_mw], x[self.discharge_mw]) > _NEGLIGIBLE_MW).any())
+        return bool(
+            (np.minimum(x[self.charge_mw], x[self.discharge_mw]) > SIMPLEX_ROUNDING_MW).any()
+        )
 
     def keep_to_one_direction(self, x: Floats) -> bool:
         """Where `x` charges while discharging, bar the smaller of the two. Returns if it does."""
         charge_mw, discharge_mw = x[self.charge_mw], x[self.discharge_mw]
-        does_both = np.minimum(charge_mw, discharge_mw) > _NEGLIGIBLE_MW
+        does_both = np.minimum(charge_mw, discharge_mw) > SIMPLEX_ROUNDING_MW
         smaller = np.where(charge_mw < discharge_mw, self.charge_mw, self.discharge_mw)
         self._program.fix(smaller[does_both], 0.0)
         return bool(does_both.any())

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from market_sim.arrays import Floats
 from market_sim.designs.tariffs.rule import CounterFlow, Rule
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, Use, Users
+from market_sim.designs.tariffs.users import Use, Users
 from market_sim.parameters import WithParameters
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class Assets(NamedTuple):

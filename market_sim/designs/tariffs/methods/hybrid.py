@@ -15,7 +15,8 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.designs.tariffs.marginal_flows import flows_to_partners, split_by_direction
 from market_sim.designs.tariffs.methods.base import Bill, TariffMethod
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, SIDES, Use, Users
+from market_sim.designs.tariffs.users import SIDES, Use, Users
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class HybridParticipation(TariffMethod):

@@ -13,8 +13,9 @@ from market_sim.designs.tariffs.factors import use_by_factors
 from market_sim.designs.tariffs.impact import flow_impact
 from market_sim.designs.tariffs.methods.base import TariffMethod
 from market_sim.designs.tariffs.tracing import use_by_tracing
-from market_sim.designs.tariffs.users import NEGLIGIBLE_MW, SIDES, Use, Users
+from market_sim.designs.tariffs.users import SIDES, Use, Users
 from market_sim.errors import InputError, Problem
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class MwMile(TariffMethod):

@@ -18,7 +18,7 @@ ROUNDS = TableSpec(
         Column(
             "note", "text", "", "What was curtailed, shed or failed, and which limits caused it."
         ),
-        Column("cost", "float", "$/h", "As offered: generators, devices, starts and stops."),
+        Column("cost", "float", "$/h", "Energy as offered, devices, and starts at true cost."),
         Column("real_cost", "float", "$/h", "The generators' real part of `cost`."),
         Column("reactive_cost", "float", "$/h", "The generators' reactive part of `cost`."),
         Column("capacitor_cost", "float", "$/h", "The capacitors' part of `cost`."),

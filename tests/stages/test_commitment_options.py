@@ -74,6 +74,13 @@ def test_a_unit_with_less_than_its_minimum_is_off(market, must_run, p_mw, starts
     assert total(results, "switching_cost")[0] == starts
 
 
+def test_a_relaxed_unit_can_not_just_stop_from_its_first_output(market):
+    """A share s falls 30 MW, and the rest stops from 40: 100 - 30 s - 40 (1 - s) = 100 s."""
+    running = PEAKER | {"initial_status_hours": 5, "initial_p_mw": 100, "ramp_mw_per_hour": 30}
+    results = market([BASE, running], profile=[0.9], day_ahead={"commitment": "relaxed"})
+    assert output(results, 2) == approx([200 / 3], abs=1e-3)
+
+
 def test_a_relaxed_commitment_pays_for_the_share_that_is_on(market):
     results = market([BASE, PEAKER], profile=[1.2], day_ahead={"commitment": "relaxed"})
     assert total(results, "committed_share") == approx([1, 0.2])

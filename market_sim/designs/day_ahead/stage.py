@@ -62,7 +62,8 @@ def _first_status(
         np.where(is_on, network.generators.initial_p_mw, 0.0),
         np.array([store.initial_share * store.energy_mwh for store in settings.storage.values()]),
     )
-    return status.relaxed() if settings.commitment == "relaxed" else status
+    is_relaxed = settings.commitment == "relaxed"
+    return status.relaxed(network.generators.p_min_mw) if is_relaxed else status
 
 
 class DayAheadStage(Stage):

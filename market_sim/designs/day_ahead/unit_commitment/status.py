@@ -71,9 +71,9 @@ class UnitStatus(NamedTuple):
             return self.partly.switches
         return Switches(self.rounds_so[None], self.share_on[None], 1 - self.share_on[None])
 
-    def relaxed(self) -> "UnitStatus":
+    def relaxed(self, p_min_mw: Floats) -> "UnitStatus":
         """The same before the first round of a relaxed commitment."""
-        range_mw = np.nan_to_num([self.set_point_mw] * 2)
+        range_mw = np.nan_to_num([np.minimum(p_min_mw, self.set_point_mw), self.set_point_mw])
         return self._replace(partly=PartlyOn(self.share_on, self.switches, range_mw))
 
     def in_steps(self, rounds_per_step: int) -> "UnitStatus":

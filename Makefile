@@ -9,19 +9,25 @@ SITE_PACKAGES = -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest --quiet
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-pandapower kernels docs random lowest lint benchmarks
+.PHONY: demo test test-pandapower test-pypsa-lists kernels docs random lowest lint benchmarks
 
 demo: .venv/for-use
 	$(BIN)/market-sim run demo
 
-# `make -j2 test` runs the first four side by side.
-test: lint kernels docs test-pandapower
+# `make -j2 test` runs the first five side by side.
+test: lint kernels docs test-pandapower test-pypsa-lists
 	$(call PYTEST,$(BIN)) --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # pandapower needs pandas 2, and a plain install gets pandas 3.
 test-pandapower: $(PANDAPOWER)/installed kernels
 	$(PANDAPOWER)/bin/python -c 'import pandapower'
 	$(call PYTEST,$(PANDAPOWER)/bin) -k pandapower $$(grep -rl --include='test_*.py' pandapower tests)
+
+# This test reads PyPSA's data files alone, so its many requirements are left out.
+test-pypsa-lists: kernels
+	$(BIN)/python $(PIP_INSTALL) --no-deps --upgrade --target .venv/pypsa-lists pypsa==1.4.0
+	PYTHONPATH=.venv/pypsa-lists $(call PYTEST,$(BIN)) \
+		tests/network/test_pypsa_attributes.py -k pypsas_own_lists
 
 kernels: .venv/for-dev
 	$(BIN)/python -c 'import market_sim.clearing.compiled.kernels'
@@ -33,6 +39,8 @@ docs: .venv/for-dev
 
 random: .venv/for-dev
 	$(BIN)/python -m tests.random_scenarios 2000
+	PLUGIN_SEEDS=200 POLICY_SEEDS=200 TARIFF_SEEDS=200 YEARS_SEEDS=30 \
+		$(call PYTEST,$(BIN)) --numprocesses auto tests/random_scenarios -k at_random
 
 # With every requirement at its lower bound. Old versions warn of their newer companions.
 lowest: .venv/lowest/installed

@@ -9,7 +9,7 @@ import pydantic
 
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.object_store import kept_name
-from market_sim.inputs.plugins import installed_plugins, load_installed, load_plugin
+from market_sim.inputs.plugins import installed_plugins, load_installed, load_plugin, problem_from
 from market_sim.settings import InputPath, Settings, explain
 
 _CONFIG = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
@@ -42,8 +42,9 @@ def built(kind: Any, parameters: dict[str, Any], key: str) -> Any:
             )
         ) from None
     except (Exception, SystemExit) as error:
-        cause = f"{kind.__name__} raised {type(error).__name__}: {error}"
-        raise InputError(Problem(cause, key=key)) from error
+        code = getattr(getattr(kind, "__post_init__", None), "__code__", None)
+        problem = problem_from(error, code and Path(code.co_filename), f"{kind.__name__} raised ")
+        raise InputError(problem if problem.line else Problem(problem.cause, key=key)) from error
 
 
 class ClassChoice(Settings):

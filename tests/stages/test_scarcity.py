@@ -65,7 +65,8 @@ def test_a_store_stops_charging_before_load_is_shed(market):
     )
     assert results.commitment["p_mw"][2] == approx(-40)
     assert (results.rounds["shed_mw"][0], results.prices["price_p"][1]) == (0, approx(80, abs=1e-3))
-    assert -10 - 1e-3 <= output(results, 3)[0] <= 0
+    # After its losses, energy at 80 $/MWh is not worth storing.
+    assert output(results, 3)[0] == approx(0, abs=1e-4)
 
 
 def test_a_store_gains_nothing_in_a_failed_round(market, monkeypatch):

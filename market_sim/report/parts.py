@@ -28,6 +28,17 @@ class Chart(NamedTuple):
     is_wide: bool = False
     follows: str = ""
     """The `menu` of a table. The chart then shows the view whose label is chosen there."""
+    former_names: Mapping[str, str] | None = None
+    """Figures' names in earlier releases, each with the label of the view that it meant."""
+
+    def views_by_former_name(self) -> dict[str, View]:
+        return {
+            f"{name}{end}": view
+            for name, label in (self.former_names or {}).items()
+            for end, more in (("", ""), ("-whole-range", ", whole range"))
+            for view in self.views
+            if view.label == label + more
+        }
 
     def named_views(self) -> dict[str, View]:
         """The first view has the chart's name, and the others add their labels, fit for files."""

@@ -62,6 +62,13 @@ def test_stored_results_open_whole(stored, name, tmp_path):
     assert results.export(tmp_path / "export")
 
 
+@pytest.mark.parametrize("name", ["reserves"])
+def test_a_figure_keeps_its_released_name(stored, name, tmp_path):
+    results = market_sim.load(stored / name)
+    assert "reserve-price" in results.figures()
+    assert tmp_path / "reserve-price.svg" in results.save_figures(tmp_path, only="reserve-price")
+
+
 @pytest.mark.parametrize("name", RUNS)
 def test_stored_metrics_are_as_the_release_gave_them(stored, name):
     then = json.loads((stored / "metrics.json").read_text())[name]

@@ -112,11 +112,23 @@ def _over_time(run: Run, table: pd.DataFrame) -> Iterator[Chart]:
             notes.append(f"It fell short in {count:,} of {len(short):,} rounds ({stage}).")
     cut = f"The {len(shown)} largest of {len(products):,} products." * (len(shown) < len(products))
     note = " ".join(notes) or "Every requirement was met."
-    yield Chart("reserve", "Reserve held", held, f"{note} {cut}".strip())
+    yield Chart(
+        "reserve",
+        "Reserve held",
+        held,
+        f"{note} {cut}".strip(),
+        former_names={"reserve-shortfall": "Shortfall, day-ahead"},
+    )
     note = (
         "For a MW held an hour: what the marginal unit gives up on energy, or a shortage's price."
     )
-    yield Chart("reserve_prices", "Reserve price", prices, f"{note} {cut}".strip())
+    yield Chart(
+        "reserve_prices",
+        "Reserve price",
+        prices,
+        f"{note} {cut}".strip(),
+        former_names={"reserve-price": "Day-ahead"},
+    )
 
 
 def _products(run: Run, rows: pd.DataFrame) -> Table:

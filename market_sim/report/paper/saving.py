@@ -42,11 +42,20 @@ def _chosen(page: Page, patterns: Sequence[str]) -> dict[str, tuple[Chart, View]
         raise InputError("these results have no figures, as nothing in them has cleared")
     firsts = [chart.name for chart in page.charts()]
     for pattern in patterns:
-        if not any(fnmatchcase(name, pattern) for name in views):
+        if any(fnmatchcase(name, pattern) for name in views):
+            continue
+        former = {
+            name: (chart, view)
+            for chart in page.charts()
+            for name, view in chart.views_by_former_name().items()
+            if fnmatchcase(name, pattern)
+        }
+        if not former:
             raise InputError(
                 f"there is no figure '{pattern}'.{nearest_hint(pattern, views)}"
                 f" The charts are {', '.join(firsts)}."
             )
+        views |= former
     return {
         name: found
         for name, found in views.items()

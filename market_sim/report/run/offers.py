@@ -105,7 +105,8 @@ def _chart(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Iterator[Chart]:
     if len(shown) < len(wanted):
         note += f" These are {len(shown)} of {len(wanted):,}: large units, and first those that"
         note += " leave true cost. The table of units has all."
-    yield Chart("offers", "Offers", views, note)
+    former_names = {"offers-above-true-cost": f"{last_first[0].name}, above true cost"}
+    yield Chart("offers", "Offers", views, note, former_names=former_names)
 
 
 def _unit_table(run: Run, means: dict[StageOffers, pd.DataFrame]) -> Table:

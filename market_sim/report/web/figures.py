@@ -55,7 +55,7 @@ def plotly_figures(page: Page) -> dict[str, Any]:
     return {
         name: Figure(figure_of(view.plot, chart.title_of(view)))
         for chart in page.charts()
-        for name, view in chart.named_views().items()
+        for name, view in (chart.named_views() | chart.views_by_former_name()).items()
     }
 
 

@@ -18,6 +18,7 @@ from market_sim.network.curves import FREE
 # Folders with an earlier version's checkpoint are played again, so only this one is ever read.
 FORMAT_VERSION = 3
 _OWN = "market_sim."
+_SCALARS = frozenset((type(None), bool, int, float, str))
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _FACTORIES: dict[str, Any] = {kind.__name__: kind for kind in (int, float, list, dict, set)}
 
@@ -26,15 +27,19 @@ class UnstorableState(Exception):
     """The state holds an object that only pickle could store."""
 
 
-def _plain(value: Any, arrays: list[Any]) -> Any:
-    """Every list in the result starts with its tag."""
-    kind = type(value)
+def _plain(value: Any, arrays: list[Any], messages: dict[int, Any]) -> Any:
+    """Every list in the result starts with its tag.
+
+    `messages` has the named tuples met so far, by id, since a day's rounds share most offers.
+    """
+    if (kind := type(value)) in _SCALARS:
+        return value
+    if id(value) in messages:
+        return messages[id(value)]
 
     def each(items: Any) -> list[Any]:
-        return [_plain(item, arrays) for item in items]
+        return [own if type(own) in _SCALARS else _plain(own, arrays, messages) for own in items]
 
-    if value is None or kind in (bool, int, float, str):
-        return value
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         return value.item()
     if kind is np.ndarray and value.dtype == object:
@@ -45,7 +50,8 @@ def _plain(value: Any, arrays: list[Any]) -> Any:
     if kind is list or kind in _COLLECTIONS.values():
         return [kind.__name__, *each(value)]
     if isinstance(value, tuple) and hasattr(value, "_asdict") and kind.__module__.startswith(_OWN):
-        return [f"{kind.__module__}:{kind.__name__}", _plain(value._asdict(), arrays)]
+        fields = _plain(value._asdict(), arrays, messages)
+        return messages.setdefault(id(value), [f"{kind.__module__}:{kind.__name__}", fields])
     if kind in (dict, MappingProxyType, Counter):
         return ["Counter" if kind is Counter else "dict", each(value), each(value.values())]
     if kind is defaultdict and value.default_factory in _FACTORIES.values():
@@ -100,7 +106,7 @@ def _message_type(tag: str) -> Any:
 
 def to_bytes(state: State) -> bytes:
     arrays: list[Any] = []
-    text = json.dumps({"format_version": FORMAT_VERSION, "state": _plain(state, arrays)})
+    text = json.dumps({"format_version": FORMAT_VERSION, "state": _plain(state, arrays, {})})
     file = io.BytesIO()
     np.savez(file, *arrays, document=np.frombuffer(text.encode(), np.uint8))
     return file.getvalue()

@@ -20,7 +20,8 @@ def step_auction(rounds: Sequence[Auction]) -> Auction:
     first = rounds[0]
     if len(rounds) == 1:
         return first
-    audits = [auction.audit[:2] for auction in rounds if auction.audit]
+    audits = [auction.audit for auction in rounds if auction.audit]
+    asked, truthful = [own.asked for own in audits], [own.truthful for own in audits]
     unbid = [auction.unbid_load for auction in rounds if auction.unbid_load is not None]
     return replace(
         first,
@@ -30,7 +31,7 @@ def step_auction(rounds: Sequence[Auction]) -> Auction:
         fixed_mvar=np.mean([auction.fixed_mvar for auction in rounds], axis=0),
         responsive=_mean_bids(rounds),
         contracts=_mean_contracts(rounds),
-        audit=CostAudit(*map(_mean_offers, zip(*audits, strict=True))) if audits else None,
+        audit=CostAudit(_mean_offers(asked), _mean_offers(truthful)) if audits else None,
     )
 
 

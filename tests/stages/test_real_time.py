@@ -46,6 +46,13 @@ def test_a_shortage_costs_the_marginal_offer_plus_its_price_whoever_is_idle(mark
     assert all(results.limits["kind"])
 
 
+def test_a_reserve_that_is_just_met_is_not_priced_as_short(market):
+    results = market(BASE_AND_PEAKER, day_ahead={"reserve_mw": 30})
+    assert results.day_ahead_prices["price_p"].tolist() == approx([50, 50], abs=1e-3)
+    assert not results.day_ahead_prices["price_is_unique"].any()
+    assert real_time_prices(results) == approx([50], abs=1e-3)
+
+
 @pytest.mark.parametrize("forecast", [1.0, 1.1, 1.29])
 def test_a_shortage_has_one_price_whether_or_not_it_was_foreseen(market, forecast):
     results = market(BASE_AND_PEAKER, day_ahead={"reserve_mw": 25}, **errors([forecast], [1.29]))

@@ -167,11 +167,16 @@ def price_day(
     if (chosen := valid.nearest(target, tie_breaks)) is None:
         raise failure
     watch.check()
-    price[day.is_supplied] = chosen[balances]
     if relaxed:
         is_unique = relaxed.price_is_unique
     else:
         is_unique[day.is_supplied] = _is_unique(valid, balances, chosen[balances])
+        if (is_met := _is_met_at_shortage_price(model, x, values_of(needs, chosen))).any():
+            # One more MW would run short, but nothing has: these take their lowest valid prices.
+            tie_breaks[needs[is_met]] = target.weights.sum()
+            if (chosen := valid.nearest(target, tie_breaks)) is None:
+                raise failure
+    price[day.is_supplied] = chosen[balances]
     reserve_price = values_of(needs, chosen)
     return PricedDay(
         x,
@@ -181,6 +186,16 @@ def price_day(
         values_of(dispatch.own_rows(np.arange(len(model.program.row_lower))), chosen),
         _stored_worth(model, dispatch, valid._replace(multipliers=chosen)),
     )
+
+
+def _is_met_at_shortage_price(model: DayModel, x: Floats, reserve_price: Floats) -> Bools:
+    """By product and round."""
+    shortfall = model.reserves.shortfall_mw
+    step_price = np.where(shortfall == ABSENT, np.inf, model.program.cost[shortfall])
+    first_price = step_price.min(axis=0, initial=np.inf) / model.day.round_hours
+    is_met: Bools = values_of(shortfall, x).sum(axis=0) <= _REACHED_MW
+    is_met &= (reserve_price > 0) & (reserve_price >= first_price - _SAME_PRICE)
+    return is_met
 
 
 def _as_relaxed(model: DayModel, relaxed: Relaxed) -> PricedDay:

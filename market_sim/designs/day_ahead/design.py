@@ -31,6 +31,8 @@ def check(setup: Setup, found: Findings) -> None:
             "On a network this large each day keeps the first commitment that it finds. The table"
             " `day_ahead_solves` gives its gap, and day_ahead.mip_gap asks for a closer one."
         )
+    if settings.commitment == "relaxed" and settings.solver != "highs":
+        found.notes.append("day_ahead.solver has no effect: HiGHS solves a relaxed commitment.")
     if settings.time_limit_seconds:
         found.notes.append(
             "A commitment that reaches day_ahead.time_limit_seconds depends on the machine's speed,"

@@ -25,7 +25,7 @@ def check(setup: Setup, found: Findings) -> None:
         found.notes.extend(_without_effect(setup))
         return
     found.problems.extend(_problems(settings, setup))
-    is_nodal = not setup.scenario.zonal and settings.commitment == "integer"
+    is_nodal = not getattr(setup.scenario, "zonal", None) and settings.commitment == "integer"
     if is_nodal and settings.keeps_first_commitment(len(setup.network.buses)):
         found.notes.append(
             "On a network this large each day keeps the first commitment that it finds. The table"

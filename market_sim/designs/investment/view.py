@@ -117,7 +117,8 @@ class InvestorView:
     def rounds_per_gate(self) -> int:
         """How many rounds are cleared together: a day's, if anything links them."""
         scenario = self._bare.scenario
-        has_stores = scenario.stores or any(own.store for own in scenario.technologies.values())
+        new_stores = [own for own in scenario.technologies.values() if own.store]
+        has_stores = getattr(scenario, "stores", None) or new_stores
         per_day = max(round(24 / scenario.round_hours), 1) if has_stores else 1
         return max(self._bare.rounds_per_gate, per_day)
 

@@ -89,7 +89,8 @@ def _posted_notes(tariff: Tariff, posted: Posted, scenario: Scenario) -> Iterato
 def _loss_notes(scenario: Scenario) -> Iterator[str]:
     if not (losses := scenario.transco.losses):
         return
-    if scenario.policy.settlement == "nodal" and not (scenario.day_ahead or scenario.zonal):
+    has_stages = scenario.day_ahead or getattr(scenario, "zonal", None)
+    if scenario.policy.settlement == "nodal" and not has_stages:
         yield "Nodal prices already charge for losses, so transco.losses moves no money."
     elif losses.generator_share:
         yield "Generators pay for their part of the losses, which their offers ignore."

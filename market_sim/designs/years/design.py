@@ -45,7 +45,8 @@ def _notes(scenario: Scenario) -> Iterator[str]:
                 f"years.{key} begins in {min(by_year)}, but the years run from {years.first} to"
                 f" {last}. Set years.first."
             )
-    has_stores = scenario.stores or any(own.store for own in scenario.technologies.values())
+    new_stores = [own for own in scenario.technologies.values() if own.store]
+    has_stores = getattr(scenario, "stores", None) or new_stores
     if has_stores or (scenario.day_ahead and scenario.day_ahead.storage):
         yield (
             "A store's change of level counts as often as its rounds do. Welfare bears that, as"

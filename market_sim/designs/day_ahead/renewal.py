@@ -12,8 +12,8 @@ from market_sim.designs.day_ahead.operating_plan import OperatingPlan
 from market_sim.market.day_ahead import StorageSpec
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
 from market_sim.market.outcome import Outcome
+from market_sim.tolerances import NOTICEABLE_MW
 
-_SAME_MW = 1e-3
 # Playing rounds again takes time, which a smaller share of a round's cost is not worth.
 _LEAST_COST_SHARE = 0.01
 
@@ -34,13 +34,13 @@ def renewed_costs(
         shadow_prices[kind, element] += price
     first_store = len(outcome.p_mw) - len(stores)
     for cost in now.schedule.opportunity_costs[now.t - 1]:
-        if (missed_mwh := _missed_mwh(cost, now, first_store, hours)) <= _SAME_MW:
+        if (missed_mwh := _missed_mwh(cost, now, first_store, hours)) <= NOTICEABLE_MW:
             continue
         is_below = cost.constraint != RAMPS["down"]
         rise = shadow_prices["p_max" if is_below else "p_min", f"generator {cost.position + 1}"]
         if cost.quantity == "level_mwh":
             store = stores[cost.position - first_store]
-            is_empty = outcome.offers.p_max_mw[cost.position] < store.power_mw - _SAME_MW
+            is_empty = outcome.offers.p_max_mw[cost.position] < store.power_mw - NOTICEABLE_MW
             rise *= store.discharge_efficiency * is_empty
         else:
             rise -= cost.cost_below + cost.cost_above
@@ -52,7 +52,7 @@ def renewed_costs(
             row = next((n for n, own in enumerate(costs) if own[:3] == cost[:3]), None)
             if (
                 row is None
-                or _missed_mwh(costs[row], trials[t + 1], first_store, hours) <= _SAME_MW
+                or _missed_mwh(costs[row], trials[t + 1], first_store, hours) <= NOTICEABLE_MW
             ):
                 break
             side = "cost_below" if is_below else "cost_above"

@@ -7,8 +7,8 @@ from market_sim.market.day_ahead import StorageSpec
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.network.curves import Curve
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
-_SAME_MW = 1e-6
 _SAME_PRICE = 1e-3
 
 
@@ -40,11 +40,13 @@ def store_in_real_time(
                 price += cost.cost_above if mw > 0 else cost.cost_below
         return price
 
-    bid, ask = marginal(-_SAME_MW), marginal(_SAME_MW)
+    bid, ask = marginal(-SIMPLEX_ROUNDING_MW), marginal(SIMPLEX_ROUNDING_MW)
     may_charge = may_discharge = True
-    if not scheduled_mw and abs(on_target_mw) <= _SAME_MW:
+    if not scheduled_mw and abs(on_target_mw) <= SIMPLEX_ROUNDING_MW:
         # At negative prices the commitment also decides whether it may charge or discharge.
-        own_bid, own_ask = (offer.cost.marginal(mw) for mw in (-_SAME_MW, _SAME_MW))
+        own_bid, own_ask = (
+            offer.cost.marginal(mw) for mw in (-SIMPLEX_ROUNDING_MW, SIMPLEX_ROUNDING_MW)
+        )
         may_charge = not bid + own_bid > scheduled_price + _SAME_PRICE
         may_discharge = not ask + own_ask < scheduled_price - _SAME_PRICE
     if bid > ask + _SAME_PRICE and may_charge and may_discharge:
@@ -54,7 +56,9 @@ def store_in_real_time(
     low_mw, high_mw = min(low_mw, 0.0) * may_charge, max(high_mw, 0.0) * may_discharge
 
     inner = [
-        mw for mw in sorted({0.0, on_target_mw}) if low_mw + _SAME_MW < mw < high_mw - _SAME_MW
+        mw
+        for mw in sorted({0.0, on_target_mw})
+        if low_mw + SIMPLEX_ROUNDING_MW < mw < high_mw - SIMPLEX_ROUNDING_MW
     ]
     prices = [marginal((low + high) / 2) for low, high in pairwise([low_mw, *inner, high_mw])]
     kinks = [

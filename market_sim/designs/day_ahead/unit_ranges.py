@@ -17,8 +17,7 @@ from market_sim.designs.day_ahead.unit_commitment.ramps import (
 )
 from market_sim.market.auction import Auction
 from market_sim.network.elements import Generators
-
-_SAME_MW = 1e-4
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class WholeUnits:
@@ -38,7 +37,7 @@ class WholeUnits:
         stops_from_mw = np.where(p_min_mw < 0, np.inf, np.maximum(p_min_mw, stop_mw))
         if t:
             stops_from_mw = np.maximum(stops_from_mw, self._plan.schedule.stops_from_mw[t - 1])
-        is_too_high = status.set_point_mw > stops_from_mw + _SAME_MW
+        is_too_high = status.set_point_mw > stops_from_mw + NEGLIGIBLE_MW
         must_stay = status.is_on & ((status.rounds_so < self._least_up) | is_too_high)
         is_on: Bools = np.where(self._plan.share_on[t] > 0, may_start, must_stay)
         return is_on.astype(float)

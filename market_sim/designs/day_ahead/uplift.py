@@ -9,17 +9,17 @@ from market_sim.market.day_ahead import StorageSpec
 from market_sim.settlement.round import Shortfall
 from market_sim.settlement.trades import SettlementTerms, pool_share
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # Less than a cent is the solver's rounding.
 _LEAST_LOSS = 0.01
-_SAME_MW = 1e-4
 
 
 def worth_of_gain(store: StorageSpec, p_mw: Floats, price: Floats, round_hours: float) -> float:
     """What a store buys and keeps for the next day is no loss. It counts at the dearest price."""
     round_trip = store.charge_efficiency * store.discharge_efficiency
     kept_mwh = -round_hours * np.where(p_mw > 0, p_mw / round_trip, p_mw).sum()
-    return float(max(kept_mwh, 0.0) * price[p_mw < -_SAME_MW].max(initial=0.0))
+    return float(max(kept_mwh, 0.0) * price[p_mw < -NEGLIGIBLE_MW].max(initial=0.0))
 
 
 class UpliftAccount(Stateful):
@@ -49,7 +49,7 @@ class UpliftAccount(Stateful):
         """The outputs and prices are real time's, by generator."""
         self._by_round[t] = actual
         p_mw, price = p_mw[self._is_store], price[self._is_store]
-        buys_more = p_mw < self._store_mw[t] - _SAME_MW
+        buys_more = p_mw < self._store_mw[t] - NEGLIGIBLE_MW
         self._store_mw[t] = p_mw
         self._store_price[t, buys_more] = np.fmax(self._store_price[t], price)[buys_more]
         loss, pool_mwh, whole_mwh = self._by_round.sum(axis=0)

@@ -12,8 +12,8 @@ from market_sim.designs.day_ahead.unit_commitment.day import Day
 from market_sim.designs.day_ahead.unit_commitment.security import OutageLimits
 from market_sim.network.dc_power_flow import DcPowerFlow, flows_at_angle_limits_mw
 from market_sim.network.network import Network
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
-_ROUNDING_MW = 1e-6
 _MOST_NEW_LIMITS = 6
 
 
@@ -80,8 +80,8 @@ class DcNetwork:
         """Whether there were any. Only each round's worst get a row, which often cures the rest."""
         excess_mw = np.where(self._is_unwatched, -self._margins_mw(x), 0.0)
         is_worst = np.argsort(np.argsort(-excess_mw, kind="stable")) < _MOST_NEW_LIMITS
-        has_new = self.add_limits(is_worst & (excess_mw > _ROUNDING_MW))
-        return has_new | self._add_outage_limits(x, 0.0, -_ROUNDING_MW)
+        has_new = self.add_limits(is_worst & (excess_mw > SIMPLEX_ROUNDING_MW))
+        return has_new | self._add_outage_limits(x, 0.0, -SIMPLEX_ROUNDING_MW)
 
     def add_all_ratings(self) -> None:
         self.add_limits(np.isfinite(self._lowest_mw) | np.isfinite(self._highest_mw))

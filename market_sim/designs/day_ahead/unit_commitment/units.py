@@ -23,8 +23,8 @@ from market_sim.designs.day_ahead.unit_commitment.ramps import (
 from market_sim.designs.day_ahead.unit_commitment.status import Switches
 from market_sim.market.reserves import ramp_windows_minutes
 from market_sim.network.curves import FREE
+from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 
-_SAME_MW = 1e-6
 _LEAST_SHARE_ON = 1e-9
 
 ReservesDue: TypeAlias = Callable[[str, float], list[Ints]]
@@ -60,7 +60,9 @@ class Units:
         self._has_duty = np.transpose([day.duty_to_run(unit) for unit in range(count)])
         self._is_held_on = self._has_duty.copy()
         if not day.is_relaxed:
-            too_high_to_stop = day.status.set_point_mw[:count] > self._stops_from[0] + _SAME_MW
+            too_high_to_stop = (
+                day.status.set_point_mw[:count] > self._stops_from[0] + SIMPLEX_ROUNDING_MW
+            )
             self._is_held_on[0] |= self._has_ramp[0] & too_high_to_stop
         self.on = program.variables(
             every, self._is_held_on, is_available, is_integer=not day.is_relaxed

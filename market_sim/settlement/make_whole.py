@@ -108,7 +108,8 @@ def generator_claims(trades: Sequence[Trade], terms: SettlementTerms) -> Claims:
     offered = _variable_cost(final.outcome.offers.real, p_mw)
     due = np.minimum(offered, nodal_receipts)
     if terms.policy.offer_cap is not None and audit is not None:
-        asked, true = (final.outcome.variable_cost(_curves(offers)) for offers in audit[:2])
+        asked = final.outcome.variable_cost(_curves(audit.asked))
+        true = final.outcome.variable_cost(_curves(audit.truthful))
         cost = _under_price_cap(np.minimum(asked, true), p_mw, terms)
         uncapped = np.maximum(due, np.minimum(cost, nodal_receipts + asked - offered))
         # What a store expects of later prices is no cost that it incurred.

@@ -6,13 +6,15 @@ from typing import Any
 from market_sim.scenario import Scenario
 
 _SECTIONS = ("defaults", "gencos", "discos", "stores", "brokers", "investors")
+"""Those that hold agents by name."""
+_WITH_STRATEGIES = (*_SECTIONS, "capacitors", "transco")
 _BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
 def truthful_twin(scenario: Scenario) -> Scenario:
     """Every agent plays its default strategy. Only `load-shifting` stays, as it bids truly."""
     given = made_truthful(scenario.given())
-    changed = *_SECTIONS, "rules", "capacitors", "transco"
+    changed = *_WITH_STRATEGIES, "rules"
     return scenario.with_values({key: given[key] for key in changed if key in given})
 
 
@@ -43,8 +45,7 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
 def sets_behaviour(key: str) -> bool:
     """Whether the twin makes this dotted key needless."""
     section, *steps = key.split(".")
-    has_agents = section in (*_SECTIONS, "capacitors", "transco")
-    return has_agents and any(step in _BEHAVIOUR for step in steps)
+    return section in _WITH_STRATEGIES and any(step in _BEHAVIOUR for step in steps)
 
 
 def _without_behaviour(agent: Mapping[str, Any]) -> dict[str, Any]:

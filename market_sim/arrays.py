@@ -1,5 +1,6 @@
-"""Type aliases shared by every layer."""
+"""Array types and constant arrays, shared by every layer."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,3 +15,20 @@ State: TypeAlias = dict[str, Any]
 """What a checkpoint keeps of an object: numbers, text, None, arrays, and containers of them."""
 
 HOURS_PER_YEAR = 8760.0
+
+
+@lru_cache(maxsize=64)
+def zeros(*shape: int) -> Floats:
+    """A read-only array, which all callers share."""
+    return _read_only(np.zeros(shape))
+
+
+@lru_cache(maxsize=64)
+def missing(*shape: int) -> Floats:
+    """A read-only array of NaN, which all callers share."""
+    return _read_only(np.full(shape, np.nan))
+
+
+def _read_only(values: Floats) -> Floats:
+    values.flags.writeable = False
+    return values

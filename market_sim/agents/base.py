@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import mesa
-import numpy as np
 
 from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, ContractView, MarketInfo, Quote, Statement
@@ -17,6 +16,7 @@ from market_sim.arrays import Floats
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.plugins import problem_from
 from market_sim.network.network import Network
+from market_sim.seeds import Seed
 from market_sim.state import Stateful
 
 # Of the value of lost load: an agent whose own price is about 0 measures prices in a usual one.
@@ -87,9 +87,7 @@ class Trader(MarketAgent):
         is_plain = type(self.strategy) in (GencoStrategy, DiscoStrategy)
         return is_plain and hasattr(self.strategy, "market")
 
-    def start(
-        self, market: MarketInfo, seed: np.random.SeedSequence, learned: LearnedFile | None
-    ) -> None:
+    def start(self, market: MarketInfo, seed: Seed, learned: LearnedFile | None) -> None:
         """Before the first round. Starting again takes a new strategy."""
         if hasattr(self.strategy, "market"):
             self.strategy = self.new_strategy()

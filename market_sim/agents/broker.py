@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from market_sim.agents.base import MarketAgent
 from market_sim.agents.messages import MarketInfo
 from market_sim.agents.specs import BrokerSpec, ContractSpec
 from market_sim.agents.strategies.asking import ask, finite_numbers, refusal
 from market_sim.agents.strategies.brokers import BrokerStrategy, BrokerView
 from market_sim.market.contracts import Contract
+from market_sim.seeds import Seed
 
 
 class Broker(MarketAgent):
@@ -29,9 +28,7 @@ class Broker(MarketAgent):
         """On the contracts that it negotiated last, $/MWh."""
         self._signed_mw: float | None = None
 
-    def start(
-        self, market: MarketInfo, seed: np.random.SeedSequence, decisions: dict[int, list[Any]]
-    ) -> None:
+    def start(self, market: MarketInfo, seed: Seed, decisions: dict[int, list[Any]]) -> None:
         """Before the first round. `decisions` takes what its strategy records, by round."""
         self.strategy = self.spec.strategy.build(f"brokers.{self.name}.strategy")
         self.strategy.attach(market, seed)

@@ -7,13 +7,20 @@ from typing import Any
 from market_sim.agents.base import Trader
 from market_sim.agents.messages import Bulletin, GencoView, StoreUnit, Unit
 from market_sim.agents.specs import GencoDefaults
+from market_sim.agents.strategies import BUILT_IN
 from market_sim.agents.strategies.base import GencoStrategy
+from market_sim.agents.strategies.levers import LevelStrategy, Lever
 from market_sim.agents.strategies.policy import capacity_and_cost
 from market_sim.market.conditions import Conditions
-from market_sim.market.offers import Offer, truthful_offers
+from market_sim.market.offers import OFFLINE, Offer, truthful_offers
 from market_sim.market.store_offers import StoreOffer, store_offer_fault
 from market_sim.market.validation import offer_fault
 from market_sim.network.network import Network
+
+_HIGHEST_LEVEL = 1e100
+_SET_A_LEVEL = {
+    kind for kind in BUILT_IN[GencoStrategy].values() if issubclass(kind, LevelStrategy)
+}
 
 
 class Genco(Trader):
@@ -34,6 +41,7 @@ class Genco(Trader):
         self.generators = generators
         self.stores = stores
         self._buses = {g: network.buses.id[network.generators.bus[g]] for g in self.assets}
+        self._places = tuple(Unit(g + 1, self._buses[g], OFFLINE) for g in generators)
         self.blocks = spec.blocks
         self._units: tuple[Unit | StoreUnit, ...] = ()
         self.virtual: tuple[int, ...] = ()
@@ -51,6 +59,24 @@ class Genco(Trader):
         """Whether its offers are sure to be the true ones, so that it need not be asked."""
         is_default = getattr(self.strategy.offer, "__func__", None) is GencoStrategy.offer
         return is_default and not self.virtual
+
+    @property
+    def lever_on_arrays(self) -> Lever | None:
+        """Set where a built-in strategy's level says all about its offers."""
+        strategy = self.strategy
+        if type(strategy) not in _SET_A_LEVEL or self.stores or self.virtual:
+            return None
+        lever: Lever | None = None if "offer" in vars(strategy) else strategy.lever_on_arrays
+        return lever
+
+    def level(self, conditions: Conditions, last: Bulletin | None) -> float:
+        """Of `lever_on_arrays`. The strategy is not shown its units' offers."""
+        view = GencoView(conditions.round, conditions.hour, self._places, last)
+        level: float = self.ask(conditions.round, "choose_level", view)
+        if level > _HIGHEST_LEVEL:
+            cause = f"a {self.strategy.lever} of {level:g} gives prices too large to work with"
+            raise self.refusal(conditions.round, cause)
+        return level
 
     def nominal(self) -> tuple[float, float]:
         offers = truthful_offers(self._network)

@@ -9,6 +9,7 @@ from market_sim.components.design import MarketDesign
 from market_sim.components.market import Market
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer, mean_price, repriced
 from market_sim.market.reactive_support import held_to_support
 from market_sim.settlement.ledger import ISO
@@ -29,10 +30,10 @@ class Iso(MarketAgent):
         """The auction as the market's rules allow it."""
         offers, contracts, carbon = auction.offers, auction.contracts, auction.carbon_per_mwh
         if (cap := self.policy.offer_cap) is not None:
-            offers = tuple(repriced(offer, _capped, cap) for offer in offers)
+            offers = Offers(repriced(offer, _capped, cap) for offer in offers)
             carbon = None if carbon is None else _carbon_under_cap(auction.offers, carbon, cap)
         if self._support:
-            offers = held_to_support(offers, self._support)
+            offers = Offers(held_to_support(offers, self._support))
         if self.rules.trading == "pool":
             contracts = ()
         elif self.rules.trading == "bilateral":
@@ -49,7 +50,7 @@ def _capped(offer: Offer, cap: float) -> Offer:
     return offer.priced(offer.cost.capped(cap, offer.p_min_mw, offer.p_max_mw))
 
 
-def _carbon_under_cap(offers: tuple[Offer, ...], carbon_per_mwh: Floats, cap: float) -> Floats:
+def _carbon_under_cap(offers: Offers, carbon_per_mwh: Floats, cap: float) -> Floats:
     """What carbon still adds to each offer's mean price once it is capped."""
     left = carbon_per_mwh.copy()
     for unit, offer in enumerate(offers):

@@ -8,13 +8,14 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.market.conditions import Conditions
 from market_sim.market.contracts import Contract
-from market_sim.market.offers import OFFLINE, Bid, Offer
+from market_sim.market.offer_arrays import Offers
+from market_sim.market.offers import Bid
 
 
 class Submission(NamedTuple):
-    asked: tuple[Offer, ...]
+    asked: Offers
     """By generator, as its strategy made it."""
-    offers: tuple[Offer, ...]
+    offers: Offers
     """The same, in blocks where its GENCO offers blocks."""
     carbon_per_mwh: Floats | None
     self_scheduled: frozenset[int]
@@ -35,7 +36,7 @@ def as_it_turns_out(
 
     Shifted load is energy owed to another round, so it is `shifted_mw` and is not scaled.
     """
-    offers = tuple(map(_actual_offer, submitted.offers, forecast.truthful, actual.truthful))
+    offers = _actual_offers(submitted.offers, forecast.truthful, actual.truthful)
     ratio = np.ones(len(actual.load_mw))
     np.divide(actual.load_mw, forecast.load_mw, out=ratio, where=forecast.load_mw != 0)
     unforeseen = forecast.load_mw == 0
@@ -61,17 +62,19 @@ def as_it_turns_out(
     )
 
 
-def _actual_offer(offer: Offer, expected: Offer, actual: Offer) -> Offer:
-    if expected == actual or not offer.online:
-        return offer
-    if not actual.online:
-        return OFFLINE
-    # A fuel price that nobody foresaw changes the true cost, but not the offer.
-    share = offer.p_max_mw / expected.p_max_mw if 0 < expected.p_max_mw < np.inf else 1.0
-    p_max_mw = max(share * actual.p_max_mw, actual.p_min_mw)
-    p_min_mw = offer.p_min_mw
-    if offer.p_min_mw == expected.p_min_mw:
-        p_min_mw = actual.p_min_mw
-    elif offer.p_min_mw == offer.p_max_mw:
-        p_min_mw = p_max_mw
-    return offer._replace(p_min_mw=min(p_min_mw, p_max_mw), p_max_mw=p_max_mw)
+def _actual_offers(offers: Offers, forecast: Offers, actual: Offers) -> Offers:
+    """A fuel price that nobody foresaw changes the true cost, but not the offer."""
+    if forecast is actual:
+        return offers
+    offered, expected, real = offers.arrays, forecast.arrays, actual.arrays
+    share = np.ones(len(offers))
+    is_finite = (expected.p_max_mw > 0) & (expected.p_max_mw < np.inf)
+    np.divide(offered.p_max_mw, expected.p_max_mw, out=share, where=is_finite)
+    p_max_mw = np.maximum(share * real.p_max_mw, real.p_min_mw)
+    p_min_mw = np.where(offered.p_min_mw == offered.p_max_mw, p_max_mw, offered.p_min_mw)
+    p_min_mw = np.where(offered.p_min_mw == expected.p_min_mw, real.p_min_mw, p_min_mw)
+    is_foreseen = (expected.p_min_mw == real.p_min_mw) & (expected.p_max_mw == real.p_max_mw)
+    return offers.with_range(
+        np.where(is_foreseen, offered.p_min_mw, np.minimum(p_min_mw, p_max_mw)),
+        np.where(is_foreseen, offered.p_max_mw, p_max_mw),
+    ).switched_off(~real.online)

@@ -16,6 +16,7 @@ from market_sim.agents.genco import DispatchableLoad, Genco, StoreTrader
 from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, MarketInfo
 from market_sim.agents.negotiation import Past, compete
+from market_sim.agents.offering import Offering
 from market_sim.agents.ownership import Ownership
 from market_sim.agents.participant import Participant, ParticipantAgent
 from market_sim.agents.specs import (
@@ -30,7 +31,7 @@ from market_sim.agents.specs import (
 )
 from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
 from market_sim.agents.strategies.learner import Learner
-from market_sim.agents.strategies.levers import Lever, at_level
+from market_sim.agents.strategies.levers import Lever
 from market_sim.agents.submissions import Submission
 from market_sim.agents.transco import NetworkTariff
 from market_sim.arrays import Floats
@@ -40,11 +41,9 @@ from market_sim.market.assets import Asset
 from market_sim.market.auction import Auction, CostAudit
 from market_sim.market.conditions import Conditions
 from market_sim.market.contracts import Contract
-from market_sim.market.mitigation import under_markup_cap
-from market_sim.market.offers import OFFLINE, Bid, Offer, in_blocks, mean_price, repriced
+from market_sim.market.offer_arrays import Offers
+from market_sim.market.offers import Bid, Offer
 from market_sim.market.records import Column, RoundRecord, Rows, TableSpec
-from market_sim.market.rules import highest_bid
-from market_sim.market.store_offers import admitted
 from market_sim.network.network import Network
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
@@ -178,9 +177,7 @@ class TradingFloor(Stateful):
         stand_ins: StandIns,
     ) -> None:
         self.market = market
-        self._highest_bid = highest_bid(market.value_of_lost_load)
         self._generator_buses = network.generators.bus
-        self._carbon_per_mwh = market.policy.carbon_price * network.generators.emissions_t_per_mwh
         self._decisions: dict[int, list[tuple[str, str, float]]] = {}
         ownership = cast.ownership
         self.gencos: list[Genco] = []
@@ -204,7 +201,6 @@ class TradingFloor(Stateful):
         for own in cast.participants:
             add(ParticipantAgent, own.name, GencoDefaults(), partial(deepcopy, own))
         self._participants = [own for own in self.gencos if isinstance(own, ParticipantAgent)]
-        self._two_sided = [*virtual, *(unit for genco in self.gencos for unit in genco.stores)]
         for name, assets in ownership.dispatchable_loads.items():
             account, plain = accounts.number(name), GencoDefaults()
             self.gencos.append(
@@ -255,23 +251,19 @@ class TradingFloor(Stateful):
         memory = max((terms.memory_rounds for terms in negotiations), default=0)
         self._history: deque[Past] = deque(maxlen=memory)
 
-        offered = {unit for genco in self.gencos for unit in genco.assets} - set(virtual)
-        self._is_offered = [unit in offered for unit in range(len(network.generators))]
-        self._all_are_offered = all(self._is_offered)
         self._shifters = [disco for disco in self.discos if disco.shifts]
-        self._blocks = {unit: g.blocks for g in self.gencos if g.blocks for unit in g.generators}
-        self._quantity_setters = frozenset(
-            unit for genco in self.gencos if genco.strategy.sets_quantity for unit in genco.assets
-        )
+        self._offering = Offering(self.gencos, network, market)
 
     def start(self, seed: int) -> None:
         """Start every strategy, on its own stream of this seed."""
         self._decisions.clear()
         for trader in (trader for trader in self.traders if not trader.is_ready):
-            own_seed = stream(seed, f"agent {trader.name}")
+            own_seed = partial(stream, seed, f"agent {trader.name}")
             trader.start(self.market, own_seed, self._learned[trader.start_from])
         for broker in self.brokers:
-            broker.start(self.market, stream(seed, f"agent {broker.name}"), self._decisions)
+            broker.start(
+                self.market, partial(stream, seed, f"agent {broker.name}"), self._decisions
+            )
 
     def gather(self, conditions: Conditions, last: Bulletin | None) -> Submission:
         """Everyone's offers, bids and contracts for a round.
@@ -279,15 +271,7 @@ class TradingFloor(Stateful):
         Called once for each round, in order. With a day-ahead market a whole day is gathered
         on its forecast before the day's first round is played.
         """
-        offers = [OFFLINE] * len(conditions.truthful)
-        for genco in self.gencos:
-            if genco.offers_at_cost:
-                for generator in genco.assets:
-                    offers[generator] = conditions.truthful[generator]
-                continue
-            own_offers = genco.offer(genco.view(conditions, last))
-            for generator, offer in zip(genco.assets, own_offers, strict=True):
-                offers[generator] = offer
+        offers = self._offering.gather(conditions, last)
         shifted_mw = np.zeros(len(conditions.load_mw)) if self._shifters else None
         bids: dict[int, Bid] = {}
         bids_are_true = True
@@ -298,9 +282,7 @@ class TradingFloor(Stateful):
             bids.update(zip(disco.assets, own, strict=True))
             bids_are_true &= own == [load.truthful for load in view.loads]
         contracts = tuple([c for broker in self.brokers for c in broker.submit(conditions.round)])
-        return self._submission(
-            conditions, tuple(offers), bids, shifted_mw, contracts, bids_are_true
-        )
+        return self._submission(conditions, offers, bids, shifted_mw, contracts, bids_are_true)
 
     def gather_truthful(self, conditions: Conditions) -> Submission:
         """As `gather`, but nobody is asked: all offer at cost, and no load is shifted."""
@@ -341,23 +323,21 @@ class TradingFloor(Stateful):
         self, submission: Submission, conditions: Conditions, reoffers: Reoffers
     ) -> Submission:
         """With these traders' new orders, under the same rules as first ones."""
-        asked, units = list(conditions.truthful), self.reoffered_units(reoffers)
+        units = self.reoffered_units(reoffers)
         bids: dict[int, Bid] = {}
         for trader in self.reofferers:
             if isinstance(trader, Disco) and trader.name in reoffers:
                 bids.update(zip(trader.assets, reoffers[trader.name], strict=True))
-        for unit, offer in units.items():
-            asked[unit] = offer
-        new = self._submission(conditions, tuple(asked), bids, None, (), False)
+        asked = conditions.truthful.with_offers(units)
+        new = self._submission(conditions, asked, bids, None, (), False)
         is_new = np.isin(np.arange(len(asked)), list(units))
         has_bid = np.isin(np.arange(len(new.fixed_mw)), list(bids))
         carbon = submission.carbon_per_mwh
         if carbon is not None and new.carbon_per_mwh is not None:
             carbon = np.where(is_new, new.carbon_per_mwh, carbon)
         standing = {bus: bid for bus, bid in submission.responsive.items() if bus not in bids}
-        pairs = zip(submission.offers, new.offers, strict=True)
         return submission._replace(
-            offers=tuple(pair[unit in units] for unit, pair in enumerate(pairs)),
+            offers=submission.offers.with_offers({unit: new.offers[unit] for unit in units}),
             carbon_per_mwh=carbon,
             self_scheduled=submission.self_scheduled | (new.self_scheduled & units.keys()),
             fixed_mw=np.where(has_bid, new.fixed_mw, submission.fixed_mw),
@@ -379,11 +359,9 @@ class TradingFloor(Stateful):
         self, genco: Genco, lever: Lever, level: float, submission: Submission, seen: Conditions
     ) -> Submission:
         """With one GENCO's offers at a level of a lever, and everything else as it was."""
-        asked = list(submission.asked)
-        for unit in genco.units(seen):
-            asked[unit.number - 1] = at_level(unit.truthful, lever, level)
-        changes = self._offer_fields(tuple(asked), seen, submission.bids_are_true)
-        return submission._replace(**changes)
+        asked = self._offering.at_level(submission.asked, genco, lever, level, seen)
+        changes = self._offering.submitted(asked, seen, submission.bids_are_true)
+        return submission._replace(**changes._asdict())
 
     def truthful(self, submission: Submission, conditions: Conditions) -> Submission:
         """With every offer at cost and every bid at its worth. Shifts and contracts stay."""
@@ -392,7 +370,7 @@ class TradingFloor(Stateful):
     def _truthful(
         self, conditions: Conditions, shifted_mw: Floats | None, contracts: tuple[Contract, ...]
     ) -> Submission:
-        asked = self._true_offers(conditions)
+        asked = self._offering.true_offers(conditions)
         bids = {
             bus: disco.true_bid(conditions, shifted_mw, bus)
             for disco in self.bidders
@@ -449,17 +427,10 @@ class TradingFloor(Stateful):
             own_limits=conditions.own_limits,
         )
 
-    def _true_offers(self, conditions: Conditions) -> tuple[Offer, ...]:
-        """Without virtual assets, and those that have no agent to offer them."""
-        if self._all_are_offered:
-            return conditions.truthful
-        pairs = zip(conditions.truthful, self._is_offered, strict=True)
-        return tuple([offer if is_offered else OFFLINE for offer, is_offered in pairs])
-
     def _submission(
         self,
         conditions: Conditions,
-        asked: tuple[Offer, ...],
+        asked: Offers,
         bids: Mapping[int, Bid],
         shifted_mw: Floats | None,
         contracts: tuple[Contract, ...],
@@ -468,61 +439,20 @@ class TradingFloor(Stateful):
         fixed_mw, fixed_mvar = conditions.load_mw.copy(), conditions.load_mvar.copy()
         for bus, bid in bids.items():
             fixed_mw[bus], fixed_mvar[bus] = bid.fixed_mw, bid.fixed_mvar
+        offered = self._offering.submitted(asked, conditions, bids_are_true)
         return Submission(
+            asked=asked,
+            offers=offered.offers,
+            carbon_per_mwh=offered.carbon_per_mwh,
+            self_scheduled=offered.self_scheduled,
             fixed_mw=fixed_mw,
             fixed_mvar=fixed_mvar,
             responsive={bus: bid for bus, bid in bids.items() if bid.responsive_mw},
             shifted_mw=shifted_mw,
             contracts=contracts,
             bids_are_true=bids_are_true,
-            **self._offer_fields(asked, conditions, bids_are_true),
+            is_truthful=offered.is_truthful,
         )
-
-    def _offer_fields(
-        self, asked: tuple[Offer, ...], conditions: Conditions, bids_are_true: bool
-    ) -> dict[str, Any]:
-        """The fields of a submission that follow from the offers."""
-        truthful, offers = conditions.truthful, list(asked)
-        for unit in self._two_sided:
-            offers[unit] = admitted(offers[unit], self._highest_bid)
-        # Before the blocks, whose mean prices lie above a rising cost at their start
-        if (cap := self.market.policy.markup_cap) is not None:
-            pairs = zip(offers, truthful, strict=True)
-            offers = [repriced(offer, under_markup_cap, true, cap) for offer, true in pairs]
-        carbon_per_mwh = self._carbon_in(offers, conditions)
-        for unit, count in self._blocks.items():
-            offers[unit] = repriced(offers[unit], in_blocks, count)
-        at_any_price = [
-            unit
-            for unit, offer in enumerate(asked)
-            if offer is not truthful[unit]
-            and offer.online
-            and offer.p_min_mw == offer.p_max_mw > truthful[unit].p_min_mw
-        ]
-        is_truthful = bids_are_true and not self._quantity_setters
-        return {
-            "asked": asked,
-            "offers": tuple(offers),
-            "carbon_per_mwh": carbon_per_mwh,
-            "self_scheduled": self._quantity_setters.union(at_any_price),
-            "is_truthful": is_truthful and asked == self._true_offers(conditions),
-        }
-
-    def _carbon_in(self, asked: Sequence[Offer], conditions: Conditions) -> Floats | None:
-        """Carbon and other charges in each offer, less subsidies. A markup scales them too."""
-        carbon, truthful = self._carbon_per_mwh + conditions.output_charge, conditions.truthful
-        for unit, before in conditions.unsubsidised.items():
-            after = truthful[unit]
-            carbon[unit] += mean_price(after) - mean_price(after.priced(before.cost))
-        if not np.count_nonzero(carbon):
-            return None
-        for unit in np.flatnonzero(carbon).tolist():
-            if asked[unit] is truthful[unit]:
-                continue
-            true_price = mean_price(asked[unit].priced(truthful[unit].cost))
-            if true_price > 0 or (true_price < 0 and mean_price(asked[unit]) < 0):
-                carbon[unit] *= max(mean_price(asked[unit]) / true_price, 0.0)
-        return carbon
 
     def inform(self, bulletin: Bulletin, view: RoundView, profits: Floats) -> None:
         """Give each trader its statement of a cleared round.

@@ -26,7 +26,6 @@ from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.clearing.solvers.discrete import pinned_to_steps, step_sizes
 from market_sim.clearing.solvers.nearest_dispatch import nearest_to_schedule
 from market_sim.market.auction import Auction
-from market_sim.market.offers import OFFLINE
 from market_sim.market.outcome import Outcome
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
@@ -178,9 +177,8 @@ class Clearer(Stateful):
             or scope.energised.tobytes() != energised.tobytes()
         ):
             scope = self._scope = Scope(network, energised)
-        if (offers.online & ~scope.generator_is_live).any():
-            pairs = zip(auction.offers, scope.generator_is_live, strict=True)
-            kept = [offer if is_reached else OFFLINE for offer, is_reached in pairs]
+        if np.count_nonzero(offers.online > scope.generator_is_live):
+            kept = auction.offers.switched_off(~scope.generator_is_live)
             offers = OfferTable(kept, network.generators, self.rules, auction.carbon_per_mwh)
         return scope, offers
 

@@ -9,7 +9,7 @@ from market_sim.clearing.engine import Clearer
 from market_sim.components.design import MarketDesign
 from market_sim.components.offer_rules import OfferRule, OfferView
 from market_sim.market.auction import Auction
-from market_sim.market.offers import Offer
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import Rows
 from market_sim.settlement.stage_result import StageResult
@@ -43,7 +43,7 @@ class Admission(Stateful):
 
     def __init__(self, market: MarketDesign, rules: Sequence[OfferRule]) -> None:
         self._market, self._rules = market, rules
-        self._ahead: dict[int, tuple[tuple[Offer, ...], Floats | None]] = {}
+        self._ahead: dict[int, tuple[Offers, Floats | None]] = {}
         self._output: dict[int, tuple[list[tuple[str, Rows]], dict[str, float]]] = {}
         has_plugins = any(rule.is_plugin for rule in rules)
         self._clearers = [

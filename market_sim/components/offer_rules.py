@@ -13,6 +13,7 @@ from market_sim.components.design import MarketDesign
 from market_sim.components.views import OfferedUnits
 from market_sim.errors import InputError
 from market_sim.market.auction import Auction
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer, mean_price
 from market_sim.market.outcome import Outcome
 from market_sim.market.store_offers import store_offer_fault
@@ -87,7 +88,7 @@ class OfferView:
             all_offers[row] = offer
             if carbon is not None and mean_price(before) > 0:
                 carbon[row] *= np.maximum(mean_price(offer) / mean_price(before), 0.0)
-        return replace(auction, offers=tuple(all_offers), carbon_per_mwh=carbon)
+        return replace(auction, offers=Offers(all_offers), carbon_per_mwh=carbon)
 
 
 class OfferRule(Component):

@@ -71,7 +71,8 @@ class OfferedUnits:
 
     @property
     def available_mw(self) -> Floats:
-        return np.array([offer.p_max_mw for offer in self.truthful], float)
+        assert self._auction.audit is not None
+        return self._auction.audit.truthful.arrays.p_max_mw[self._rows]
 
 
 class Units(OfferedUnits):
@@ -83,7 +84,7 @@ class Units(OfferedUnits):
 
     @property
     def offered_mw(self) -> Any:
-        return self._of(np.array([o.p_max_mw * o.online for o in self._auction.offers], float))
+        return self._of(self._auction.offers.arrays.p_max_mw)
 
     @property
     def p_mw(self) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.market.contracts import Contract
 from market_sim.market.earlier_stage import EarlierStage
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Bid, Offer, truthful_offers
 from market_sim.market.own_limits import OwnLimit
 from market_sim.market.reserves import ReserveRound
@@ -26,9 +27,9 @@ class Party(NamedTuple):
 class CostAudit(NamedTuple):
     """By generator: what the ISO checks a claim to be made whole against."""
 
-    asked: tuple[Offer, ...]
+    asked: Offers
     """As submitted, before any offer cap."""
-    truthful: tuple[Offer, ...]
+    truthful: Offers
     unsubsidised: Mapping[int, Offer] = MappingProxyType({})
     """The true offers of supported plants, before their support."""
 
@@ -37,7 +38,7 @@ class CostAudit(NamedTuple):
 class Auction:
     network: Network
     """With this round's outages and ratings."""
-    offers: tuple[Offer, ...]
+    offers: Offers
     """One for each generator, in the network's order."""
     fixed_mw: Floats
     """Demand that does not respond to price, by bus."""
@@ -61,6 +62,11 @@ class Auction:
     own_limits: tuple[OwnLimit, ...] = ()
     """The user's linear constraints on this round."""
 
+    def __post_init__(self) -> None:
+        # A plug-in may give any sequence.
+        if type(self.offers) is not Offers:
+            object.__setattr__(self, "offers", Offers(self.offers))
+
     def on_forecast_load(self) -> "Auction":
         """With the fixed load that is expected, whatever was bid."""
         if self.unbid_load is None:
@@ -74,7 +80,7 @@ class Auction:
         buses = network.buses
         return cls(
             network,
-            truthful_offers(network),
+            Offers(truthful_offers(network)),
             buses.load_mw * buses.in_service,
             buses.load_mvar * buses.in_service,
         )

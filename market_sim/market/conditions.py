@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from market_sim.arrays import Floats
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.market.own_limits import OwnLimit
 from market_sim.network.network import Network
@@ -32,7 +33,7 @@ class Conditions:
     load_mw: Floats
     """What customers want, by bus."""
     load_mvar: Floats
-    truthful: tuple[Offer, ...]
+    truthful: Offers
     """By generator: what is available, at true cost including carbon."""
     stored_mwh: Mapping[int, float] = field(default_factory=dict)
     """By generator: what each store holds now."""
@@ -46,6 +47,11 @@ class Conditions:
     """From rounds and buses to the posted $/MWh by round, side (load, generator) and bus."""
     unsubsidised: Mapping[int, Offer] = field(default_factory=dict)
     """By generator: the true offer before a subsidy reshaped it."""
+
+    def __post_init__(self) -> None:
+        # A plug-in may give any sequence.
+        if type(self.truthful) is not Offers:
+            object.__setattr__(self, "truthful", Offers(self.truthful))
 
     @cached_property
     def total_load_mw(self) -> float:
@@ -62,13 +68,9 @@ class Conditions:
         by_bus = on_load + np.zeros(len(self.load_mw))
         if not (np.isfinite(by_generator).all() and np.isfinite(by_bus).all()):
             raise ValueError("a charge is NaN or infinite")
-        offers = [
-            offer.priced(offer.cost.shifted(charge)) if charge and offer.online else offer
-            for offer, charge in zip(self.truthful, by_generator.tolist(), strict=True)
-        ]
         return replace(
             self,
-            truthful=tuple(offers),
+            truthful=self.truthful.with_charges(by_generator),
             output_charge=self.output_charge + by_generator,
             load_charge=by_bus if self.load_charge is None else self.load_charge + by_bus,
         )

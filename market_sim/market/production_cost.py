@@ -1,16 +1,19 @@
-"""A round's offers as arrays, and what a dispatch costs under them."""
+"""What a dispatch costs, under a round's offers and the market's reactive cost model."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
-from market_sim.arrays import Bools, Floats
+from market_sim.arrays import Bools, Floats, zeros
 from market_sim.market.curve_table import CurveTable
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
-from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCostModel
+from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCostModel, Triangular
 from market_sim.market.rules import MarketRules
 from market_sim.network.curves import FREE
 from market_sim.network.elements import Generators
+from market_sim.stacks import stacked
 
 CAPACITOR = "capacitor"
 """The `fuel` of a capacitor that is offered as a generator."""
@@ -51,31 +54,47 @@ class OfferTable:
         self._generators = generators
         self._model = model = rules.reactive_cost
         self._is_ac = rules.is_ac
-        columns = list(zip(*offers, strict=True)) or [()] * 8
-        self.online: Bools = np.array(columns[7], bool)
-        limits = np.where(self.online, np.array(columns[1:5], float), 0.0)
-        self.p_min_mw, self.p_max_mw, self.q_min_mvar, self.q_max_mvar = limits
-        self.real = CurveTable([offer.cost if offer.online else FREE for offer in offers])
-        self.reactive_factor: Floats = np.array(columns[6], float)
+        arrays = Offers.of(offers).arrays
+        self.real, self.p_min_mw, self.p_max_mw, self.q_min_mvar, self.q_max_mvar = arrays[:5]
+        self.reactive_factor, self.online = arrays.reactive_factor, arrays.online
         self.carbon_per_mwh: Floats = (
-            np.zeros(len(offers)) if carbon_per_mwh is None else carbon_per_mwh * self.online
+            zeros(len(offers)) if carbon_per_mwh is None else carbon_per_mwh * self.online
         )
         self.reactive: CurveTable | None = None
-        if rules.is_ac and (not model.has_formula or CAPACITOR in generators.fuel):
-            if carbon_per_mwh is not None and not isinstance(model, OfferedReactiveCost):
-                pairs = zip(offers, carbon_per_mwh.tolist(), strict=True)
-                offers = [offer.priced(offer.cost.shifted(-carbon)) for offer, carbon in pairs]
-            curves = [model.curve(offer) if offer.online else FREE for offer in offers]
+        if rules.is_ac and (isinstance(model, Triangular) or not arrays.reactive_cost.is_free):
+            curves = arrays.reactive_cost
             if not isinstance(model, OfferedReactiveCost):
-                for row in np.flatnonzero(self.online & (generators.fuel == CAPACITOR)).tolist():
-                    curves[row] = offers[row].reactive_cost
-            if curves.count(FREE) < len(curves):
-                for row in np.flatnonzero(generators.is_load).tolist():
-                    curves[row] = offers[row].reactive_cost if self.online[row] else FREE
-                factors = columns[6]
-                self.reactive = CurveTable(
-                    [c if f == 1 else c.scaled(f) for c, f in zip(curves, factors, strict=True)]
-                )
+                curves = self._reactive_curves(offers)
+            self.reactive = None if curves.is_free else curves.scaled(self.reactive_factor)
+
+    def _reactive_curves(self, offers: Sequence[Offer]) -> CurveTable:
+        """The model's, but a capacitor keeps its own. If any has a cost, so does a load."""
+        generators, curves = self._generators, [FREE] * len(offers)
+        for row in np.flatnonzero(self.online).tolist():
+            offer, carbon = offers[row], self.carbon_per_mwh.item(row)
+            if generators.fuel[row] == CAPACITOR:
+                curves[row] = offer.reactive_cost
+            else:
+                curves[row] = self._model.curve(offer.priced(offer.cost.shifted(-carbon)))
+        if curves.count(FREE) < len(curves):
+            for row in np.flatnonzero(generators.is_load & self.online).tolist():
+                curves[row] = offers[row].reactive_cost
+        return CurveTable(curves)
+
+    @property
+    def layout(self) -> tuple[int, int | None]:
+        """Equal for tables that can be stacked."""
+        return len(self.real.kink_at), len(self.reactive.kink_at) if self.reactive else None
+
+    @classmethod
+    def stacked(cls, tables: Sequence["OfferTable"]) -> "OfferTable":
+        """One table for many rounds."""
+        stack = copy(tables[0])
+        for name, value in vars(tables[0]).items():
+            if isinstance(value, np.ndarray | CurveTable):
+                join = CurveTable.stacked if isinstance(value, CurveTable) else stacked
+                setattr(stack, name, join([getattr(table, name) for table in tables]))
+        return stack
 
     def holds_voltage(self, bus_count: int) -> Bools:
         """By bus: whether a generator there offers a range of reactive output."""
@@ -101,7 +120,7 @@ class OfferTable:
         """Real and reactive cost per hour of each generator."""
         model, generators = self._model, self._generators
         real = self.real.cost(p_mw)
-        reactive = np.zeros(len(real)) if self.reactive is None else self.reactive.cost(q_mvar)
+        reactive = np.zeros(real.shape) if self.reactive is None else self.reactive.cost(q_mvar)
         if self._is_ac and model.has_formula:
             applies = follows_formula(model, generators)
             size = np.where(applies, model.size(generators), 1.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from market_sim.market.auction import Auction, CostAudit
 from market_sim.market.contracts import Contract
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Bid, Offer
 
 
@@ -35,7 +36,7 @@ def step_auction(rounds: Sequence[Auction]) -> Auction:
     )
 
 
-def _mean_offers(by_round: Sequence[Sequence[Offer]]) -> tuple[Offer, ...]:
+def _mean_offers(by_round: Sequence[Sequence[Offer]]) -> Offers:
     means = []
     for offers in zip(*by_round, strict=True):
         online = [offer for offer in offers if offer.online]
@@ -45,7 +46,7 @@ def _mean_offers(by_round: Sequence[Sequence[Offer]]) -> tuple[Offer, ...]:
         p_min_mw = sum(offer.p_min_mw for offer in online) / len(offers)
         p_max_mw = sum(offer.p_max_mw for offer in online) / len(offers)
         means.append(online[0]._replace(p_min_mw=p_min_mw, p_max_mw=p_max_mw))
-    return tuple(means)
+    return Offers(means)
 
 
 def _mean_bids(rounds: Sequence[Auction]) -> dict[int, Bid]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats
 from market_sim.market.curve_table import CurveTable
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.network.curves import FREE
 from market_sim.settlement.prices import worth
@@ -42,15 +43,13 @@ def _receipts(positions_mw: Sequence[Floats], prices: Sequence[Floats], most_mw:
 
 def _is_repriced_out(trades: Sequence[Trade]) -> Bools:
     """By generator: whether it asks more for its position now than it did when it sold it."""
-    final = trades[-1].result
-    is_dearer = np.zeros(len(final.auction.offers), bool)
-    if len(trades) > 1:
-        earlier = trades[-2].result
-        pairs = zip(final.auction.offers, earlier.auction.offers, strict=True)
-        for unit, (now, before) in enumerate(pairs):
-            if now.cost != before.cost and (sold_mw := earlier.outcome.p_mw[unit]) > 0:
-                is_dearer[unit] = now.cost.marginal(sold_mw) > before.cost.marginal(sold_mw)
-    return is_dearer
+    now = trades[-1].result.auction.offers
+    if len(trades) < 2:
+        return np.zeros(len(now), bool)
+    earlier = trades[-2].result
+    sold_mw, before = earlier.outcome.p_mw, earlier.auction.offers
+    is_dearer = now.arrays.cost.marginal(sold_mw) > before.arrays.cost.marginal(sold_mw)
+    return is_dearer & (sold_mw > 0)
 
 
 def _chosen_loss(trades: Sequence[Trade], true: CurveTable) -> Floats:
@@ -60,7 +59,7 @@ def _chosen_loss(trades: Sequence[Trade], true: CurveTable) -> Floats:
         return np.zeros(count)
     earlier = trades[-2].result
     offers = final.auction.offers, earlier.auction.offers, final.auction.audit.truthful
-    raised_mw, *least_mw = np.array([[offer.p_min_mw for offer in own] for own in offers])
+    raised_mw, *least_mw = (own.arrays.p_min_mw for own in offers)
     p_mw = final.outcome.p_mw
     free_mw = np.max([*least_mw, earlier.outcome.p_mw], axis=0)
     forced_mw = np.maximum(np.minimum(raised_mw, p_mw) - free_mw, 0.0)
@@ -88,7 +87,7 @@ def _variable_cost(curves: CurveTable, p_mw: Floats) -> Floats:
 
 
 def _curves(offers: Sequence[Offer]) -> CurveTable:
-    return CurveTable([offer.cost for offer in offers])
+    return Offers.of(offers).arrays.cost
 
 
 def _under_price_cap(cost: Floats, p_mw: Floats, terms: SettlementTerms) -> Floats:
@@ -151,7 +150,8 @@ def running_shortfall(
     """
     outcome, audit = final.outcome, final.auction.audit
     assert audit is not None
-    asked, true = audit.asked, audit.truthful
+    asked: Sequence[Offer] = audit.asked
+    true: Sequence[Offer] = audit.truthful
     if is_on_offers:
         both = zip(terms.is_plant, final.auction.offers, asked, true, strict=True)
         pairs = [(offer, offer) if is_plant else others for is_plant, offer, *others in both]

@@ -13,6 +13,7 @@ import numpy as np
 
 from market_sim.arrays import State
 from market_sim.errors import InputError, Problem
+from market_sim.market.offer_arrays import Offers
 from market_sim.network.curves import FREE
 
 # Folders with an earlier version's checkpoint are played again, so only this one is ever read.
@@ -52,6 +53,8 @@ def _plain(value: Any, arrays: list[Any], messages: dict[int, Any]) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_asdict") and kind.__module__.startswith(_OWN):
         fields = _plain(value._asdict(), arrays, messages)
         return messages.setdefault(id(value), [f"{kind.__module__}:{kind.__name__}", fields])
+    if kind is Offers:
+        return ["tuple", *each(value)]
     if kind in (dict, MappingProxyType, Counter):
         return ["Counter" if kind is Counter else "dict", each(value), each(value.values())]
     if kind is defaultdict and value.default_factory in _FACTORIES.values():

@@ -1,7 +1,7 @@
 """What would have happened on other offers. Each plays and closes a round as the market does."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,10 +10,9 @@ from market_sim.agents.genco import Genco
 from market_sim.agents.strategies.best_response import BestResponse
 from market_sim.agents.strategies.levers import Lever
 from market_sim.agents.trading import TradingFloor
-from market_sim.arrays import State
+from market_sim.arrays import Bools, State
 from market_sim.components.market import Market
 from market_sim.market.auction import Auction
-from market_sim.market.offers import OFFLINE
 from market_sim.market.production_cost import OfferTable
 from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.books import Books
@@ -74,15 +73,14 @@ class _AsForecast(NamedTuple):
     """Orders for rounds that turn out as they are forecast."""
 
     orders: RevisedOrders
-    virtual: Collection[int]
+    is_virtual: Bools
 
     def forecast(self, round: int, known_share: float = 0.0) -> Auction:
         return self.orders.forecast(round)
 
     def actual(self, round: int) -> Auction:
-        auction, virtual = self.orders.forecast(round), self.virtual
-        offers = tuple(OFFLINE if g in virtual else o for g, o in enumerate(auction.offers))
-        return replace(auction, offers=offers) if virtual else auction
+        auction = self.orders.forecast(round)
+        return replace(auction, offers=auction.offers.switched_off(self.is_virtual))
 
     def reopen(self, earlier: Sequence[StageResult]) -> None:
         pass
@@ -114,7 +112,7 @@ def respond(
     def profit_at(level: float) -> float:
         replay.market.restore(starts[-1])
         auctions = _AsForecast(
-            replay.at_level(orders, genco, strategy.lever, level), environment.virtual
+            replay.at_level(orders, genco, strategy.lever, level), environment.is_virtual
         )
         total = 0.0
         for round in rounds:

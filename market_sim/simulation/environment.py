@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats
 from market_sim.market.conditions import Conditions
-from market_sim.market.offers import OFFLINE, Offer, truthful_offers
+from market_sim.market.offer_arrays import Offers
+from market_sim.market.offers import truthful_offers
 from market_sim.market.production_cost import OfferTable
 from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
@@ -22,7 +23,7 @@ class Fleet(NamedTuple):
     fuel_factors: tuple[float, ...]
     """From series, for the generators that have one."""
     network: Network
-    truthful: tuple[Offer, ...]
+    truthful: Offers
     """With carbon."""
     costs: OfferTable
     """Without carbon, which the ledger holds."""
@@ -37,13 +38,16 @@ class Environment:
         self._episodes = Episodes(setup.events, scenario.rounds, scenario.seed)
         self._fleet: Fleet | None = None
         generators, day_ahead = setup.network.generators, scenario.day_ahead
-        self._p_min_mw: list[float] = generators.p_min_mw.tolist()
-        self._must_take: list[float] = generators.must_take_share.tolist()
+        self._p_min_mw, self._must_take_share = generators.p_min_mw, generators.must_take_share
         self._is_must_take = generators.must_take_share > 0
         self._is_committed = ~self._is_must_take & (day_ahead is not None)
         for label in day_ahead.must_run if day_ahead else ():
             self._is_committed[find_generator(setup.network, label)] = False
-        self.virtual = {g for g, asset in setup.cast.assets.items() if asset.kind == "virtual"}
+        self.is_virtual = np.zeros(len(generators), bool)
+        self.is_virtual[list(setup.cast.assets)] = [
+            asset.kind == "virtual" for asset in setup.cast.assets.values()
+        ]
+        self._has_virtual = bool(self.is_virtual.any())
 
     def fleet(self, round: int, known_at: int | None = None) -> Fleet:
         episodes = self._episodes.holding(round, known_at)
@@ -75,16 +79,14 @@ class Environment:
 
         truthful = fleet.truthful
         if shares := setup.availability.actual if known_at is None else setup.availability.forecast:
-            offers, error = list(truthful), scenario.availability.forecast_error
-            misses = np.zeros(len(offers))
-            if error and known_at is not None:
-                misses = error * self._normals("availability forecast", round, len(offers))
-            for generator, series in shares.items():
-                share = min(max(series.at(round) + float(misses[generator]), 0.0), 1.0)
-                offers[generator] = self._derated(offers[generator], generator, share)
-            truthful = tuple(offers)
-        if self.virtual and known_at is None:
-            truthful = tuple(OFFLINE if g in self.virtual else o for g, o in enumerate(truthful))
+            share, has_series = np.ones(len(truthful)), np.zeros(len(truthful), bool)
+            share[list(shares)] = [series.at(round) for series in shares.values()]
+            has_series[list(shares)] = True
+            if (error := scenario.availability.forecast_error) and known_at is not None:
+                share += error * self._normals("availability forecast", round, len(share))
+            truthful = self._derated(truthful, has_series, share.clip(0.0, 1.0))
+        if self._has_virtual and known_at is None:
+            truthful = truthful.switched_off(self.is_virtual)
         hour = setup.start_hour + round * scenario.round_hours
         if setup.calendar:
             hour = setup.calendar.hour(round)
@@ -113,28 +115,26 @@ class Environment:
     def _build_fleet(self, episodes: tuple[Episode, ...], fuel_factors: tuple[float, ...]) -> Fleet:
         network, capacity, fuel = disturbed(self._setup.network, episodes)
         fuel[list(self._setup.fuel_factors)] *= fuel_factors
-        offers = list(truthful_offers(network))
-        for generator in np.flatnonzero(
-            (capacity != 1) | (fuel != 1) | self._is_must_take
-        ).tolist():
-            offer = offers[generator].priced(offers[generator].cost.scaled(float(fuel[generator])))
-            share = float(capacity[generator])
-            offers[generator] = self._derated(offer, generator, share) if share else OFFLINE
+        true = truthful_offers(network)
+        repriced = {
+            unit: true[unit].priced(true[unit].cost.scaled(fuel.item(unit)))
+            for unit in np.flatnonzero(fuel != 1).tolist()
+        }
+        offers = Offers(true).with_offers(repriced)
+        if (is_derated := (capacity != 1) | self._is_must_take).any():
+            offers = self._derated(offers.switched_off(capacity == 0), is_derated, capacity)
         costs = OfferTable(offers, network.generators, self._scenario.market)
         if carbon_price := self._scenario.policy.carbon_price:
-            rates = network.generators.emissions_t_per_mwh.tolist()
-            offers = [
-                offer.priced(offer.cost.shifted(carbon_price * rate))
-                for offer, rate in zip(offers, rates, strict=True)
-            ]
-        return Fleet(episodes, fuel_factors, network, tuple(offers), costs)
+            offers = offers.with_charges(carbon_price * network.generators.emissions_t_per_mwh)
+        return Fleet(episodes, fuel_factors, network, offers, costs)
 
-    def _derated(self, offer: Offer, generator: int, share: float) -> Offer:
+    def _derated(self, offers: Offers, is_derated: Bools, share: Floats) -> Offers:
         """Below its minimum a unit that the market commits is off. Any other gives what it has."""
-        p_min_mw, p_max_mw = self._p_min_mw[generator], offer.p_max_mw * share
-        is_too_low = p_min_mw > 0 and p_max_mw < p_min_mw * (1 - 1e-9)
-        if not offer.online or (is_too_low and self._is_committed[generator]):
-            return OFFLINE
-        if must_take := self._must_take[generator]:
-            p_min_mw = max(p_min_mw, must_take * p_max_mw)
-        return Offer(offer.cost, min(p_min_mw, p_max_mw), p_max_mw, *offer[3:])
+        whole, least_mw = offers.arrays, self._p_min_mw
+        p_max_mw = np.where(share > 0, whole.p_max_mw, 0.0) * share
+        p_max_mw = np.where(is_derated, p_max_mw, whole.p_max_mw)
+        must_take_mw = self._must_take_share * np.where(self._is_must_take, p_max_mw, 0.0)
+        p_min_mw = np.where(self._is_must_take, np.maximum(least_mw, must_take_mw), least_mw)
+        p_min_mw = np.where(is_derated, np.minimum(p_min_mw, p_max_mw), whole.p_min_mw)
+        is_too_low = is_derated & (least_mw > 0) & (p_max_mw < least_mw * (1 - 1e-9))
+        return offers.with_range(p_min_mw, p_max_mw).switched_off(is_too_low & self._is_committed)

@@ -12,10 +12,11 @@ from market_sim.agents.messages import Bulletin
 from market_sim.agents.strategies.levers import Lever, at_level
 from market_sim.agents.submissions import Submission, as_it_turns_out
 from market_sim.agents.trading import Reoffers, TradingFloor
-from market_sim.arrays import Floats
+from market_sim.arrays import Floats, State
 from market_sim.components.market import Market
 from market_sim.market.auction import Auction
 from market_sim.market.conditions import Conditions
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.environment import Environment
@@ -51,6 +52,13 @@ class OrderBook(Stateful):
         """By bus, in the round being played."""
         self.reoffers: Reoffers | None = None
         """In the round being played, once the traders have been asked."""
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        # A checkpoint holds offers as plain tuples.
+        for round, (own, known_at) in self._orders.items():
+            own = own._replace(asked=Offers.of(own.asked), offers=Offers.of(own.offers))
+            self._orders[round] = Order(own, known_at)
 
     def open_round(self, round: int, horizon: Sequence[int], last: Bulletin | None) -> None:
         self._horizon, self._last, self.reoffers = horizon, last, None
@@ -171,20 +179,16 @@ def _nearer(forecast: Conditions, actual: Conditions, share: float) -> Condition
     def between(expected: Any, real: Any) -> Any:
         return expected + share * (real - expected)
 
-    offers = [
-        offer._replace(
-            p_min_mw=between(offer.p_min_mw, real.p_min_mw),
-            p_max_mw=between(offer.p_max_mw, real.p_max_mw),
-        )
-        if offer.online and real.online and offer.p_max_mw != real.p_max_mw
-        else offer
-        for offer, real in zip(forecast.truthful, actual.truthful, strict=True)
-    ]
+    expected, real = forecast.truthful.arrays, actual.truthful.arrays
+    moves = expected.online & real.online & (expected.p_max_mw != real.p_max_mw)
+    p_min_mw, p_max_mw = expected.p_min_mw.copy(), expected.p_max_mw.copy()
+    p_min_mw[moves] = between(p_min_mw[moves], real.p_min_mw[moves])
+    p_max_mw[moves] = between(p_max_mw[moves], real.p_max_mw[moves])
     return replace(
         forecast,
         load_mw=between(forecast.load_mw, actual.load_mw),
         load_mvar=between(forecast.load_mvar, actual.load_mvar),
-        truthful=tuple(offers),
+        truthful=forecast.truthful.with_range(p_min_mw, p_max_mw),
     )
 
 
@@ -195,7 +199,7 @@ def _repeated(submission: Submission, seen: Conditions, ahead: Conditions) -> Su
     for unit, offer in enumerate(submission.offers):
         if offer == seen.truthful[unit]:
             offers[unit] = ahead.truthful[unit]
-    return repeated._replace(offers=tuple(offers))
+    return repeated._replace(offers=Offers(offers))
 
 
 class RevisedOrders(NamedTuple):

@@ -18,6 +18,7 @@ from market_sim.agents.messages import (
 from market_sim.arrays import State
 from market_sim.market.offers import Bid, Offer
 from market_sim.parameters import WithParameters
+from market_sim.seeds import Seed
 from market_sim.state import Stateful
 
 _QUOTE_STEPS = 10
@@ -61,11 +62,9 @@ class Strategy(WithParameters, Stateful):
     @cached_property
     def rng(self) -> np.random.Generator:
         """This agent's own random stream."""
-        return np.random.default_rng(self._seed)
+        return np.random.default_rng(self._seed() if callable(self._seed) else self._seed)
 
-    def attach(
-        self, market: MarketInfo, seed: np.random.SeedSequence, keeps_learning: bool = True
-    ) -> None:
+    def attach(self, market: MarketInfo, seed: Seed, keeps_learning: bool = True) -> None:
         self.market = market
         self._seed = seed
         self.keeps_learning = keeps_learning

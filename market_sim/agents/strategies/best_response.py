@@ -1,13 +1,12 @@
 """A GENCO with full information."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from pydantic import Field
 
 from market_sim.agents.messages import GencoView
 from market_sim.agents.strategies.levers import LeverStrategy
-from market_sim.market.offers import Offer
 
 # A smaller gain is the solver's rounding, and no reason to move.
 _LEAST_GAIN = 1e-6
@@ -22,9 +21,9 @@ class BestResponse(LeverStrategy):
     def start(self) -> None:
         self.level = 0.0
 
-    def offer(self, view: GencoView) -> Sequence[Offer]:
+    def choose_level(self, view: GencoView) -> float:
         """Its last choice, which those who respond before it take as given."""
-        return self.offers_at(view, self.level)
+        return self.level
 
     def respond(self, profit_at: Callable[[float], float]) -> float:
         """The best level. `profit_at` replays the market at a level."""

@@ -8,7 +8,6 @@ from typing import Any
 from market_sim.agents.messages import GencoView, Statement
 from market_sim.agents.strategies.levers import LeverStrategy
 from market_sim.arrays import State
-from market_sim.market.offers import Offer
 
 _OF_THE_DAY = ("choices", "day_profit", "day_rounds")
 
@@ -41,7 +40,7 @@ class Learner(LeverStrategy):
         self.day_profit = 0.0
         self.day_rounds = 0
 
-    def offer(self, view: GencoView) -> Sequence[Offer]:
+    def choose_level(self, view: GencoView) -> float:
         if (self.choices or self.day_rounds) and not view.round % self.market.rounds_per_gate:
             self._close_day(view.last)
         slot = self.slot(view.hour)
@@ -49,7 +48,7 @@ class Learner(LeverStrategy):
             action = self.choose(view) if self.keeps_learning else self.best_action(view)
             self.choices[slot] = view.round, view.hour, action
         self.record(self.lever, level := self.level_of(self.choices[slot][2]))
-        return self.offers_at(view, level)
+        return level
 
     def learn(self, statement: Statement) -> None:
         self.day_profit += statement.profit

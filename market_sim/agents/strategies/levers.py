@@ -1,12 +1,14 @@
 """What a GENCO that learns can change in its offer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
 from pydantic import Field
 
 from market_sim.agents.messages import GencoView
 from market_sim.agents.strategies.base import GencoStrategy
+from market_sim.arrays import Floats
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.market.store_offers import StoreOffer
 
@@ -23,6 +25,15 @@ Lever: TypeAlias = Literal[
     "no-load-markup",
     "reserve-price",
 ]
+_MARKUP: Lever = "markup"
+
+ON_ARRAYS: dict[Lever, Callable[[Offers, Floats], Offers]] = {
+    "markup": Offers.marked_up,
+    "withhold": Offers.withheld,
+    "reactive-markup": Offers.with_reactive_markup,
+    "reactive-withhold": Offers.with_reactive_withheld,
+}
+"""`at_level` for all plants at once, each at its own level. Level 0 changes nothing."""
 
 
 def at_level(offer: Offer, lever: Lever, level: float) -> Offer:
@@ -55,8 +66,30 @@ def _in_one_stage(offer: Offer, lever: Lever, level: float) -> Offer:
     return offer.priced(offer.cost.scaled(factor)).with_redispatch_cost(in_redispatch)
 
 
-class LeverStrategy(GencoStrategy):
-    """Chooses one level of one lever for all its generators."""
+class LevelStrategy(GencoStrategy):
+    """Sets one lever to one level for all its generators."""
+
+    # Not annotated, since that would make it a parameter.
+    lever = _MARKUP
+
+    @property
+    def lever_on_arrays(self) -> Lever | None:
+        """Its lever, if setting that on arrays gives the same as `offer`."""
+        return self.lever if self.lever in ON_ARRAYS else None
+
+    def choose_level(self, view: GencoView) -> float:
+        """For this round. It must not go by the units' `truthful` offers, which may be left out."""
+        raise NotImplementedError
+
+    def offer(self, view: GencoView) -> Sequence[Offer]:
+        return self.offers_at(view, self.choose_level(view))
+
+    def offers_at(self, view: GencoView, level: float) -> Sequence[Offer]:
+        return [at_level(unit.truthful, self.lever, level) for unit in view.units]
+
+
+class LeverStrategy(LevelStrategy):
+    """Chooses among evenly spaced levels of a lever."""
 
     lever: Lever = "markup"
     """A share on top of its real or reactive cost, or a share of that capacity held back.
@@ -88,14 +121,11 @@ class LeverStrategy(GencoStrategy):
     def sets_quantity(self) -> bool:
         return self.lever == "quantity"
 
-    def offers_at(self, view: GencoView, level: float) -> Sequence[Offer]:
-        return [at_level(unit.truthful, self.lever, level) for unit in view.units]
-
 
 class RandomChoice(LeverStrategy):
     """Picks one of a learner's levels at random: the baseline that learning must beat."""
 
-    def offer(self, view: GencoView) -> Sequence[Offer]:
+    def choose_level(self, view: GencoView) -> float:
         level = self.level_of(int(self.rng.integers(self.actions)))
         self.record(self.lever, level)
-        return self.offers_at(view, level)
+        return level

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from market_sim.agents.messages import GencoView
 from market_sim.agents.strategies.base import GencoStrategy
+from market_sim.agents.strategies.levers import LevelStrategy, Lever
 from market_sim.market.offers import Offer
 
 
@@ -13,7 +14,7 @@ class Truthful(GencoStrategy):
     """Offers everything at true cost."""
 
 
-class Markup(GencoStrategy):
+class Markup(LevelStrategy):
     """Asks a fixed share above true cost."""
 
     markup: float = Field(default=0.1, ge=-1)
@@ -21,11 +22,18 @@ class Markup(GencoStrategy):
     reactive_markup: float = Field(default=0.0, ge=-1)
     """A further share on the reactive cost."""
 
+    @property
+    def lever_on_arrays(self) -> Lever | None:
+        return None if self.reactive_markup else "markup"
+
+    def choose_level(self, view: GencoView) -> float:
+        return self.markup
+
     def offer(self, view: GencoView) -> Sequence[Offer]:
         return [unit.truthful.marked_up(self.markup, self.reactive_markup) for unit in view.units]
 
 
-class RandomMarkup(GencoStrategy):
+class RandomMarkup(LevelStrategy):
     """Draws one markup for all its generators in each round, uniformly."""
 
     low: float = Field(default=0.0, ge=-1)
@@ -37,6 +45,5 @@ class RandomMarkup(GencoStrategy):
         if self.low > self.high:
             raise ValueError(f"low ({self.low}) is above high ({self.high})")
 
-    def offer(self, view: GencoView) -> Sequence[Offer]:
-        markup = self.low + (self.high - self.low) * self.rng.random()
-        return [unit.truthful.marked_up(markup) for unit in view.units]
+    def choose_level(self, view: GencoView) -> float:
+        return self.low + (self.high - self.low) * self.rng.random()

@@ -48,6 +48,7 @@ class SymbolicCurves:
         self._balances, self._family = balances, family
         self._slots = [(row, rank) for row, rank in slots]
         self._owners = [row for row, _ in self._slots]
+        self._rows, self._ranks = np.array(self._slots, np.intp).reshape(-1, 2).T
         self._table_of = table_of
         parameter = balances.program.parameter
         terms = parameter(f"{family}_terms", 4 * count, lambda d: table_of(d).coefficients.ravel())
@@ -109,5 +110,10 @@ class SymbolicCurves:
         return value
 
     def _kinks(self, data: RoundData) -> Floats:
-        kinks = self._table_of(data).kinks
-        return np.array([kinks.get(slot, (0.0, 0.0)) for slot in self._slots])
+        """By slot: where its kink is and how much it rises. Zeros if the round has none."""
+        table, kinks = self._table_of(data), np.zeros((len(self._slots), 2))
+        slots = np.flatnonzero(self._ranks < len(table.kink_at))
+        places = self._ranks[slots], self._rows[slots]
+        kinks[slots, 0], kinks[slots, 1] = table.kink_at[places], table.kink_rise[places]
+        kinks[kinks[:, 0] == np.inf, 0] = 0.0
+        return kinks

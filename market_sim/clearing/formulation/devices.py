@@ -58,7 +58,7 @@ def add_dc_lines(balances: Balances) -> None:
     received = constant(1 - lines.loss_factor) * sent - fixed_loss
     balances.withdraw(lines.from_bus, sent)
     balances.withdraw(lines.to_bus, -received)
-    slots = sorted(CurveTable([cost or FREE for cost in lines.cost]).kinks)
+    slots = CurveTable([cost or FREE for cost in lines.cost]).kink_slots
     curves = SymbolicCurves(balances, "dc_line", count, slots, lambda d: d.scope.dc_line_costs)
     balances.cost += curves.cost(sent)
     if not balances.rules.is_ac:

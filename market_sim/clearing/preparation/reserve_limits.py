@@ -14,6 +14,7 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats
 from market_sim.market.auction import Auction
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.reserves import ReserveAwards, ReserveRound
 from market_sim.network.elements import Generators
@@ -161,7 +162,7 @@ def beside_awards(auction: Auction, awards: ReserveAwards, p_mw: Floats) -> Auct
         left_mw = np.maximum(sign * reach_mw - due_mw, sign * p_mw)
         limits_mw[direction] = np.minimum(limits_mw[direction], np.where(due_mw, left_mw, np.inf))
     ranges_mw = zip((-limits_mw["down"]).tolist(), limits_mw["up"].tolist(), strict=True)
-    offers = tuple(
+    offers = Offers(
         offer._replace(p_min_mw=low, p_max_mw=high)
         for offer, (low, high) in zip(auction.offers, ranges_mw, strict=True)
     )

@@ -227,12 +227,12 @@ class RoundData:
 
     def needed_shape(self) -> set[tuple[Any, ...]]:
         offers = self.offers
-        shape: set[tuple[Any, ...]] = {("kink", "offer", *slot) for slot in offers.real.kinks}
+        shape: set[tuple[Any, ...]] = {("kink", "offer", *slot) for slot in offers.real.kink_slots}
         if offers.real.has_flat:
             shape.add(("flat", "offer"))
         if offers.reactive is not None:
             shape.add(("reactive",))
-            shape.update(("kink", "reactive", *slot) for slot in offers.reactive.kinks)
+            shape.update(("kink", "reactive", *slot) for slot in offers.reactive.kink_slots)
             if offers.reactive.has_flat:
                 shape.add(("flat", "reactive"))
         for bus, bid in self.auction.responsive.items():
@@ -242,7 +242,9 @@ class RoundData:
                 shape.add(("flat", "bid"))
         if earlier := self.auction.earlier:
             shape.add(("opportunity",))
-            shape.update(("kink", "opportunity", *slot) for slot in self.opportunity_costs.kinks)
+            shape.update(
+                ("kink", "opportunity", *slot) for slot in self.opportunity_costs.kink_slots
+            )
             if earlier.is_relieved:
                 # Doing the same again can be a tie, which only a program with both choices sees.
                 shape.add(SHEDDING)

@@ -38,10 +38,7 @@ def deliverable(auction: Auction, area: Ints, p_max_mw: Floats) -> Deliverable:
     usable_mw = offered_mw = _owned_mw(auction, area, area_count, p_max_mw)
     if auction.earlier and auction.audit:
         # As the earlier stage saw it, before commitment and ramps narrowed the offers
-        asked_mw = np.array(
-            [offer.p_max_mw if offer.online else 0.0 for offer in auction.audit.asked]
-        )
-        offered_mw = _owned_mw(auction, area, area_count, asked_mw)
+        offered_mw = _owned_mw(auction, area, area_count, auction.audit.asked.arrays.p_max_mw)
     scheduled, reasons = np.zeros((len(contracts), area_count)), []
     if not (is_split := area.any()):
         scheduled[:, 0] = [contract.mw for contract in contracts]

@@ -21,6 +21,7 @@ from market_sim.designs.day_ahead.unit_ranges import PartlyOnUnits, WholeUnits
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.earlier_stage import EarlierStage
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
 from market_sim.market.outcome import Outcome
@@ -66,7 +67,7 @@ class DispatchLimits:
             )
         if (audit := auction.audit) and self._status.partly:
             # A redispatch at cost clears on these.
-            truthful = tuple(map(Offer.for_share, audit.truthful, [s or 1 for s in shares]))
+            truthful = Offers(map(Offer.for_share, audit.truthful, [s or 1 for s in shares]))
             auction = replace(auction, audit=audit._replace(truthful=truthful))
         curves, flow_prices = self._opportunity_costs(auction, offers)
         earlier = EarlierStage(
@@ -88,7 +89,7 @@ class DispatchLimits:
         reserves = self._reserves(auction, units)
         limits = auction.own_limits + (schedule.own_limits[t] if schedule.own_limits else ())
         return replace(
-            auction, offers=tuple(offers), earlier=earlier, reserves=reserves, own_limits=limits
+            auction, offers=Offers(offers), earlier=earlier, reserves=reserves, own_limits=limits
         )
 
     def _on_the_way_mw(self) -> Floats:

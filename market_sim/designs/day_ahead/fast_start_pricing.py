@@ -12,6 +12,7 @@ import numpy as np
 from market_sim.arrays import Bools, Floats
 from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW
 from market_sim.market.auction import Auction
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.market.outcome import Outcome
 from market_sim.network.curves import Curve
@@ -61,7 +62,7 @@ def with_extended_prices(
             for key, mw in reserves.reach_mw.items()
         }
         reserves = reserves._replace(reach_mw=reach_mw)
-    priced = clear(replace(auction, offers=tuple(offers), reserves=reserves))
+    priced = clear(replace(auction, offers=Offers(offers), reserves=reserves))
     if priced.status == "failed":
         return outcome.noting("the extended prices could not be found, so these are the LMPs")
     awards = outcome.reserve

@@ -35,6 +35,7 @@ from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.designs.day_ahead.uplift import UpliftAccount
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import OFFLINE, Offer
 from market_sim.market.outcome import Outcome
 from market_sim.market.production_cost import OfferTable
@@ -189,7 +190,7 @@ class DayAheadStage(Stage):
         pairs = zip(auction.offers, self.market.terms.is_virtual.tolist(), strict=True)
         return replace(
             auction.on_forecast_load(),
-            offers=tuple(OFFLINE if is_virtual else o for o, is_virtual in pairs),
+            offers=Offers(OFFLINE if is_virtual else o for o, is_virtual in pairs),
         )
 
     def _open_uplift(self, forecasts: Sequence[Auction]) -> None:

@@ -7,7 +7,7 @@ from market_sim.components.base import Component
 from market_sim.components.views import RoundView
 from market_sim.designs.reactive.marginal_costs import reactive_costs
 from market_sim.designs.reactive.pivotal import PivotalTest
-from market_sim.market.offers import Offer
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.production_cost import OfferTable
 from market_sim.network.curves import FREE
 
@@ -31,7 +31,7 @@ class ReactiveFigures(Component):
             curve in (None, FREE) for curve in generators.reactive_cost
         )
         self._test = PivotalTest(self.market)
-        self._true_costs: tuple[tuple[Offer, ...], OfferTable] | None = None
+        self._true_costs: tuple[Offers, OfferTable] | None = None
 
     def close(self, view: RoundView) -> None:
         if view.settled is None or self.market.is_counterfactual:

@@ -89,5 +89,5 @@ def _has_reactive_cost(setup: Setup) -> np.ndarray:
     has_cost &= getattr(rules.reactive_cost, "profit_rate", 1) > 0
     if curves := OfferTable(offers, generators, rules).reactive:
         has_cost |= curves.coefficients[1:].any(axis=0)
-        has_cost[[unit for (unit, _), (_, rise) in curves.kinks.items() if rise]] = True
+        has_cost |= curves.kink_rise.any(axis=0)
     return np.asarray(has_cost)

@@ -13,6 +13,7 @@ import numpy as np
 from market_sim.clearing.engine import Clearer
 from market_sim.components.design import MarketDesign
 from market_sim.market.auction import Auction
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import OFFLINE, Offer
 from market_sim.settlement.stage_result import StageResult
 
@@ -37,10 +38,10 @@ class PivotalTest:
         pairs = zip(auction.audit.truthful, online, strict=True)
         offers = [offer if is_on else OFFLINE for offer, is_on in pairs]
         auction = replace(auction, responsive={}, carbon_per_mwh=None)
-        with_all = self._unserved_mw(replace(auction, offers=tuple(offers)))
+        with_all = self._unserved_mw(replace(auction, offers=Offers(offers)))
         for unit in units:
             offers[unit] = _without_mvar(offers[unit])
-        more_mw = self._unserved_mw(replace(auction, offers=tuple(offers))) - with_all
+        more_mw = self._unserved_mw(replace(auction, offers=Offers(offers))) - with_all
         return 0.0 if more_mw < _LEAST_MW else more_mw
 
     def _unserved_mw(self, auction: Auction) -> float:

@@ -64,8 +64,7 @@ class RealTimeStage(Stage):
 
 
 def _left_off(offered: OfferTable, held: Auction) -> str:
-    is_off = np.array([not offer.online for offer in held.offers], bool)
-    units = np.flatnonzero(is_off & (offered.p_max_mw > 0))
+    units = np.flatnonzero(~held.offers.arrays.online & (offered.p_max_mw > 0))
     return f"not committed: {listed([f'generator {u + 1}' for u in units])}" if len(units) else ""
 
 

@@ -20,6 +20,7 @@ from market_sim.designs.storage.settings import StoreSpec
 from market_sim.designs.storage.worth import competitive_offer
 from market_sim.market.assets import Asset
 from market_sim.market.conditions import Conditions
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
@@ -70,7 +71,7 @@ class Stores(OfferRule):
                 after = outlook.worth_after(conditions.round, level_mwh, self.peer(NetworkTariff))
                 offers[unit] = competitive_offer(after, self._stores[row], level_mwh, hours)
         stored_mwh = dict(zip(self._units, self._level_mwh, strict=True))
-        return replace(conditions, truthful=tuple(offers), stored_mwh=stored_mwh)
+        return replace(conditions, truthful=Offers(offers), stored_mwh=stored_mwh)
 
     def admit(self, offers: Sequence[Offer], view: OfferView) -> Sequence[Offer]:
         """Offers that were made for the real market can exceed a counterfactual's levels."""

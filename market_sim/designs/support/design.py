@@ -12,6 +12,7 @@ from market_sim.components.views import RoundView
 from market_sim.designs.support.recipients import recipients_of
 from market_sim.designs.support.schemes import is_paid_at, rate_per_mwh, supported_offer
 from market_sim.market.conditions import Conditions
+from market_sim.market.offer_arrays import Offers
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.setup import Setup
@@ -43,7 +44,7 @@ class Support(PaymentRule):
             for unit in self._units[name].tolist():
                 unsubsidised[unit] = offers[unit]
                 offers[unit] = supported_offer(offers[unit], spec, floor, float(size_mw[unit]))
-        return replace(conditions, truthful=tuple(offers), unsubsidised=unsubsidised)
+        return replace(conditions, truthful=Offers(offers), unsubsidised=unsubsidised)
 
     def payments(self, view: RoundView) -> Iterator[Payment]:
         assert view.settlement is not None

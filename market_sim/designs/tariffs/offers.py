@@ -7,14 +7,14 @@ import numpy as np
 from market_sim.arrays import Bools, Floats
 from market_sim.designs.tariffs.users import GENERATORS, LOADS
 from market_sim.market.conditions import Conditions
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer
 
 
 def with_rates(conditions: Conditions, rates: Floats, is_physical: Bools) -> Conditions:
     """`rates` are $/MWh by side and bus. A unit pays the loads' rate on what it takes."""
     on_intake, on_output = rates[:, conditions.network.generators.bus] * is_physical
-    takes = np.array([offer.p_min_mw < 0 for offer in conditions.truthful])
-    gives = np.array([offer.p_max_mw > 0 for offer in conditions.truthful])
+    takes, gives = conditions.truthful.arrays.p_min_mw < 0, conditions.truthful.arrays.p_max_mw > 0
     one_way = np.where(takes, -on_intake * ~gives, on_output)
     shown = conditions.with_charges(one_way, rates[LOADS])
     if not len(two_way := np.flatnonzero(takes & gives & is_physical)):
@@ -23,7 +23,7 @@ def with_rates(conditions: Conditions, rates: Floats, is_physical: Bools) -> Con
     for unit in two_way.tolist():
         bus = conditions.network.generators.bus[unit]
         offers[unit] = _both_ways(offers[unit], *rates[[LOADS, GENERATORS], bus].tolist())
-    return replace(shown, truthful=tuple(offers))
+    return replace(shown, truthful=Offers(offers))
 
 
 def _both_ways(offer: Offer, on_intake: float, on_output: float) -> Offer:

@@ -14,6 +14,7 @@ from market_sim.designs.zonal.payments import redispatch_between
 from market_sim.market.auction import Auction
 from market_sim.market.curve_table import CurveTable
 from market_sim.market.earlier_stage import EarlierStage
+from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer, mean_price
 from market_sim.market.outcome import Outcome
 from market_sim.network.curves import FREE, Curve
@@ -56,10 +57,10 @@ class RedispatchStage(RealTimeStage):
         truthful = auction.audit.truthful
         opportunity_costs = dict(auction.earlier.opportunity_costs) if auction.earlier else {}
         if self.basis == "cost":
-            offers = tuple(map(_at_cost, auction.offers, truthful))
+            offers = Offers(map(_at_cost, auction.offers, truthful))
             opportunity_costs = _without_arbitrage(auction, offers, market, opportunity_costs)
         else:
-            offers = tuple(offer.in_redispatch() for offer in auction.offers)
+            offers = Offers(offer.in_redispatch() for offer in auction.offers)
         shares = zip(auction.contracts, market.scheduled_share.tolist(), strict=True)
         earlier = EarlierStage(
             price=market.price_p,

@@ -36,6 +36,8 @@ class Basis(NamedTuple):
     of_rows: dict[str, Any]
     watched_limits: Bools
     """By round and branch: those that were near enough to need a row."""
+    forecast_mw: Any = None
+    """By round: the load, and the capacity on offer."""
 
 
 def _keyed(blocks: list[Ints]) -> dict[str, Ints]:

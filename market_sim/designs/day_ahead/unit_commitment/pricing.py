@@ -20,6 +20,7 @@ from market_sim.clearing.solvers.valid_multipliers import (
     bus_weights,
     exact_moves,
 )
+from market_sim.designs.day_ahead.unit_commitment import price_ties
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel
 from market_sim.designs.day_ahead.unit_commitment.relaxation import Relaxed
 from market_sim.errors import NoSolutionError
@@ -27,7 +28,6 @@ from market_sim.long_solves import SolveWatch
 from market_sim.network.curves import Curve
 
 _REACHED_MW = 1e-5
-_SAME_PRICE = 1e-4
 # A ramp can lower one round's price by as much as it raises another's. It then gets no price.
 _RAMP_TIE_BREAK = 1e-2
 # Once energy has its prices, reserve takes the lowest that fit them.
@@ -194,7 +194,7 @@ def _is_met_at_shortage_price(model: DayModel, x: Floats, reserve_price: Floats)
     step_price = np.where(shortfall == ABSENT, np.inf, model.program.cost[shortfall])
     first_price = step_price.min(axis=0, initial=np.inf) / model.day.round_hours
     is_met: Bools = values_of(shortfall, x).sum(axis=0) <= _REACHED_MW
-    is_met &= (reserve_price > 0) & (reserve_price >= first_price - _SAME_PRICE)
+    is_met &= (reserve_price > 0) & (reserve_price >= first_price - price_ties.SAME_PRICE)
     return is_met
 
 
@@ -254,13 +254,10 @@ def _stored_worth(model: DayModel, dispatch: _Dispatch, valid: ValidMultipliers)
 
 
 def _is_unique(valid: ValidMultipliers, rows: Ints, chosen: Floats) -> Bools:
-    """Pull every price a little one way at random, and then the other, and see which give."""
-    rng, is_unique = np.random.default_rng(0), np.ones(len(rows), bool)
-    pulls, weights = rng.choice([-1.0, 1.0], len(rows)), np.exp(rng.uniform(-2, 2, len(rows)))
-    for pull in (pulls, -pulls):
-        found = valid.nearest(
-            PriceTarget(rows, chosen + pull, weights, np.full(len(rows), -np.inf))
-        )
-        if found is not None:
-            is_unique &= np.abs(found[rows] - chosen) <= _SAME_PRICE
-    return is_unique
+    def pulled(direction: Floats) -> Floats | None:
+        own = direction != 0
+        reference, weights = (chosen + np.sign(direction))[own], np.abs(direction[own])
+        found = valid.nearest(PriceTarget(rows[own], reference, weights, -np.inf * weights))
+        return None if found is None else found[rows]
+
+    return price_ties.is_unique(chosen, pulled)

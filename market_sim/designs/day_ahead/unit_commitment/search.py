@@ -3,7 +3,7 @@
 The relaxation, in which a unit can be partly on, gives a bound and leaves only a few units
 undecided. A dive rounds those one at a time. On a large system that is much faster than HiGHS's
 own search for a first good solution. Branch and bound runs only if a gap is left to close: first
-on the units that the dive has moved, as in Danna, Rothberg and Le Pape's RINS, and then on all.
+on the units that the dive has tried, as in Danna, Rothberg and Le Pape's RINS, and then on all.
 With `day_ahead.alternative`, the search goes on to another commitment that is as good.
 """
 
@@ -49,7 +49,9 @@ _WIDEST_ALTERNATIVE = 2.0
 _MOST_INTEGERS_TO_BRANCH = 500
 _MOST_NODES_FOR_BETTER = 200
 # In `Solver.work`, about a minute. A dive that ends the search then rounds the rest up at once.
-_MOST_WORK = 3e10
+_MOST_WORK = 5e10
+# HiGHS would spend most of its time on what the dive and `_improve` have done.
+_AFTER_RINS = {"mip_heuristic_run_root_reduced_cost": False, "mip_allow_restart": False}
 # Whole units move flows a little from where the relaxation has them.
 _NEAR_LIMIT_SHARE = 0.05
 
@@ -89,6 +91,8 @@ class Search:
         self._seconds = model.day.settings.time_limit_seconds or math.inf
         self._best: Solved | None = None
         self._bound = -math.inf
+        self._is_moved = np.zeros(model.day.unit_count, bool)
+        """By unit: whether any step that a dive tried has changed its share."""
 
     def run(self) -> Solved:
         best = self._cured(self._within_gap())
@@ -101,6 +105,7 @@ class Search:
 
     def _within_gap(self) -> Solved:
         """A program that lacks some limits is a relaxation, so its bound holds for the whole."""
+        self._solver.start_from_merged()
         relaxed = self._dispatch(self._program.lower, self._program.upper)
         if relaxed is None:
             raise no_solution(self._model.day, self._solver.status)
@@ -127,7 +132,13 @@ class Search:
                 gap_base = min(gap_base, supply_cost(self._model, start))
             enough = self._bound + self._gap * gap_base
             found = self._solver.whole(
-                box, self._gap, gap_base, self._seconds, start, objective_target=enough
+                box,
+                self._gap,
+                gap_base,
+                self._seconds,
+                start,
+                objective_target=enough,
+                **_AFTER_RINS,
             )
             if found is None:
                 break
@@ -204,12 +215,11 @@ class Search:
         return unused
 
     def _improve(self, relaxed: Solved) -> None:
-        """Branch and bound on only those units that the dive has moved from the relaxation."""
+        """Branch and bound on only those units that the dive's steps, taken or not, have moved."""
         if (best := self._best) is None:
             return
         program, on = self._program, self._model.units.on
-        is_moved = (np.abs(best.x - relaxed.x)[on] > _SAME_SHARE) & program.is_integer[on]
-        kept = on[program.is_integer[on] & ~is_moved.any(axis=0)]
+        kept = on[program.is_integer[on] & ~self._is_moved]
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[kept] = upper[kept] = best.x[kept].round()
         upper[self._unused_relief(best)] = 0.0
@@ -240,7 +250,7 @@ class Search:
                 steps, is_nearly_on = self._steps_for_a_unit(now.x, lower, upper)
             else:
                 steps, is_nearly_on = _steps_for(int(is_open.argmax()), now.x, lower, upper), False
-            if taken := self._cheaper(steps, now.cost, math.inf if is_nearly_on else cheap):
+            if taken := self._cheaper(steps, now, math.inf if is_nearly_on else cheap):
                 (lower, upper, _), now = taken
             elif len(barred):
                 upper[barred] = self._program.upper[barred]
@@ -272,12 +282,14 @@ class Search:
         return steps, bool(share[t, unit] > _NEARLY_ON)
 
     def _cheaper(
-        self, steps: list[_Step], cost: float, cheap: float
+        self, steps: list[_Step], now: Solved, cheap: float
     ) -> tuple[_Step, Solved] | None:
         """If the first step adds no more than `cheap` to the cost, the second is not tried."""
-        taken, rise = None, math.inf
+        taken, rise, cost, on = None, math.inf, now.cost, self._model.units.on
         for step in steps:
             if found := self._dispatch(step.lower, step.upper, cost + rise / step.weight):
+                is_moved = (np.abs(found.x - now.x) > _SAME_SHARE) & self._program.is_integer
+                self._is_moved |= is_moved[on].any(axis=0)
                 taken, rise = (step, found), step.weight * (found.cost - cost)
                 if rise <= cheap:
                     break

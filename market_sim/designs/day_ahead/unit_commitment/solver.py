@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,14 @@ from market_sim.clearing.linear_program import LinearProgram
 from market_sim.clearing.solvers.highs import Highs, Interval, RefusedByHighsError
 from market_sim.designs.day_ahead.unit_commitment.basis import AT_LOWER, AT_UPPER, BASIC
 from market_sim.designs.day_ahead.unit_commitment.day import Day
+from market_sim.designs.day_ahead.unit_commitment.symmetry import MergedProgram
 from market_sim.errors import InputError, NoSolutionError, Problem
 from market_sim.long_solves import SolveWatch
 
 _SECONDS_TO_STOP = 1.0
-_DEVEX = 1
+_DEVEX, _DUAL, _PRIMAL = 1, 1, 4
+# On RTS-GMLC this takes a quarter fewer steps than HiGHS's usual scaling.
+_SCALE_BY_LARGEST = 4
 _STEPS_TO_SET_UP = 100
 
 
@@ -55,7 +58,7 @@ class Solver:
     def _load(self, box: Interval) -> Highs:
         program = self._program
         highs = Highs(self._cost, program.matrix(), (program.row_lower, program.row_upper), box)
-        highs.set_options(threads=1)
+        highs.set_options(threads=1, simplex_scale_strategy=_SCALE_BY_LARGEST)
         return highs
 
     def set_cost(self, cost: Floats) -> None:
@@ -64,10 +67,23 @@ class Solver:
         self._relaxation.set_cost(cost)
 
     def start_from(self, of_columns: Ints, of_rows: Ints) -> None:
-        """A basis for the next relaxation."""
+        """A basis for the next relaxation, from a program that differs mostly in its costs."""
         self._relaxation.set_basis(of_columns, of_rows)
         # The default, steepest edge, would first work out a weight for every row.
-        self._relaxation.set_options(simplex_dual_edge_weight_strategy=_DEVEX)
+        self._relaxation.set_options(
+            simplex_strategy=_PRIMAL, simplex_dual_edge_weight_strategy=_DEVEX
+        )
+
+    def start_from_merged(self) -> None:
+        """A basis for the first relaxation, from that with equal units merged, which is quicker."""
+        merged = MergedProgram(self._program, np.zeros(0, int))
+        solver = Solver(merged, self._watch)
+        if solver.relaxed(merged.lower, merged.upper, math.inf):
+            of_columns, of_rows = solver.basis()
+            self._relaxation.set_basis(
+                of_columns[merged.class_of_column], of_rows[merged.class_of_row]
+            )
+            self._relaxation.set_options(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def basis(self) -> tuple[Ints, Ints]:
         """The last relaxation's status of each column, and of each row."""
@@ -102,6 +118,7 @@ class Solver:
         self._lower, self._upper = lower.copy(), upper.copy()
         highs.set_options(objective_bound=cutoff)
         self._run(highs, threading.Event())
+        highs.set_options(simplex_strategy=_DUAL)
         self.work += self._size * (highs.iterations + _STEPS_TO_SET_UP)
         if not highs.is_optimal or (cost := highs.cost) >= cutoff:
             return None
@@ -128,6 +145,9 @@ class Solver:
         highs.set_options(mip_rel_gap=0.0, mip_abs_gap=max(gap * gap_base, 1e-6), **limits)
         # It finds only commitments that shed load.
         highs.set_options(mip_heuristic_run_feasibility_jump=False)
+        # This costs seconds, for a heuristic that does not pay. An older HiGHS lacks the option.
+        with suppress(RefusedByHighsError):
+            highs.set_options(mip_find_analytic_centre=False)
         if start is not None:
             highs.start_from(start)
             highs.set_options(time_limit=max(seconds - self._watch.seconds, 0.0))

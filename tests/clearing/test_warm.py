@@ -8,10 +8,12 @@ from pytest import approx
 
 import market_sim
 from market_sim.clearing import solvers
+from market_sim.clearing.compiled.kernels import interior_point
 from market_sim.clearing.formulation import cache as programs
 from market_sim.clearing.formulation.program import Program
 from market_sim.clearing.solvers import solve_warm
-from tests.helpers import play, wheeled
+from tests.helpers import as_m_file, play, wheeled
+from tests.oracles import pglib_case
 
 MOVING = {
     "rounds": 8,
@@ -142,3 +144,70 @@ def test_rounds_stay_warm_when_a_bus_is_cut_off_and_when_load_is_first_shed():
     assert warm.rounds["status"].tolist() == ["optimal", "shed", "optimal", "shed", "optimal"]
     assert warm.rounds["shed_mw"].tolist() == approx(cold.rounds["shed_mw"].tolist(), abs=1e-3)
     assert warm.rounds["cost"].tolist() == approx(cold.rounds["cost"].tolist(), rel=1e-6)
+
+
+@pytest.fixture
+def iterations(monkeypatch):
+    """How each call of the compiled iteration ended."""
+    ends, converge = [], interior_point.converge
+
+    def noting(*arguments):
+        ends.append(interior_point.Convergence(*converge(*arguments)))
+        return ends[-1]
+
+    monkeypatch.setattr(interior_point, "converge", noting)
+    return ends
+
+
+def test_a_very_short_branch_at_its_rating_does_not_stall_the_iteration(write, iterations):
+    case = pglib_case("case118_ieee")
+    # Bus 10 has a cheap generator and no other branch.
+    case["branch"][8, 2:6] = 2e-6, 5e-5, 0.0, 300.0
+    scenario = {"network": str(write("short.m", as_m_file(case))), "market": {"ipopt": "casadi"}}
+    warm, cold = (
+        market_sim.run(scenario, overrides=MOVING | {"rounds": 5, "market.warm": on})
+        for on in (True, False)
+    )
+    assert cold.limits.query("element == 'branch 9 (9-10)'")["round"].nunique() == 4
+    assert [end.is_minimum and end.iterations < 50 for end in iterations] == [True] * 4
+    assert warm.prices["price_p"].tolist() == approx(cold.prices["price_p"].tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize("branch_limit", ["mva", "mw"])
+def test_a_rating_that_was_far_from_binding_is_kept(two_buses, branch_limit, iterations):
+    results = play(
+        two_buses, "ac", {"branch_limit": branch_limit}, rounds=2, demand={"profile": [0.1, 1.0]}
+    )
+    assert [end.is_minimum for end in iterations] == [True]
+    assert results.dispatch["p_mw"].tolist() == approx([10, 0, 60, 40], abs=0.1)
+    assert results.prices["price_p"].tolist() == approx([10, 10, 10, 30], abs=0.01)
+
+
+def test_the_search_for_the_least_cut_does_not_wander_among_equal_dispatches(iterations):
+    """Bus 10's one branch is rated 710 MVA, and its generator can't take power in."""
+    results = play(
+        "pglib:case118_ieee",
+        "ac",
+        {"ipopt": "casadi"},
+        rounds=4,
+        demand={"profile": [0.8, 0.83, 0.9, 1.0]},
+        contracts=[wheeled("T", 10, 80, 900)],
+    )
+    assert results.contracts["scheduled_mw"].tolist() == approx([710] * 4, abs=0.003)
+    assert all(end.is_minimum and end.iterations <= 20 for end in iterations[-6:])
+
+
+def test_a_dispatch_with_almost_no_freedom_left_is_found_warm():
+    """Its multipliers are far above the costs, and must get there within the iteration's steps."""
+    contracts = [wheeled("T", 10, 80, 900), wheeled("U", 89, 20, 700), wheeled("V", 69, 112, 300)]
+    demand = {"profile": [0.85, 0.83, 0.81, 0.8], "scale": 1.4}
+    results = play(
+        "pglib:case118_ieee",
+        "ac",
+        {"ipopt": "casadi"},
+        rounds=4,
+        demand=demand,
+        contracts=contracts,
+    )
+    assert (results.rounds["curtailed_mw"] > 0).all()
+    assert results.rounds["solved_by"].tolist()[1:] == ["warm"] * 3

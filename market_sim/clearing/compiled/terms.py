@@ -98,11 +98,14 @@ class TapeWriter:
     def store(self, vector: Terms, count: int, first_slot: int | None = None) -> int:
         """Compute a vector into a run of slots, and return the first."""
         first_slot = self.reserve(count) if first_slot is None else first_slot
+        empty_rows = np.flatnonzero(np.bincount(vector.rows, minlength=count) == 0)
+        terms = Terms.total(vector, Terms.of(empty_rows, 0, ONE, 0.0))
         # In order of their sources, terms seldom wait for the one before to reach the same sum.
-        self._terms.append(
-            vector.where(np.argsort(vector.slots, kind="stable")).moved_down(first_slot)
-        )
-        first_term, self._term_count = self._term_count, self._term_count + len(vector.rows)
+        terms = terms.where(np.argsort(terms.slots, kind="stable"))
+        firsts = np.unique(terms.rows, return_index=True)[1]
+        order = np.append(firsts, np.delete(np.arange(len(terms.rows)), firsts))
+        self._terms.append(terms.where(order).moved_down(first_slot))
+        first_term, self._term_count = self._term_count, self._term_count + len(order)
         if count:
             self.apply(tape.SUM_TERMS, first_slot, first_term, self._term_count, count)
         return first_slot

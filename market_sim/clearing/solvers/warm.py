@@ -11,11 +11,21 @@ from market_sim.clearing.compiled.equations import CompiledEquations
 from market_sim.clearing.compiled.factors import FactorPlan
 from market_sim.clearing.compiled.kernels import interior_point, newton
 from market_sim.clearing.compiled.kernels.compiler import indices
-from market_sim.clearing.compiled.terms import matches
+from market_sim.clearing.compiled.kernels.sides import Sides
+from market_sim.clearing.compiled.terms import ranges
+from market_sim.clearing.formulation.branches import FLOW_LIMITS
 from market_sim.clearing.formulation.program import Instance, Program, Solution
 
 # Far enough from the limits that other ones can come to bind. Linear equations bear more.
-_STARTING_GAP, _CONVEX_STARTING_GAP = 0.3, 3.0
+_STARTING_GAP, _CONVEX_STARTING_GAP = 1.5, 3.0
+# Voltages and reactive output are worth far less than real output, and move less between rounds.
+_REACTIVE_GAP_SHARE = 0.03
+# With no earlier solution, every limit is still open.
+_FRESH_GAP = 3.0
+# The ranges of squared flows and of voltages are far from 1, so their slacks go by the range.
+_SLACK_SHARE = 0.2
+# A branch's limit is in use from the start if it is within this share of its range.
+_MARGIN_SHARE = 0.25
 # A small program has few limits to change, and needs about a tenth fewer steps from nearer.
 _SMALL_PROGRAM_UNKNOWNS, _SMALL_PROGRAM_GAP_SHARE = 200, 0.1
 # The search for the least relief is indifferent to most of the dispatch, so its optimum is flat.
@@ -49,8 +59,10 @@ def _newton_system(program: Program, equations: CompiledEquations) -> newton.New
     equalities = np.flatnonzero(is_equality)
     rows, columns = equations.jacobian_rows, equations.jacobian_columns
     count = int(np.count_nonzero(~is_equality[rows]))
-    firsts, seconds = matches(rows[:count], rows[:count])
-    firsts, seconds = firsts[firsts <= seconds], seconds[firsts <= seconds]
+    starts = np.searchsorted(rows[:count], np.arange(len(is_equality) + 1))
+    entries, lengths = np.arange(count), np.diff(starts)
+    pair_counts = starts[rows[:count] + 1] - entries
+    firsts, seconds = np.repeat(entries, pair_counts), ranges(entries, pair_counts)
 
     of_hessian = equations.hessian_rows, equations.hessian_columns
     of_equalities = size + np.searchsorted(equalities, rows[count:]), columns[count:]
@@ -67,17 +79,39 @@ def _newton_system(program: Program, equations: CompiledEquations) -> newton.New
         equalities=indices(equalities),
         is_equality=np.append(is_equality, np.zeros(size, bool)),
         inequality_entry_count=count,
+        entry_starts=indices(starts),
         diagonal_places=diagonal,
         hessian_places=plan.places(*of_hessian),
         equality_places=plan.places(*of_equalities),
-        pair_firsts=indices(firsts),
-        pair_seconds=indices(seconds),
+        pair_starts=indices(np.cumsum(np.append(0, lengths * (lengths + 1) // 2))),
         pair_places=plan.places(*of_pairs),
         filled_places=filled,
         filled_rows=plan.pattern.order[plan.pattern.rows[filled]],
         filled_columns=plan.pattern.order[plan.entry_columns[filled]],
         probe=np.append(np.zeros(size), probe),
     )
+
+
+def _settings(
+    program: Program, is_fresh: bool, may_be_flat: bool, gap_factor: float
+) -> interior_point.Settings:
+    rows, variables = program.constraints, program.variables
+    limit_count, is_ac = len(rows) + len(variables), "vm" in variables.slices
+    gap = _STARTING_GAP if is_ac else _CONVEX_STARTING_GAP
+    if len(variables) + np.count_nonzero(rows.kinds()[0]) <= _SMALL_PROGRAM_UNKNOWNS:
+        gap *= _SMALL_PROGRAM_GAP_SHARE
+    gaps = np.full(limit_count, gap_factor * (_FRESH_GAP if is_fresh else gap))
+    slack_shares, margin_shares = np.zeros(limit_count), np.zeros(len(rows))
+    if is_ac:
+        for name in ("vm", "q"):
+            gaps[len(rows) :][variables[name]] *= _REACTIVE_GAP_SHARE
+        slack_shares[len(rows) :][variables["vm"]] = _SLACK_SHARE
+        for name in ("angle", *FLOW_LIMITS):
+            slack_shares[rows[name]] = _SLACK_SHARE
+            # Only a start near the solution shows which limits are distant.
+            margin_shares[rows[name]] = 0.0 if is_fresh or gap_factor > 1 else _MARGIN_SHARE
+    flatness = _FLATNESS_WITHOUT_COSTS if may_be_flat else 0.0
+    return interior_point.Settings(gaps, slack_shares, margin_shares, program.is_convex, flatness)
 
 
 class WarmSolver:
@@ -87,13 +121,12 @@ class WarmSolver:
         limit_count, unknown_count = len(system.is_equality), len(system.probe)
         size = len(program.variables)
         side_count, entry_count = 2 * limit_count, len(system.pattern.rows)
-        numbers = np.zeros((len(newton.Sides._fields) - 1, side_count))
-        self._sides = newton.Sides(indices(np.zeros(side_count)), *numbers)
+        numbers = np.zeros((len(Sides._fields) - 1, side_count))
+        self._sides = Sides(indices(np.zeros(side_count)), *numbers)
         self._work = newton.Workspace(
             lower=np.zeros(limit_count),
             upper=np.zeros(limit_count),
             is_free=np.zeros(size, bool),
-            by_limit=np.zeros(limit_count),
             residual=np.zeros(unknown_count),
             step=np.zeros(unknown_count),
             left_over=np.zeros(unknown_count),
@@ -103,9 +136,7 @@ class WarmSolver:
             last_gradient=np.zeros(size),
             damping=np.zeros(size),
         )
-        self._gap = _CONVEX_STARTING_GAP if program.is_convex else _STARTING_GAP
-        if unknown_count <= _SMALL_PROGRAM_UNKNOWNS:
-            self._gap *= _SMALL_PROGRAM_GAP_SHARE
+        self._settings: dict[tuple[bool, bool, float], interior_point.Settings] = {}
 
     def __call__(
         self,
@@ -124,16 +155,12 @@ class WarmSolver:
         self._equations.load(x, instance.parameters)
         functions.multipliers[:] = multipliers
         work.lower[:], work.upper[:] = instance.lower, instance.upper
-        flatness = _FLATNESS_WITHOUT_COSTS if may_be_flat else 0.0
+        kind = not np.count_nonzero(multipliers), may_be_flat, gap_factor
+        if kind not in self._settings:
+            self._settings[kind] = _settings(instance.program, *kind)
         found = interior_point.Convergence(
             *interior_point.converge(
-                functions,
-                self._system,
-                self._sides,
-                work,
-                self._gap * gap_factor,
-                is_convex,
-                flatness,
+                functions, self._system, self._sides, work, self._settings[kind]
             )
         )
         if not found.is_minimum:

@@ -10,13 +10,16 @@ gives ds = J dx + (h − s) and dz = (t − s z − z ds) / s. With s + ε z as 
     ⎡H + Jᵀ(z/s)J + δ   Eᵀ ⎤ ⎡dx⎤   ⎡−(σ∇f + Eᵀy − Jᵀz) + Jᵀ(t − z h)/s⎤
     ⎣E                  −δ'⎦ ⎣dy⎦ = ⎣−e                                ⎦
 
-A "limit" is a constraint or a variable, in that order.
+`sides` says what a limit and a side are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from market_sim.arrays import Bools, Floats
-from market_sim.clearing.compiled.kernels.compiler import Indices, kernel
+from market_sim.clearing.compiled.kernels.compiler import Indices, inlined_kernel, kernel
+from market_sim.clearing.compiled.kernels.sides import SideCounts, Sides
 from market_sim.clearing.compiled.kernels.sparse import FactorPattern, factor_symmetric, solve
 from market_sim.clearing.compiled.kernels.tape import Tape, copy, fill
 
@@ -60,13 +63,14 @@ class NewtonSystem(NamedTuple):
     """By limit."""
     inequality_entry_count: int
     """The Jacobian's entries for inequalities come before those for equalities."""
+    entry_starts: Indices
+    """By row: where an inequality's entries start."""
     diagonal_places: Indices
     hessian_places: Indices
     equality_places: Indices
-    pair_firsts: Indices
-    pair_seconds: Indices
+    pair_starts: Indices
     pair_places: Indices
-    """Of the products of two Jacobian entries in one inequality's row."""
+    """By row: of each of an inequality's entries, times itself and each later one."""
     filled_places: Indices
     filled_rows: Indices
     filled_columns: Indices
@@ -75,27 +79,11 @@ class NewtonSystem(NamedTuple):
     """A right side that changes every equation a little."""
 
 
-class Sides(NamedTuple):
-    """The finite bounds of this round."""
-
-    limit: Indices
-    sign: Floats
-    bound: Floats
-    h: Floats
-    s: Floats
-    z: Floats
-    inverse_s: Floats
-    target: Floats
-    ds: Floats
-    dz: Floats
-
-
 class Workspace(NamedTuple):
     lower: Floats
     upper: Floats
     is_free: Bools
     """By variable."""
-    by_limit: Floats
     residual: Floats
     """By unknown: the variables, and then the equalities' multipliers."""
     step: Floats
@@ -114,32 +102,60 @@ def add_product(entries: Floats, rows: Indices, columns: Indices, x: Floats, sum
         sums[rows[k]] += entries[k] * x[columns[k]]
 
 
+@inlined_kernel
+def entries_of(system: NewtonSystem, row: Any) -> Any:
+    """Where an inequality's entries are in the Jacobian."""
+    return range(np.uint64(system.entry_starts[row]), np.uint64(system.entry_starts[row + 1]))
+
+
 @kernel
-def assemble(functions: Functions, system: NewtonSystem, sides: Sides, work: Workspace) -> None:
-    matrix, weights, jacobian = work.matrix, work.by_limit, functions.jacobian
-    size = len(work.is_free)
+def assemble(
+    functions: Functions,
+    system: NewtonSystem,
+    sides: Sides,
+    counts: SideCounts,
+    work: Workspace,
+    most_curvature: float,
+    shift_share: float,
+) -> None:
+    """An inequality adds at most `most_curvature`. Then δ' and ε are scaled by `shift_share`.
+
+    On a short branch at its rating, (z/s) JᵀJ reaches 1e17. Eliminating one end's angle then leaves
+    only rounding of the curvature at the other, about 1e2. So a steep row gets a larger ε.
+    """
+    matrix, jacobian, diagonal = work.matrix, functions.jacobian, system.diagonal_places
+    size, s, z = len(work.is_free), sides.s, sides.z
+    row_count = len(work.lower) - size
     fill(matrix, 0.0)
-    fill(weights, 0.0)
-    for side in range(len(sides.limit)):
-        sides.inverse_s[side] = 1 / (sides.s[side] + _SLACK_SHIFT * sides.z[side])
-    for side in range(len(sides.limit)):
-        weights[sides.limit[side]] += sides.z[side] * sides.inverse_s[side]
-    at_bounds = weights[len(weights) - size :]
     for variable in range(size):
-        own = at_bounds[variable] + work.damping[variable] + _PRIMAL_SHIFT
-        matrix[system.diagonal_places[variable]] = own if work.is_free[variable] else _PINNED
-    for place in system.diagonal_places[size:]:
-        matrix[place] = -_DUAL_SHIFT
+        own = work.damping[variable] + _PRIMAL_SHIFT
+        matrix[diagonal[variable]] = own if work.is_free[variable] else _PINNED
+    for place in diagonal[size:]:
+        matrix[place] = -shift_share * _DUAL_SHIFT
     for k, place in enumerate(system.hessian_places):
         matrix[place] += functions.hessian[k]
     of_equalities = jacobian[system.inequality_entry_count :]
     for k, place in enumerate(system.equality_places):
         matrix[place] = of_equalities[k]
-    for k, place in enumerate(system.pair_places):
-        first, second = system.pair_firsts[k], system.pair_seconds[k]
-        matrix[place] += (
-            weights[functions.jacobian_rows[first]] * jacobian[first] * jacobian[second]
-        )
+
+    fill(sides.shift[: counts.of_variables], shift_share * _SLACK_SHIFT)
+    for side in range(counts.of_variables, counts.in_use):
+        squares = 0.0
+        for k in entries_of(system, sides.limit[side]):
+            squares += jacobian[k] * jacobian[k]
+        sides.shift[side] = shift_share * max(squares / most_curvature, _SLACK_SHIFT)
+    for side in range(counts.in_use):
+        sides.inverse_s[side] = 1 / (s[side] + sides.shift[side] * z[side])
+    for side in range(counts.of_variables):
+        place = diagonal[np.uint64(sides.limit[side] - row_count)]
+        matrix[place] += z[side] * sides.inverse_s[side]
+    for side in range(counts.of_variables, counts.in_use):
+        row, weight = sides.limit[side], z[side] * sides.inverse_s[side]
+        pair, end = np.uint64(system.pair_starts[row]), np.uint64(system.entry_starts[row + 1])
+        for first in entries_of(system, row):
+            for second in range(first, end):
+                matrix[system.pair_places[pair]] += weight * jacobian[first] * jacobian[second]
+                pair += np.uint64(1)
 
 
 @kernel
@@ -173,37 +189,60 @@ def correct_curvature(system: NewtonSystem, work: Workspace, last: float) -> flo
 
 @kernel
 def find_direction(
-    functions: Functions, system: NewtonSystem, sides: Sides, work: Workspace, is_refined: bool
+    functions: Functions,
+    system: NewtonSystem,
+    sides: Sides,
+    counts: SideCounts,
+    work: Workspace,
+    is_refined: bool,
 ) -> None:
     """Newton's step towards s z = target: dx and dy in `work.step`, and ds and dz."""
-    by_limit, step, size = work.by_limit, work.step, len(work.is_free)
-    at_bounds = by_limit[len(by_limit) - size :]
-    entries = functions.jacobian[: system.inequality_entry_count]
-    rows, columns = functions.jacobian_rows, functions.jacobian_columns
-    fill(by_limit, 0.0)
-    for side in range(len(sides.limit)):
-        pull = (sides.target[side] - sides.z[side] * sides.h[side]) * sides.inverse_s[side]
-        by_limit[sides.limit[side]] += sides.sign[side] * pull
+    step, size, limit = work.step, len(work.is_free), sides.limit
+    jacobian, columns = functions.jacobian, functions.jacobian_columns
+    row_count, ds = len(work.lower) - size, sides.ds
     for unknown in range(len(step)):
         step[unknown] = -work.residual[unknown]
-    for variable in range(size):
-        step[variable] += at_bounds[variable]
-    add_product(entries, columns, rows, by_limit, step)
+    # Until the step is known, ds holds each side's pull on it.
+    for side in range(counts.in_use):
+        pull = (sides.target[side] - sides.z[side] * sides.h[side]) * sides.inverse_s[side]
+        ds[side] = sides.sign[side] * pull
+    for side in range(counts.of_variables):
+        step[np.uint64(limit[side] - row_count)] += ds[side]
+    for side in range(counts.of_variables, counts.in_use):
+        for k in entries_of(system, limit[side]):
+            step[columns[k]] += jacobian[k] * ds[side]
 
-    copy(step, work.left_over)
+    if is_refined:
+        copy(step, work.left_over)
     solve(system.pattern, work.factor, work.factor, step)
     if is_refined:
         _refine(system, work)
 
-    fill(by_limit, 0.0)
     for variable in range(size):
-        at_bounds[variable] = step[variable] = step[variable] if work.is_free[variable] else 0.0
-    add_product(entries, rows, columns, step, by_limit)
-    for side in range(len(sides.limit)):
+        step[variable] = step[variable] if work.is_free[variable] else 0.0
+    for side in range(counts.of_variables):
+        ds[side] = step[np.uint64(limit[side] - row_count)]
+    for side in range(counts.of_variables, counts.in_use):
+        change = 0.0
+        for k in entries_of(system, limit[side]):
+            change += jacobian[k] * step[columns[k]]
+        ds[side] = change
+    for side in range(counts.in_use):
         s, z = sides.s[side], sides.z[side]
-        ds = sides.sign[side] * by_limit[sides.limit[side]] + sides.h[side] - s
-        dz = (sides.target[side] - z * (s + ds)) * sides.inverse_s[side]
-        sides.ds[side], sides.dz[side] = ds + _SLACK_SHIFT * dz, dz
+        change = sides.sign[side] * ds[side] + sides.h[side] - s
+        dz = (sides.target[side] - z * (s + change)) * sides.inverse_s[side]
+        ds[side], sides.dz[side] = change + sides.shift[side] * dz, dz
+
+
+@kernel
+def left_by_shifts(sides: Sides, counts: SideCounts, work: Workspace, shift_share: float) -> float:
+    """The infeasibility that the last direction leaves because of δ' and ε."""
+    of_equalities = of_sides = 0.0
+    for dy in work.step[len(work.is_free) :]:
+        of_equalities = max(of_equalities, abs(dy))
+    for side in range(counts.in_use):
+        of_sides = max(of_sides, sides.shift[side] * abs(sides.dz[side]))
+    return max(shift_share * _DUAL_SHIFT * of_equalities, of_sides)
 
 
 @kernel

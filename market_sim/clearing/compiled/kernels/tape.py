@@ -23,7 +23,10 @@ class Tape(NamedTuple):
     term_targets: Indices
     term_sources: Indices
     term_coefficients: Floats
-    """A term adds coefficient × slots[source] to slots[target]."""
+    """A term adds coefficient × slots[source] to slots[target].
+
+    An instruction's terms begin with one for each of its results, in their order.
+    """
 
 
 @kernel
@@ -36,6 +39,13 @@ def fill(values: Floats, value: float) -> None:
 def copy(source: Floats, target: Floats) -> None:
     for k in range(len(source)):
         target[k] = source[k]
+
+
+@kernel
+def _set_to_terms(tape: Tape, result: Floats, first: int) -> None:
+    sources, coefficients = tape.term_sources[first:], tape.term_coefficients[first:]
+    for k in range(len(result)):
+        result[k] = coefficients[k] * tape.slots[sources[k]]
 
 
 @kernel
@@ -101,7 +111,7 @@ def run(tape: Tape, instructions: Indices) -> None:
         first, second, count = instructions[at + 2], instructions[at + 3], instructions[at + 4]
         result = slots[start : start + count]
         if operation == SUM_TERMS:
-            fill(result, 0.0)
-            _add_terms(tape, first, second)
+            _set_to_terms(tape, result, first)
+            _add_terms(tape, first + count, second)
         else:
             _apply(operation, result, slots[first : first + count], slots[second : second + count])

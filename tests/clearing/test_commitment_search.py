@@ -11,6 +11,7 @@ from pytest import approx
 
 import market_sim
 from market_sim import long_solves
+from market_sim.designs.day_ahead.unit_commitment import search
 from tests.clearing.test_day_ahead import unit
 from tests.helpers import assert_same_tables, play
 
@@ -111,3 +112,20 @@ def test_a_shortage_sets_the_price_only_if_the_gap_calls_for_it(one_bus, gap, sh
     results = play(one_bus, generators=units, day_ahead=day_ahead)
     assert results.reserve["shortfall_mw"].item() == approx(shortfall_mw)
     assert results.day_ahead_prices["price_p"].item() == approx(price)
+
+
+def test_a_large_network_keeps_its_first_commitment_unless_a_gap_is_set(one_bus, monkeypatch):
+    def played(**keys):
+        results = market_sim.run(fleet(one_bus, 8, 8) | {"day_ahead": keys})
+        is_noted = "keeps the first commitment" in " ".join(results.manifest["assumptions"])
+        return results.day_ahead_solves["gap"].item(), is_noted
+
+    monkeypatch.setattr("market_sim.market.day_ahead._MOST_BUSES_TO_BRANCH", 0)
+    (first_gap, is_noted), asked = played(), played(mip_gap=1e-4)
+    assert is_noted
+    assert asked == (approx(0, abs=1e-4), False)
+    assert first_gap > 1e-3
+    # Past its limit on simplex steps, the dive switches on all that is undecided.
+    monkeypatch.setattr(search, "_MOST_WORK", 0)
+    assert played() == played()
+    assert played()[0] > first_gap

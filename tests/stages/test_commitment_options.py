@@ -6,7 +6,7 @@ from pytest import approx
 
 import market_sim
 from market_sim.simulation.checkpoint import from_file, to_bytes
-from tests.stages.markets import output, unit
+from tests.stages.markets import output, trip, unit
 
 BASE = unit(10, 100)
 # At full output it costs 30 + (200 + 300) / 100 = 35 $/MWh for one round.
@@ -74,11 +74,30 @@ def test_a_unit_with_less_than_its_minimum_is_off(market, must_run, p_mw, starts
     assert total(results, "switching_cost")[0] == starts
 
 
-def test_a_relaxed_unit_can_not_just_stop_from_its_first_output(market):
-    """A share s falls 30 MW, and the rest stops from 40: 100 - 30 s - 40 (1 - s) = 100 s."""
+@pytest.mark.parametrize("hours", [1, 2, 4])
+def test_a_relaxed_unit_ramps_down_from_its_first_output_and_then_stops(market, hours):
     running = PEAKER | {"initial_status_hours": 5, "initial_p_mw": 100, "ramp_mw_per_hour": 30}
-    results = market([BASE, running], profile=[0.9], day_ahead={"commitment": "relaxed"})
-    assert output(results, 2) == approx([200 / 3], abs=1e-3)
+    settings = {"commitment": "relaxed", "hours": hours}
+    results = market([BASE, running], profile=[0.9] * 4, day_ahead=settings)
+    assert output(results, 2) == approx([70, 40, 0, 0], abs=1e-3)
+
+
+def test_equal_units_take_equal_shares(market):
+    units = [BASE, PEAKER, PEAKER, PEAKER | {"startup_cost": 301}]
+    results = market(units, profile=[1.6], day_ahead={"commitment": "relaxed"})
+    assert total(results, "committed_share") == approx([1, 0.3, 0.3, 0])
+    assert prices(results) == approx([35])
+
+
+@pytest.mark.parametrize("keys", [{"commitment": "relaxed"}, {"pricing": "extended"}])
+def test_every_hour_that_shares_a_start_has_a_range_of_prices(market, keys):
+    """The start can fall on any of the first four hours. The last is the base unit's."""
+    results = market(
+        [BASE, PEAKER | {"min_up_hours": 4}], profile=[1.2] * 4 + [0.5], day_ahead=keys
+    )
+    assert sum(prices(results)) == approx(4 * 32 + 3 + 10)
+    is_unique = results.day_ahead_prices.query("bus == 2")["price_is_unique"]
+    assert is_unique.tolist() == [False] * 4 + [True]
 
 
 def test_a_relaxed_commitment_pays_for_the_share_that_is_on(market):
@@ -107,12 +126,51 @@ def test_a_share_that_has_started_keeps_its_minimum_up_time_past_midnight(market
     assert shares.tolist() == approx([0, 0.2, 0.5, 0.5, 0.3, 0])
 
 
-def test_the_rest_of_a_quick_unit_starts_when_its_share_is_too_little(market):
-    demand = {"profile": [1.6], "forecast": [1.2]}
+@pytest.mark.parametrize(("load", "forecast"), [(1.6, 1.2), (1.21, 1.2), (1.1, 0.9)])
+def test_a_quick_start_adds_only_the_share_that_is_lacking(market, load, forecast):
+    demand = {"profile": [load], "forecast": [forecast]}
     results = market([BASE, PEAKER], demand=demand, day_ahead={"commitment": "relaxed"})
-    assert total(results, "online_share") == [1, 1]
-    assert output(results, 2) == approx([60])
-    assert total(results, "switching_cost") == [0, 300]
+    assert total(results, "online_share") == approx([1, load - 1], rel=0.01)
+    assert output(results, 2) == approx([100 * (load - 1)])
+    assert prices(results, "prices") == approx([35])
+    assert results.metrics["uplift"] < 0.01 * 500 * (load - 1)
+
+
+def test_losses_add_only_their_own_share_of_a_unit(market):
+    units = [unit(10, 100, q_min_mvar=-50, q_max_mvar=50), PEAKER | {"bus": 2}]
+    keys = {"branch": {"r_pu": 0.01}, "market": {"model": "ac"}, "profile": [1.2]}
+    results = market(units, day_ahead={"commitment": "relaxed"}, **keys)
+    lacking_mw = 20 + results.rounds["losses_mw"].item()
+    assert total(results, "online_share") == approx([1, lacking_mw / 100], rel=2e-3)
+    assert prices(results, "prices") == approx([35])
+    assert results.metrics["uplift"] < 0.2
+
+
+def test_a_share_is_added_for_reserve_that_its_ramp_limits(market):
+    """Each whole peaker gives 10 MW of reserve, and the base unit none that is this quick."""
+    units = [unit(10, 100, ramp_mw_per_hour=1e-6), *[PEAKER | {"ramp_mw_per_hour": 120}] * 2]
+    settings = {"commitment": "relaxed", "reserves": {"spin": {"mw": 4, "response_minutes": 5}}}
+    results = market(units, day_ahead=settings, events=[trip("generators", 2, duration=1)])
+    assert results.metrics["reserve_shortage_mwh"] == approx(0, abs=1e-4)
+    assert total(results, "committed_share")[1:] == approx([0.2, 0.2], abs=1e-6)
+    assert total(results, "online_share")[2] == approx(0.4, rel=0.01)
+
+
+@pytest.mark.parametrize(("lever", "regret"), [("start-markup", 60), ("no-load-markup", 40)])
+def test_regret_under_a_relaxed_commitment(market, lever, regret):
+    """A fifth of the peaker is needed, and it could ask twice its 300 $ or its 200 $."""
+    strategy = {"kind": "random-choice", "lever": lever, "actions": 2}
+    keys = {"gencos": {"own": {"generators": [2], "strategy": strategy}}}
+    settings = {"commitment": "relaxed", "hours": 2}
+    units = [BASE, PEAKER, unit(100, 100)]
+    keys["profile"] = [0.5, 1.2] * 3
+    results = market(units, day_ahead=settings, metrics={"regret": True}, **keys)
+    truthful_days = prices(results)[1::2].count(approx(35))
+    assert 0 < truthful_days < 3
+    own = results.regret.set_index("agent").loc["own"]
+    assert own["best_level"] == 1
+    assert own["best_profit"] == approx(3 * regret, abs=1e-3)
+    assert own["regret"] == approx(truthful_days * regret, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -159,6 +217,32 @@ def test_a_quick_start_sets_the_extended_price_for_its_minimum_up_time(market):
 
 
 @pytest.mark.parametrize(
+    ("pricing", "lost"),
+    [
+        # The peaker is paid 10 $/MWh for 2 × 40 MWh, which cost it 2 × 1,400 + 300.
+        ("lmp", [0, 2300]),
+        # It is paid 33.5, at which the base unit buys back 2 × 10 MWh that cost it 10.
+        ("extended", [470, 420]),
+    ],
+)
+def test_a_loss_from_following_real_time_is_a_lost_opportunity(market, pricing, lost):
+    demand = {"profile": [1.2, 1.2, 0.9], "forecast": [0.9] * 3}
+    units = [BASE, PEAKER | {"min_up_hours": 2}]
+    results = market(units, rounds=3, demand=demand, day_ahead={"pricing": pricing})
+    assert total(results, "lost_opportunity_cost") == approx(lost)
+    assert total(results, "uplift") == approx(lost)
+
+
+def test_an_outage_is_no_lost_opportunity(market):
+    units = [unit(10, 100, p_min_mw=10, startup_cost=100), unit(50, 200)]
+    events = [{"kind": "outage", "generators": [1], "start": 1, "duration": 1, "probability": 0.5}]
+    results = market(units, profile=[1.5] * 8, events=events, day_ahead={})
+    assert results.commitment.query("generator == 1")["committed"].all()
+    assert total(results, "switching_cost")[0] >= 100
+    assert total(results, "lost_opportunity_cost") == [0, 0]
+
+
+@pytest.mark.parametrize(
     ("lever", "basis", "uplift"),
     [
         ("start-markup", "costs", 1300),
@@ -172,6 +256,15 @@ def test_only_uplift_on_offers_can_be_gamed(market, lever, basis, uplift):
     results = market([BASE, PEAKER], profile=[1.2], **keys)
     assert results.metrics["uplift"] == approx(uplift)
     assert results.metrics["true_cost"] == approx(800 + 1200 + 500)
+
+
+@pytest.mark.parametrize("lever", ["start-markup", "no-load-markup", "reserve-price"])
+@pytest.mark.parametrize(
+    ("keys", "cause"), [({}, "without a day-ahead"), ({"day_ahead": {}}, "no effect")]
+)
+def test_a_lever_that_can_do_nothing_gets_a_note(market, lever, keys, cause):
+    with pytest.warns(market_sim.InputWarning, match=f"{lever} .*{cause}"):
+        market([BASE, unit(30, 100)], gencos=fixed(lever, 1), **keys)
 
 
 @pytest.mark.parametrize(("policy", "p_mw"), [({}, 0), ({"markup_cap": 0.1}, 80)])
@@ -207,7 +300,7 @@ def test_owners_get_units_by_fuel_and_zone():
 
 
 def test_a_relaxed_market_goes_on_alike_from_a_checkpoint(tmp_path):
-    """Equal units leave many optima, so the basis must be part of the state."""
+    """Equally cheap units leave many optima, so the basis must be part of the state."""
     columns = {"p_min_mw": 20, "startup_cost": 500, "min_up_hours": 3, "cost": {"linear": 20}}
     scenario = {
         "extends": "ames",

@@ -3,7 +3,7 @@
 The round's own prices say where power is lacking, real or reactive: at a bus that sheds they
 reach the value of lost load. So a unit's range at its bus's prices estimates how much lost load
 or reserve it would save. Units are tried in order of cost per saving, and kept only if clearing
-the round again bears that out.
+the round again bears that out. Under a relaxed commitment, only the share that it takes is added.
 """
 
 import math
@@ -16,8 +16,8 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats
 from market_sim.components.design import MarketDesign
-from market_sim.designs.day_ahead.operating_plan import DAY_AHEAD, NOT_COMMITTED, OperatingPlan
-from market_sim.designs.day_ahead.unit_commitment.day import least_rounds
+from market_sim.designs.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
+from market_sim.designs.day_ahead.unit_commitment.day import least_rounds, whole_shares
 from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW, Ramps, unlimited
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
@@ -27,6 +27,8 @@ _LEAST_SHARE = 1e-6
 _MOST_TRIES_IN_VAIN = 3
 # Estimates overlap, so units are added together only for this share of what is lacking.
 _SHARE_AT_ONCE = 0.5
+# A share that was just enough would still leave the price of a shortage.
+_SPARE_SHARE, _SPARE_MW = 0.002, 0.01
 
 
 class Addition(NamedTuple):
@@ -35,6 +37,8 @@ class Addition(NamedTuple):
     """Of the day. Its minimum times make it stay on for these, which can reach past midnight."""
     cost: float
     """Of its start, and of its minimum output beyond that output's day-ahead worth."""
+    share: float = 1.0
+    """Of the unit. It is less only under a relaxed commitment."""
 
 
 class UnitAdder:
@@ -63,16 +67,21 @@ class UnitAdder:
         if outcome.status == "failed":
             plan, outcome = self._make_feasible(plan, outcome)
         tried: set[int] = set()
-        in_vain = 0
+        # By generator: what a share of it has saved, against the estimate
+        in_vain, effect = 0, np.ones(len(self._can_start))
         while (lacking := self._lost_value(plan, outcome)) and in_vain < _MOST_TRIES_IN_VAIN:
             untried = [a for a in self._additions(plan, outcome) if a.unit not in tried]
-            if not (chosen := self._most_promising(untried, plan, outcome, lacking)):
+            savings = dict(self._sized(a, outcome, lacking, effect[a.unit]) for a in untried)
+            if not (chosen := self._most_promising(savings, plan, lacking)):
                 break
-            trial = self._with(plan, chosen)
+            trial = self._with(plan, chosen, outcome)
             found = self._clear(trial)
             saving = lacking - self._lost_value(trial, found)
             if found.status != "failed" and self._is_worth(chosen, plan, saving):
                 plan, outcome = trial, found
+                effect[[a.unit for a in chosen]] *= min(
+                    saving / sum(map(savings.__getitem__, chosen)), 1
+                )
             else:
                 tried.update(addition.unit for addition in chosen)
                 in_vain += 1
@@ -94,7 +103,9 @@ class UnitAdder:
         """Nobody knows how long the shortage lasts. It is taken to last as long as they run."""
         rounds = max(addition.rounds.stop for addition in additions) - plan.t
         cost = sum(addition.cost for addition in additions)
-        return saving > self._ceiling * NOTICEABLE_MW and saving * self._hours * rounds > cost
+        # A share can be as small as the shortage, which would still set the price.
+        least = NOTICEABLE_MW * (1.0 if plan.status.partly else self._ceiling)
+        return saving > least and saving * self._hours * rounds > cost
 
     def _additions(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
         if plan.status.partly:
@@ -113,13 +124,13 @@ class UnitAdder:
         t, (up, down) = plan.t, least_rounds(self._generators, self._hours)
         rest = np.maximum(1 - plan.status.switches.within(down)[1], plan.status.share_on)
         rest -= outcome.on
-        is_idle = (rest > _LEAST_SHARE) & (plan.committed_by[t] <= DAY_AHEAD) & self._is_plant
+        is_idle = (rest > _LEAST_SHARE) & self._is_plant
         costs = self._switching_costs(plan, np.maximum(rest, 0.0))
         for unit in np.flatnonzero(is_idle & self._can_start).tolist():
             if self._auction.offers[unit].online:
                 end = t + max(up[unit], 1)
                 cost = costs[unit] + rest[unit] * self._running_cost(plan, unit, t, end)
-                yield Addition(unit, range(t, end), cost)
+                yield Addition(unit, range(t, end), cost, rest[unit])
 
     def _idle_units(self, plan: OperatingPlan, outcome: Outcome) -> Iterator[Addition]:
         status, t = plan.status, plan.t
@@ -174,11 +185,24 @@ class UnitAdder:
         per_hour = max(offer.cost.cost(offer.p_min_mw) - price * offer.p_min_mw, 0.0)
         return float(self._hours * per_hour * (end - first))
 
+    def _sized(
+        self, addition: Addition, outcome: Outcome, lacking: float, effect: float
+    ) -> tuple[Addition, float]:
+        """No more of a partly-on unit than it takes, and what that would save per hour."""
+        if outcome.share_on is None:
+            return addition, min(self._earnings(addition, outcome, is_capped=True), lacking)
+        if (earnings := effect * self._earnings(addition, outcome, is_capped=False)) <= 0:
+            return addition, 0.0
+        part = (1 + _SPARE_SHARE) * lacking / earnings
+        part += _SPARE_MW / (addition.share * max(self._auction.offers[addition.unit].p_max_mw, 1))
+        part = min(part, 1.0)
+        sized = addition._replace(cost=part * addition.cost, share=part * addition.share)
+        return sized, part * earnings
+
     def _most_promising(
-        self, additions: list[Addition], plan: OperatingPlan, outcome: Outcome, lacking: float
+        self, savings: dict[Addition, float], plan: OperatingPlan, lacking: float
     ) -> list[Addition]:
-        savings = {a: min(self._estimated_saving(a.unit, outcome), lacking) for a in additions}
-        useful = [a for a in additions if self._is_worth([a], plan, savings[a])]
+        useful = [a for a in savings if self._is_worth([a], plan, savings[a])]
         chosen: list[Addition] = []
         for addition in sorted(useful, key=lambda a: a.cost / savings[a]):
             if chosen and sum(savings[a] for a in [*chosen, addition]) > _SHARE_AT_ONCE * lacking:
@@ -186,24 +210,22 @@ class UnitAdder:
             chosen.append(addition)
         return chosen
 
-    def _estimated_saving(self, unit: int, outcome: Outcome) -> float:
-        """Per hour: what it would earn at the round's prices."""
-        offer, bus = self._auction.offers[unit], self._generators.bus[unit]
+    def _earnings(self, addition: Addition, outcome: Outcome, is_capped: bool) -> float:
+        """Per hour, at the round's prices. `is_capped` counts no more MW than are lacking."""
+        unit, share = addition.unit, addition.share
+        offer, bus = self._auction.offers[unit].for_share(share), self._generators.bus[unit]
         price, area = outcome.price_p[bus], self._auction.network.trading_area
         if np.isnan(price):
             price = self._ceiling * outcome.shed_mw[area == area[bus]].any()
-        ramp_mw = self._ramps.start_mw[unit]
-        if outcome.share_on is not None:
-            ramp_mw *= 1 - outcome.share_on[unit]
-            offer = offer.for_share(1 - outcome.share_on[unit])
+        ramp_mw, uncapped_mw = share * self._ramps.start_mw[unit], 0.0 if is_capped else np.inf
         # Only a share of its output comes off an overloaded branch.
-        wanted_mw = np.inf if outcome.overload_mw else float(outcome.shed_mw.sum())
+        wanted_mw = np.inf if outcome.overload_mw else float(outcome.shed_mw.sum()) + uncapped_mw
         most_mw, for_reserve = min(offer.p_max_mw, max(offer.p_min_mw, ramp_mw)), 0.0
         if awards := outcome.reserve:
             for product, price_r, short_mw in zip(self._reserves, *awards[1:], strict=True):
                 if product.direction == "up" and short_mw:
                     wanted_mw += short_mw
-                    given_mw = min(most_mw, short_mw) * product.is_eligible[unit]
+                    given_mw = min(most_mw, short_mw + uncapped_mw) * product.is_eligible[unit]
                     for_reserve = max(for_reserve, price_r * given_mw)
         margin = max(price - offer.cost.marginal(offer.p_min_mw), 0.0)
         real = max(margin * min(most_mw, wanted_mw), for_reserve)
@@ -215,22 +237,32 @@ class UnitAdder:
         """A failed round has no prices. So see which units it uses when it has them all."""
         if not (additions := list(self._additions(plan, failed))):
             return plan, failed
-        with_all = self._clear(self._with(plan, additions))
+        with_all = self._clear(self._with(plan, additions, failed))
         if with_all.status == "failed":
             return plan, failed
         used = np.abs(np.nan_to_num(with_all.q_mvar)) + with_all.p_mw - with_all.offers.p_min_mw
         additions.sort(key=lambda a: (a.cost + 1) / max(used[a.unit], NOTICEABLE_MW))
         for count in range(1, len(additions)):
-            trial = self._with(plan, additions[:count])
+            trial = self._with(plan, additions[:count], failed)
             if (found := self._clear(trial)).status != "failed":
                 return trial, found
-        return self._with(plan, additions), with_all
+        return self._with(plan, additions, failed), with_all
 
-    def _with(self, plan: OperatingPlan, additions: list[Addition]) -> OperatingPlan:
+    def _with(
+        self, plan: OperatingPlan, additions: list[Addition], before: Outcome
+    ) -> OperatingPlan:
         committed_by, status = plan.committed_by.copy(), deepcopy(plan.status)
-        for unit, rounds, _ in additions:
-            committed_by[rounds.start : rounds.stop, unit] = self._committer
+        shares = plan.share_on
+        for unit, rounds, _, share in additions:
+            place = slice(rounds.start, rounds.stop), unit
+            # A share that was to start later now starts early.
+            total = float(whole_shares(np.minimum(before.on[unit] + share, 1.0)))
+            wanted = np.minimum(shares[place] + share, total)
+            wanted[:1] = total
+            is_raised = (wanted > shares[place]) | (not status.partly)
+            committed_by[place] = np.where(is_raised, self._committer, committed_by[place])
+            shares[place] = np.maximum(shares[place], wanted)
             if rounds.start < plan.t:
                 status.is_on[unit], status.rounds_so[unit] = True, np.inf
                 status.set_point_mw[unit] = self._auction.offers[unit].p_min_mw
-        return plan._replace(committed_by=committed_by, status=status)
+        return plan._replace(committed_by=committed_by, status=status, added_share=shares)

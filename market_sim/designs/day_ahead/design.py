@@ -1,6 +1,6 @@
 """Turning the day-ahead market on, and checking its settings against the rest of a scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -21,6 +21,7 @@ def components(scenario: Scenario) -> Iterator[DayAheadStage]:
 
 def check(setup: Setup, found: Findings) -> None:
     settings = setup.scenario.day_ahead
+    found.notes.extend(_idle_levers(setup))
     if settings is None:
         found.notes.extend(_without_effect(setup))
         return
@@ -92,3 +93,21 @@ def _without_effect(setup: Setup) -> Iterator[str]:
     is_coupled = np.any(timed) or np.isfinite(generators.ramps_mw_per_hour).any()
     if is_coupled and scenario.rounds > 1:
         yield "Start-up costs, minimum times and ramps have no effect without a day-ahead market."
+
+
+def _idle_levers(setup: Setup) -> Iterator[str]:
+    cast, generators, levers = setup.cast, setup.network.generators, set[str]()
+    for spec in (cast.defaults.genco, *cast.gencos.values()):
+        keys = spec.strategy.model_extra or {}
+        of_policy = keys["levers"] if isinstance(keys.get("levers"), Mapping) else ()
+        levers.update(map(str, (keys.get("lever"), *of_policy)))
+    has_no_load_cost = any(curve and curve.cost(0.0) for curve in generators.cost)
+    for lever, has_subject, cause in (
+        ("start-markup", generators.startup_cost.any(), "no unit has a start-up cost"),
+        ("no-load-markup", has_no_load_cost, "no unit has a no-load cost"),
+        ("reserve-price", bool(setup.reserves), "the market buys no reserve"),
+    ):
+        if lever in levers and not setup.scenario.day_ahead:
+            yield f"The lever {lever} changes no dispatch or price without a day-ahead market."
+        elif lever in levers and not has_subject:
+            yield f"The lever {lever} has no effect: {cause}."

@@ -32,6 +32,10 @@ class OperatingPlan(NamedTuple):
     status: UnitStatus
     t: int
     """The round of the day that is next."""
+    added_share: Floats | float = 1.0
+    """By round and generator: the share that is on, where a unit was added."""
+    deviation_loss: Floats | float = 0.0
+    """By generator: what leaving the schedule has cost it so far."""
 
     @property
     def is_over(self) -> bool:
@@ -39,8 +43,8 @@ class OperatingPlan(NamedTuple):
 
     @property
     def share_on(self) -> Floats:
-        """By round and generator. A unit that was added is wholly on."""
-        return np.where(self.committed_by > DAY_AHEAD, 1.0, self.schedule.share_on)
+        """By round and generator."""
+        return np.where(self.committed_by > DAY_AHEAD, self.added_share, self.schedule.share_on)
 
     def switches(self, t: int, was_on: Floats, on: Floats) -> tuple[Floats, Floats]:
         """By generator: the shares that start and that stop, from one share to round t's."""

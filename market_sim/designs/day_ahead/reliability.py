@@ -55,7 +55,7 @@ class ReliabilityCommitment(Stateful):
                     trials[min(renewed) :] = [trials[min(renewed)]._replace(schedule=schedule)]
                 else:
                     trials.append(trial.after(outcome, forecasts[t], self._settings, design.terms))
-        return plan._replace(schedule=trials[-1].schedule, committed_by=trials[-1].committed_by)
+        return trials[-1]._replace(status=plan.status, t=plan.t)
 
     def _clear(self, auction: Auction, plan: OperatingPlan) -> Outcome:
         limits = DispatchLimits(self._design, self._settings, plan)

@@ -13,6 +13,7 @@ from market_sim.components.delivery import Delivery
 from market_sim.components.stage import Gate, Stage, Timing
 from market_sim.components.views import RoundView
 from market_sim.designs.day_ahead.added_units import UnitAdder
+from market_sim.designs.day_ahead.deviation_losses import deviation_losses
 from market_sim.designs.day_ahead.dispatch_limits import DispatchLimits
 from market_sim.designs.day_ahead.fast_start_pricing import with_extended_prices
 from market_sim.designs.day_ahead.operating_plan import (
@@ -32,7 +33,7 @@ from market_sim.designs.day_ahead.unit_commitment.day import (
     whole_rounds,
 )
 from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
-from market_sim.designs.day_ahead.uplift import UpliftAccount
+from market_sim.designs.day_ahead.uplift import LEAST_LOSS, UpliftAccount
 from market_sim.market.auction import Auction
 from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offer_arrays import Offers
@@ -107,7 +108,9 @@ class DayAheadStage(Stage):
         self._market_plan: OperatingPlan | None = None
         self._uplift = UpliftAccount(design.terms, list(stores.values()))
         self._start_costs = np.zeros(count)
-        """By generator, as offered: of the start that real time's extended prices still count."""
+        """By whole unit, as offered: of the start that real time's extended prices still count."""
+        self._lost_in_real_time: Floats | float = 0.0
+        """By generator, in the round that is being played."""
         self._sees_real_time = (
             design.rules.model == "dc"
             and design.trading_network.is_physical
@@ -250,8 +253,10 @@ class DayAheadStage(Stage):
         assert plan is not None
         plan, outcome = self._with_quick_starts(plan, clear_under(plan), auction, clear_under)
         is_redispatch = is_last and self._market_plan is not None
-        if self._settings.pricing == "extended" and not (plan.status.partly or is_redispatch):
+        for_starts, for_stops = self._switching_costs(plan, outcome.on)
+        if not is_redispatch:
             outcome = self._with_extended_prices(plan, outcome, auction, clear)
+            plan = self._with_deviation_loss(plan, outcome, auction)
         if is_last:
             self._plan = plan
         else:
@@ -260,8 +265,29 @@ class DayAheadStage(Stage):
             committed_by = np.where(
                 really > DAY_AHEAD, really, np.maximum(really, plan.committed_by)
             )
-            self._plan = self.plan._replace(committed_by=committed_by)
-        return outcome, self._switching_costs(plan, outcome.on).sum(axis=0)
+            shares = np.maximum(self.plan.share_on, plan.share_on)
+            self._plan = self.plan._replace(committed_by=committed_by, added_share=shares)
+        return outcome, for_starts + for_stops
+
+    def _with_deviation_loss(
+        self, plan: OperatingPlan, outcome: Outcome, auction: Auction
+    ) -> OperatingPlan:
+        """The day's loss so far counts as a lost opportunity. A later gain takes it back."""
+        self._lost_in_real_time = 0.0
+        if self.market.is_counterfactual or outcome.status == "failed":
+            return plan
+        t, shares = plan.t, plan.schedule.share_on
+        scheduled = self._switching_costs(plan, shares[t], shares[t - 1] if t else None)[0]
+        more = self._switching_costs(plan, outcome.on)[0] - scheduled
+        # A start after an outage is the unit's own affair.
+        more = np.where(plan.committed_by[t] > DAY_AHEAD, more, np.minimum(more, 0.0))
+        more *= plan.schedule.startup_factor[t]
+        loss = plan.deviation_loss + deviation_losses(plan, auction, outcome, more, self.market)
+        before, after = (
+            np.where(own > LEAST_LOSS, own, 0.0) for own in (plan.deviation_loss, loss)
+        )
+        self._lost_in_real_time = after - before
+        return plan._replace(deviation_loss=loss)
 
     def _with_quick_starts(
         self,
@@ -285,23 +311,38 @@ class DayAheadStage(Stage):
         auction: Auction,
         clear: Callable[[Auction], Outcome],
     ) -> Outcome:
-        """A start's cost counts in the rounds of its minimum up time."""
+        """For quick units under extended pricing, or for what was added to a relaxed commitment.
+
+        A start's cost counts in the rounds of its minimum up time.
+        """
+        status, terms = plan.status, self.market.terms
+        if status.partly:
+            sets_price = plan.committed_by[plan.t] > DAY_AHEAD
+        elif self._settings.pricing == "extended":
+            sets_price = self._is_quick & terms.is_plant & ~self._must_run
+        else:
+            return outcome
         up = np.maximum(least_rounds(self.market.network.generators, self._hours)[0], 1)
         asked = self._switching_costs(plan, outcome.on)[0] * plan.schedule.startup_factor[plan.t]
-        is_recent = plan.status.is_on & (plan.status.rounds_so < up)
-        self._start_costs = np.where(is_recent, self._start_costs, asked)
+        starts = plan.switches(plan.t, status.share_on, outcome.on)[0]
+        recent = np.where(status.switches.within(up)[0] > 0, self._start_costs, 0.0)
+        self._start_costs = np.divide(asked, starts, out=recent, where=starts > 0)
+        if not sets_price.any():
+            return outcome
         return with_extended_prices(
             outcome,
             DispatchLimits(self.market, self._settings, plan).apply(auction),
             clear,
-            self._is_quick & self.market.terms.is_plant & ~self._must_run,
-            self._start_costs / (up * self._hours),
+            sets_price,
+            outcome.on * self._start_costs / (up * self._hours),
         )
 
-    def _switching_costs(self, plan: OperatingPlan, on: Floats) -> Floats:
+    def _switching_costs(
+        self, plan: OperatingPlan, on: Floats, was_on: Floats | None = None
+    ) -> Floats:
         """The true costs of the starts, and of the stops, in the plan's next round."""
         generators, status = self.market.network.generators, plan.status
-        starts, stops = plan.switches(plan.t, status.share_on, on)
+        starts, stops = plan.switches(plan.t, status.share_on if was_on is None else was_on, on)
         cold_starts = status.cold_starts(starts, generators, self._hours)
         for_starts = plan.schedule.startup_cost[plan.t] * cold_starts
         return np.array([for_starts, generators.shutdown_cost * stops])
@@ -360,7 +401,7 @@ class DayAheadStage(Stage):
         self.measure("reserve_shortage_mw", record["reserve"]["real_time_shortfall_mw"])
         record |= opportunity_cost_rows(self.plan.opportunity_costs)
         self._plan = self.plan.after(final, view.results[-1].auction, self._settings, terms)
-        lost = plan.lost_opportunity_cost / len(plan.share_on)
+        lost = plan.lost_opportunity_cost / len(plan.share_on) + self._lost_in_real_time
         self.measure("lost_opportunity_cost", np.nansum(lost[terms.units]))
         stored_mwh = np.full(len(terms.is_store), np.nan)
         stored_mwh[terms.is_store] = self.plan.status.stored_mwh

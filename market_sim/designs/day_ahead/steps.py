@@ -31,7 +31,8 @@ def plan_in_rounds(
         _costs_in_round(schedule, t // rounds_per_step, t % rounds_per_step, rounds_per_step)
         for t in range(round_count)
     ]
-    return OperatingPlan(schedule._replace(**by_round), plan.committed_by[step_of], status, 0)
+    schedule = schedule._replace(**by_round)
+    return OperatingPlan(schedule, plan.committed_by[step_of], status, 0, plan.share_on[step_of])
 
 
 def _costs_in_round(schedule: Schedule, step: int, place: int, count: int) -> list[OpportunityCost]:

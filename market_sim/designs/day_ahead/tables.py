@@ -46,7 +46,7 @@ TABLES = (
                 "lost_opportunity_cost",
                 "float",
                 "$",
-                "This round's equal part of what the unit would gain by scheduling its own day.",
+                "This round's part of what the unit would gain by scheduling its own day.",
             ),
         ),
     ),

@@ -12,7 +12,7 @@ from market_sim.state import Stateful
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 # Less than a cent is the solver's rounding.
-_LEAST_LOSS = 0.01
+LEAST_LOSS = 0.01
 
 
 def worth_of_gain(store: StorageSpec, p_mw: Floats, price: Floats, round_hours: float) -> float:
@@ -55,7 +55,7 @@ class UpliftAccount(Stateful):
         loss, pool_mwh, whole_mwh = self._by_round.sum(axis=0)
         each = zip(self._stores, self._store_mw.T, self._store_price.T, strict=True)
         loss[self._is_store] -= [worth_of_gain(*own, self._hours) for own in each]
-        owed = np.where(loss > _LEAST_LOSS, loss * pool_share(pool_mwh, whole_mwh), 0.0)
+        owed = np.where(loss > LEAST_LOSS, loss * pool_share(pool_mwh, whole_mwh), 0.0)
         self.last_payment = (owed - self._paid) / (len(self._by_round) - t)
         self._paid = self._paid + self.last_payment
         return self.last_payment

@@ -48,7 +48,7 @@ class MergedProgram(LinearProgram):
         links.data = _colours(matrix.data) | np.uint64(1)
         of_columns = _colours(whole.cost, whole.lower, whole.upper, tags)
         of_rows, count = _colours(whole.row_lower, whole.row_upper), 0
-        while count < (count := np.count_nonzero(np.diff(np.sort(of_columns))) + 1):
+        while count < (count := int(np.count_nonzero(np.diff(np.sort(of_columns)))) + 1):
             of_rows = _mixed(of_rows + links @ of_columns)
             of_columns = _mixed(of_columns + links.T @ of_rows)
         self.columns, self.class_of_column = _classes(of_columns)
@@ -56,7 +56,7 @@ class MergedProgram(LinearProgram):
         every = np.arange(len(tags))
         self._members = csr_array((np.ones(len(tags)), (every, self.class_of_column)))
         box = whole.lower[self.columns], whole.upper[self.columns]
-        self.variables(self.columns >= 0, *box, whole.cost @ self._members)
+        self.variables(self.columns >= 0, *box, np.bincount(self.class_of_column, whole.cost))
         self.rows, self.class_of_row = _classes(of_rows)
         self._add_rows(matrix, self.rows)
 

@@ -150,6 +150,8 @@ class Units:
         # An outage ends the duty to stay on.
         since = np.maximum.accumulate(np.where(self._is_available, 0, t + 1))
         owed_on = np.minimum(self._past.within(up, t)[0], was_on) * (is_free & (since == 0))
+        if day.is_relaxed:
+            owed_on = np.maximum(owed_on, was_on * (self._is_ramping_down() & is_free))
         owed_off = np.minimum(self._past.within(down, t)[1], 1 - was_on) * is_free
         started: list[Term] = [(1, self.start), (-1, on)]
         stopped: list[Term] = [(1, self.stop), (1, on)]
@@ -158,6 +160,17 @@ class Units:
             stopped.append((is_free & (ago < down), shifted(self.stop, ago)))
         program.constrain(~is_settled, started, upper=-owed_on)
         program.constrain(~is_settled, stopped, upper=1 - owed_off)
+
+    def _is_ramping_down(self) -> Bools:
+        """Where the share that began the day on can't yet have come down far enough to stop."""
+        status, count = self._day.status, self._day.unit_count
+        was_on, last_mw = status.share_on[:count], status.set_point_mw[:count] - SIMPLEX_ROUNDING_MW
+        lowest_mw = last_mw / np.where(was_on > 0, was_on, 1.0)
+        is_held = np.zeros(self.on.shape, bool)
+        for t, stops_from_mw in enumerate(self._stops_from):
+            is_held[t] = self._has_ramp[t] & (lowest_mw > stops_from_mw)
+            lowest_mw = is_held[t] * np.minimum(lowest_mw - self._ramps.down_mw, self._high[t])
+        return is_held
 
     @property
     def _past(self) -> Switches:

@@ -137,13 +137,24 @@ def test_a_quick_start_adds_only_the_share_that_is_lacking(market, load, forecas
 
 
 def test_losses_add_only_their_own_share_of_a_unit(market):
-    units = [unit(10, 100, q_min_mvar=-50, q_max_mvar=50), PEAKER | {"bus": 2}]
-    keys = {"branch": {"r_pu": 0.01}, "market": {"model": "ac"}, "profile": [1.2]}
-    results = market(units, day_ahead={"commitment": "relaxed"}, **keys)
-    lacking_mw = 20 + results.rounds["losses_mw"].item()
-    assert total(results, "online_share") == approx([1, lacking_mw / 100], rel=2e-3)
-    assert prices(results, "prices") == approx([35])
+    keys = {"branch": {"r_pu": 0.01}, "market": {"model": "ac"}, "profile": [1.2, 1.2]}
+    results = market([BASE, PEAKER | {"bus": 2}], day_ahead={"commitment": "relaxed"}, **keys)
+    lacking_mw = 20 + results.rounds["losses_mw"].sum() / 2
+    assert total(results, "online_share") == approx([2, 2 * lacking_mw / 100], rel=2e-3)
+    first, second = prices(results, "prices")
+    assert first == approx(35)
+    assert 32 - 1e-4 < second < 35 + 1e-4
     assert results.metrics["uplift"] < 0.2
+
+
+def test_a_share_is_added_for_voltage_until_its_mvar_are_no_longer_dear(market):
+    """Of the 30 MVAr of load, the line brings about 10 from the base unit. The rest is 20 / 50."""
+    units = [unit(10, 200, q_min_mvar=-10, q_max_mvar=10), PEAKER | {"bus": 2, "q_max_mvar": 50}]
+    keys = {"branch": {"x_pu": 0.001}, "market": {"model": "ac"}, "load_mvar": (0, 30)}
+    results = market(units, day_ahead={"commitment": "relaxed"}, **keys)
+    assert 0.4 <= total(results, "online_share")[1] <= 0.51
+    assert results.metrics["shed_mwh"] == 0
+    assert results.prices["price_q"].abs().max() < 1e-3
 
 
 def test_a_share_is_added_for_reserve_that_its_ramp_limits(market):

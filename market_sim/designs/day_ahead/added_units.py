@@ -16,7 +16,7 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats
 from market_sim.components.design import MarketDesign
-from market_sim.designs.day_ahead.operating_plan import NOT_COMMITTED, OperatingPlan
+from market_sim.designs.day_ahead.operating_plan import DAY_AHEAD, NOT_COMMITTED, OperatingPlan
 from market_sim.designs.day_ahead.unit_commitment.day import least_rounds, whole_shares
 from market_sim.designs.day_ahead.unit_commitment.ramps import LARGEST_MW, Ramps, unlimited
 from market_sim.market.auction import Auction
@@ -29,6 +29,7 @@ _MOST_TRIES_IN_VAIN = 3
 _SHARE_AT_ONCE = 0.5
 # A share that was just enough would still leave the price of a shortage.
 _SPARE_SHARE, _SPARE_MW = 0.002, 0.01
+_STEP_FOR_VOLTAGE = 0.1
 
 
 class Addition(NamedTuple):
@@ -39,6 +40,9 @@ class Addition(NamedTuple):
     """Of its start, and of its minimum output beyond that output's day-ahead worth."""
     share: float = 1.0
     """Of the unit. It is less only under a relaxed commitment."""
+
+    def part(self, fraction: float) -> "Addition":
+        return self._replace(cost=fraction * self.cost, share=fraction * self.share)
 
 
 class UnitAdder:
@@ -85,7 +89,26 @@ class UnitAdder:
             else:
                 tried.update(addition.unit for addition in chosen)
                 in_vain += 1
+        while plan.status.partly and (steps := self._steps_for_voltage(plan, outcome)):
+            trial = self._with(plan, steps[:1], outcome)
+            if (found := self._clear(trial)).status == "failed" or (found.on <= outcome.on).all():
+                break
+            plan, outcome = trial, found
         return plan, outcome
+
+    def _steps_for_voltage(self, plan: OperatingPlan, outcome: Outcome) -> list[Addition]:
+        """More of each added share whose MVAr are worth more than it costs.
+
+        Just enough to end the shedding would leave them nearly as dear, and energy with them.
+        """
+        steps = []
+        if outcome.status != "failed" and (plan.committed_by[plan.t] > DAY_AHEAD).any():
+            for rest in self._rests_of_units(plan, outcome):
+                step = rest.part(min(_STEP_FOR_VOLTAGE / rest.share, 1.0))
+                is_added = plan.committed_by[plan.t, step.unit] > DAY_AHEAD
+                if is_added and self._is_worth([step], plan, self._for_mvar(step, outcome)):
+                    steps.append(step)
+        return steps
 
     def _lost_value(self, plan: OperatingPlan, outcome: Outcome) -> float:
         """Per hour. What the schedule itself sheds is not worth serving, and does not count."""
@@ -196,8 +219,7 @@ class UnitAdder:
         part = (1 + _SPARE_SHARE) * lacking / earnings
         part += _SPARE_MW / (addition.share * max(self._auction.offers[addition.unit].p_max_mw, 1))
         part = min(part, 1.0)
-        sized = addition._replace(cost=part * addition.cost, share=part * addition.share)
-        return sized, part * earnings
+        return addition.part(part), part * earnings
 
     def _most_promising(
         self, savings: dict[Addition, float], plan: OperatingPlan, lacking: float
@@ -229,9 +251,15 @@ class UnitAdder:
                     for_reserve = max(for_reserve, price_r * given_mw)
         margin = max(price - offer.cost.marginal(offer.p_min_mw), 0.0)
         real = max(margin * min(most_mw, wanted_mw), for_reserve)
-        price_q = np.nan_to_num(outcome.price_q[bus])
+        return float(real) + self._for_mvar(addition, outcome)
+
+    def _for_mvar(self, addition: Addition, outcome: Outcome) -> float:
+        offer = self._auction.offers[addition.unit].for_share(addition.share)
+        price_q = np.nan_to_num(outcome.price_q[self._generators.bus[addition.unit]])
         mvar = offer.q_max_mvar if price_q > 0 else offer.q_min_mvar
-        return float(real + (price_q * mvar if price_q else 0.0))
+        if math.isinf(mvar) and outcome.share_on is not None:
+            mvar = math.copysign(min(offer.p_max_mw, LARGEST_MW), mvar)
+        return float(price_q * mvar) if price_q else 0.0
 
     def _make_feasible(self, plan: OperatingPlan, failed: Outcome) -> tuple[OperatingPlan, Outcome]:
         """A failed round has no prices. So see which units it uses when it has them all."""

@@ -65,7 +65,7 @@ class Relaxation:
         with refusals_as_input_errors(model.day):
             self._solver = Solver(merged, watch)
         self._forecast_mw = np.stack([model.fixed_mw.sum(1), model.day.offered_mw[1].sum(1)])
-        # For another forecast, the last basis takes several times as long as none.
+        # Under another forecast, the last basis takes several times as long as none.
         if basis and np.array_equal(basis.forecast_mw, self._forecast_mw):
             of_columns = from_blocks(
                 program.column_blocks, basis.of_columns, len(program.cost), AT_LOWER

@@ -20,7 +20,7 @@ from market_sim.errors import InputError, NoSolutionError, Problem
 from market_sim.long_solves import SolveWatch
 
 _SECONDS_TO_STOP = 1.0
-_DEVEX, _DUAL, _PRIMAL = 1, 1, 4
+_DEVEX = 1
 # On RTS-GMLC this takes a quarter fewer steps than HiGHS's usual scaling.
 _SCALE_BY_LARGEST = 4
 _STEPS_TO_SET_UP = 100
@@ -67,12 +67,10 @@ class Solver:
         self._relaxation.set_cost(cost)
 
     def start_from(self, of_columns: Ints, of_rows: Ints) -> None:
-        """A basis for the next relaxation, from a program that differs mostly in its costs."""
+        """A basis for the next relaxation."""
         self._relaxation.set_basis(of_columns, of_rows)
         # The default, steepest edge, would first work out a weight for every row.
-        self._relaxation.set_options(
-            simplex_strategy=_PRIMAL, simplex_dual_edge_weight_strategy=_DEVEX
-        )
+        self._relaxation.set_options(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def start_from_merged(self) -> None:
         """A basis for the first relaxation, from that with equal units merged, which is quicker."""
@@ -80,10 +78,7 @@ class Solver:
         solver = Solver(merged, self._watch)
         if solver.relaxed(merged.lower, merged.upper, math.inf):
             of_columns, of_rows = solver.basis()
-            self._relaxation.set_basis(
-                of_columns[merged.class_of_column], of_rows[merged.class_of_row]
-            )
-            self._relaxation.set_options(simplex_dual_edge_weight_strategy=_DEVEX)
+            self.start_from(of_columns[merged.class_of_column], of_rows[merged.class_of_row])
 
     def basis(self) -> tuple[Ints, Ints]:
         """The last relaxation's status of each column, and of each row."""
@@ -118,7 +113,6 @@ class Solver:
         self._lower, self._upper = lower.copy(), upper.copy()
         highs.set_options(objective_bound=cutoff)
         self._run(highs, threading.Event())
-        highs.set_options(simplex_strategy=_DUAL)
         self.work += self._size * (highs.iterations + _STEPS_TO_SET_UP)
         if not highs.is_optimal or (cost := highs.cost) >= cutoff:
             return None

@@ -5,7 +5,7 @@ numbers are the same, to the last digit, alone and in any stack. So formulas add
 last axis, with the functions here, and pick elements with `take`, which keeps that axis contiguous.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,12 +47,16 @@ def sums_by(group: Ints, values: Floats, count: int) -> Floats:
     return sums.astype(np.float64, copy=False).reshape(len(values), count)
 
 
-def ratio(top: PerRound, bottom: PerRound, is_defined: PerRound = None) -> PerRound:
-    """Missing where there is nothing to divide by: by default, where `bottom` is not above 0."""
-    is_defined = bottom > 0 if is_defined is None else is_defined
-    if type(is_defined) is not np.ndarray:
-        return top / (bottom if is_defined else np.nan)
-    return top / np.where(is_defined, bottom, np.nan)
+def chosen(holds: PerRound, if_so: PerRound, otherwise: PerRound) -> PerRound:
+    """In each round, one of two numbers."""
+    if type(holds) is np.ndarray:
+        return np.where(holds, if_so, otherwise)
+    return if_so if holds else otherwise
+
+
+def ratio(top: PerRound, bottom: PerRound) -> PerRound:
+    """Missing where there is nothing to divide by."""
+    return top / chosen(bottom > 0, bottom, np.nan)
 
 
 def in_any_round(holds: Bools) -> Ints:
@@ -60,8 +64,13 @@ def in_any_round(holds: Bools) -> Ints:
     return np.nonzero(holds if holds.ndim == 1 else holds.any(axis=0))[0]
 
 
-def listed_rows(is_listed: Bools, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """A table with only some of the rows that its columns have."""
-    kept = in_any_round(is_listed)
-    rows = {name: values.take(kept, -1) for name, values in columns.items()}
-    return rows if is_listed.ndim == 1 else rows | {LISTED: is_listed.take(kept, -1)}
+def only_where(is_listed: Bools) -> dict[str, Any]:
+    """To add to a stack's table whose rows are those of `in_any_round`."""
+    return {} if is_listed.ndim == 1 else {LISTED: is_listed}
+
+
+def as_column(number: PerRound) -> Any:
+    """A round's number as a table holds it: for all of that round's rows."""
+    if type(number) is np.ndarray:
+        return number[:, None]
+    return number.item() if isinstance(number, np.generic) else number

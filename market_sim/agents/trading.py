@@ -29,6 +29,7 @@ from market_sim.agents.specs import (
     GencoDefaults,
     GencoSpec,
 )
+from market_sim.agents.strategies import BLIND
 from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
 from market_sim.agents.strategies.learner import Learner
 from market_sim.agents.strategies.levers import Lever
@@ -200,7 +201,7 @@ class TradingFloor(Stateful):
                 add(kind, asset.name, *_behaviour(asset.name, {}, asset.behaviour, stand_ins))
         for own in cast.participants:
             add(ParticipantAgent, own.name, GencoDefaults(), partial(deepcopy, own))
-        self._participants = [own for own in self.gencos if isinstance(own, ParticipantAgent)]
+        self.participants = [own for own in self.gencos if isinstance(own, ParticipantAgent)]
         for name, assets in ownership.dispatchable_loads.items():
             account, plain = accounts.number(name), GencoDefaults()
             self.gencos.append(
@@ -253,6 +254,12 @@ class TradingFloor(Stateful):
 
         self._shifters = [disco for disco in self.discos if disco.shifts]
         self._offering = Offering(self.gencos, network, market)
+
+    @property
+    def reads_results(self) -> bool:
+        """Whether any agent may go by what earlier rounds gave."""
+        is_blind = all(type(trader.strategy) in BLIND for trader in self.traders)
+        return bool(self._history.maxlen) or not is_blind
 
     def start(self, seed: int) -> None:
         """Start every strategy, on its own stream of this seed."""
@@ -485,7 +492,7 @@ class TradingFloor(Stateful):
         """What the participants wrote and measured for a round. `profits` is by account."""
         written: list[tuple[str, Rows]] = []
         measured: dict[str, float] = {}
-        for agent in self._participants:
+        for agent in self.participants:
             rows, figures = agent.output_of(round)
             written += rows
             measured |= figures

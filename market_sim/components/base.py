@@ -50,6 +50,9 @@ class Component(WithParameters, Output, Stateful):
     reshapes_offers = False
     """Whether its `conditions` must come last, when true offers hold every cost and charge."""
 
+    closes_stacks = False
+    """Whether its `close` keeps nothing, and takes a view of a stack of rounds (see `stacks`)."""
+
     # Not annotated, since that would make them parameters.
     year = cast("Year | None", None)
     """In a run of years: the one that this market stands for."""

@@ -48,6 +48,12 @@ class Market(Stateful):
         """Whether one round's dispatch can bear on the next's."""
         self.has_own_state = bool(self._desks) or any(own.is_plugin for own in self.components)
         """Whether it keeps anything for plug-ins between rounds."""
+        self.settles_stacks = (
+            len(self.stages) == 1
+            and design.terms.takes_stacks
+            and all(own.closes_stacks and not own.is_plugin for own in self.components)
+        )
+        """Whether `settle` changes nothing in it, and so can be done later for many rounds."""
 
     def _arrange(self, components: list[Component]) -> None:
         self.components = components
@@ -103,14 +109,27 @@ class Market(Stateful):
                 conditions = component.checked_conditions(conditions)
         return conditions
 
-    def play(self, conditions: Conditions, source: Auctions) -> PlayedRound:
-        """Clear each stage, book every payment, and let the components take note."""
-        round = conditions.round
-        results = self._cleared(round, self._admission.open(source, self.horizon(round)))
-        has_failed = results[-1].outcome.status == "failed"
+    def clear(self, round: int, source: Auctions) -> list[StageResult]:
+        """The result of each stage that trades in this round."""
+        auctions = self._admission.open(source, self.horizon(round))
+        results: list[StageResult] = []
+        for stage in self.stages:
+            if results and not stage.timing.ahead_minutes:
+                auctions.reopen(results)
+            gate = Gate(stage, round, auctions, tuple(results), self._desks.get(stage.name))
+            with stage.running("clear", round):
+                if (result := stage.result(gate)) is not None:
+                    results.append(result)
+        return results
+
+    def settle(
+        self, conditions: Sequence[Conditions], results: Sequence[StageResult], is_recorded: bool
+    ) -> PlayedRound:
+        """Book every payment of a round or a stack, and let the components take note."""
+        has_failed = len(conditions) == 1 and results[-1].outcome.status == "failed"
         settlement = None if has_failed else RoundSettlement(results, self._design.terms)
-        view = RoundView(self._design, conditions, results, settlement)
-        written, figures = self._admission.close(round)
+        view = RoundView(self._design, conditions, results, settlement, is_recorded)
+        written, figures = self._admission.close(view.round)
         if settlement is not None:
             entries = [entry for own in self._paying for entry in entries_of(own, view)]
             view.settled = settlement.book(view.ledger, entries)
@@ -123,15 +142,4 @@ class Market(Stateful):
             rows, measured = component.take_output()
             written += rows
             figures |= measured
-        return PlayedRound(view, costs, figures, joined_rows(written))
-
-    def _cleared(self, round: int, auctions: Auctions) -> list[StageResult]:
-        results: list[StageResult] = []
-        for stage in self.stages:
-            if results and not stage.timing.ahead_minutes:
-                auctions.reopen(results)
-            gate = Gate(stage, round, auctions, tuple(results), self._desks.get(stage.name))
-            with stage.running("clear", round):
-                if (result := stage.result(gate)) is not None:
-                    results.append(result)
-        return results
+        return PlayedRound(view, costs, figures, joined_rows(written) if is_recorded else {})

@@ -7,6 +7,7 @@ import numpy as np
 
 from market_sim.errors import InputError, nearest_hint
 from market_sim.market.records import ChartSpec, Column, Metric, RoundRecord, Rows, TableSpec
+from market_sim.stacks import PerRound
 
 _KINDS = {"float": "fiub", "int": "iu", "bool": "b", "text": "U", "bus": "iuU"}
 
@@ -52,13 +53,13 @@ class Output:
         for table, rows in record.items():
             self.write(table, **rows)
 
-    def measure(self, column: str, value: float) -> None:
+    def measure(self, column: str, value: PerRound) -> None:
         """Set this round's value of one of its metrics."""
         if self.is_plugin:
             known = [own.name for metric in self.metrics for own in metric.round_columns]
             if column not in known:
                 raise InputError(f"`metrics` declares no '{column}'.{nearest_hint(column, known)}")
-        self._measured[column] = float(value)
+        self._measured[column] = float(value) if self.is_plugin else value
 
     def clear_output(self) -> None:
         self._written: list[tuple[str, Rows]] = []

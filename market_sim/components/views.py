@@ -135,6 +135,7 @@ class RoundView:
         settlement: The stages' positions and prices. `None` if the round failed.
         ledger: In `close`, the round's payments so far.
         settled: In `close`, the prices paid and the network's revenue.
+        is_recorded: False if only the round's profits are wanted, so that rows can be skipped.
 
     Examples:
         >>> def payments(self, view):
@@ -145,17 +146,21 @@ class RoundView:
     def __init__(
         self,
         market: MarketDesign,
-        conditions: Conditions,
+        each_conditions: Sequence[Conditions],
         results: Sequence[StageResult],
         settlement: RoundSettlement | None,
+        is_recorded: bool,
     ) -> None:
+        """Only a component that `closes_stacks` is shown more than one round at a time."""
+        self.each_conditions, conditions = each_conditions, each_conditions[0]
+        self.is_recorded = is_recorded
         self.market, self.conditions, self.hours = market, conditions, market.round_hours
         self.round, self.hour = conditions.round, conditions.hour
         self.results, self.settlement = results, settlement
         self.outcome: Outcome = results[-1].outcome
-        self.ledger = Ledger(market.terms.accounts)
+        self.ledger = Ledger(market.terms.accounts, self.outcome.p_mw.shape[:-1])
         self.settled: Settled | None = None
-        self.opportunity_cost: Floats = np.zeros(len(self.outcome.p_mw))
+        self.opportunity_cost: Floats = np.zeros(self.outcome.p_mw.shape)
         """By generator: what the round took from what it can earn later. Learners allow for it."""
 
     @cached_property

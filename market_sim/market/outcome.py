@@ -1,8 +1,8 @@
 """What a clearing gives back. Arrays follow the network's tables; NaN means missing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -15,7 +15,10 @@ Status: TypeAlias = Literal["optimal", "feasible", "shed", "failed"]
 
 
 class BindingLimits(NamedTuple):
-    """The limits that hold the dispatch back, and what one more unit of each saves per hour."""
+    """The limits that hold the dispatch back, and what one more unit of each saves per hour.
+
+    A stack has those of all its rounds, each with a price of 0 in the rounds in which it is slack.
+    """
 
     kind: Objects = np.empty(0, object)
     element: Objects = np.empty(0, object)
@@ -30,6 +33,17 @@ class TradingAreas(NamedTuple):
     """−1 where a bus has no supply."""
     contract_shares: Floats
     """By contract and area."""
+
+
+class Source(Protocol):
+    """What works out the fields that an outcome was made without."""
+
+    @property
+    def stack_key(self) -> object:
+        """Equal for rounds whose outcomes can be stacked. None if this one's can't be."""
+
+    def fields_with(self, name: str, outcome: "Outcome") -> dict[str, Any]:
+        """The field of this name, and those that come with it. Empty if there is no such field."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +125,39 @@ class Outcome:
     details: Mapping[str, Any] = field(default_factory=dict)
     """What the solver adds, such as a metaheuristic's convergence history."""
 
+    # Not annotated, since that would make it a field.
+    source = cast("Source | None", None)
+
+    @classmethod
+    def partly_read(cls, source: Source, **known: Any) -> "Outcome":
+        """With these fields. The source gives the others when they are first asked for."""
+        outcome = object.__new__(cls)
+        vars(outcome).update(known, source=source)
+        return outcome
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            found = self.source.fields_with(name, self) if self.source else {}
+            if not found:
+                raise AttributeError(f"an outcome has no {name!r}")
+            vars(self).update(found)
+            return found[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy is whole, since the source holds a solver's program."""
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    def with_note(self, note: str) -> "Outcome":
+        outcome = object.__new__(Outcome)
+        vars(outcome).update(vars(self), note=note)
+        return outcome
+
     def noting(self, *notes: str) -> "Outcome":
         """With these notes before its own. Empty ones are left out."""
         if not any(notes):
             return self
-        return replace(self, note="; ".join(filter(None, [*notes, self.note])))
+        return self.with_note("; ".join(filter(None, [*notes, self.note])))
 
     @property
     def set_point_mw(self) -> Floats:

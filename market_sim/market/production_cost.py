@@ -89,6 +89,8 @@ class OfferTable:
     @classmethod
     def stacked(cls, tables: Sequence["OfferTable"]) -> "OfferTable":
         """One table for many rounds."""
+        if all(table is tables[0] for table in tables):
+            return tables[0]
         stack = copy(tables[0])
         for name, value in vars(tables[0]).items():
             if isinstance(value, np.ndarray | CurveTable):

@@ -11,6 +11,7 @@ from market_sim.arrays import Floats, Ints
 from market_sim.errors import InputError
 from market_sim.network.dc_power_flow import DcPowerFlow
 from market_sim.network.network import Network
+from market_sim.stacks import sums_by
 
 # Up to this many factors (128 MB) are kept; larger networks solve for them on demand.
 _MOST_STORED = 16_000_000
@@ -58,6 +59,11 @@ class Ptdf:
     def stored_count(self) -> int:
         return 0 if self._stored is None else self._stored.size
 
+    def rows_at_once(self, round_count: int) -> int:
+        """How many buses' factors to ask for at once, to work on them for so many rounds."""
+        # Factors that are solved for must come in the same blocks, to have the same last digits.
+        return self.block_rows if self._stored is None else max(self.block_rows // round_count, 1)
+
     def of_buses(self, buses: Ints) -> Floats:
         """A new array with a row of factors for each bus, and a column for each branch."""
         if self._stored is not None:
@@ -69,11 +75,14 @@ class Ptdf:
     ) -> Floats:
         """A row of branch flows for each group of injections. The slack takes any imbalance."""
         places = buses + self.bus_count * group
-        sums = np.bincount(places, injections, group_count * self.bus_count)
-        by_bus = sums.astype(np.float64, copy=False).reshape(group_count, -1)
+        by_bus = sums_by(places, injections, group_count * self.bus_count)
+        by_bus = by_bus.reshape(*injections.shape[:-1], group_count, self.bus_count)
         if self._stored is not None and self._stored.size <= _MOST_MULTIPLIED:
             return np.asarray(by_bus @ self._stored, np.float64)
-        return self._power_flow.flows(by_bus)
+        if injections.ndim == 1:
+            return self._power_flow.flows(by_bus)
+        # A solve's last digits depend on what else it solves for, so each round has its own.
+        return np.array(list(map(self._power_flow.flows, by_bus)))
 
 
 class UpdatedPtdf(Ptdf):
@@ -106,7 +115,7 @@ class UpdatedPtdf(Ptdf):
         return self._updated(self._before.flows(buses, injections, group, group_count))
 
     def _updated(self, flows: Floats) -> Floats:
-        flows += np.dot(flows[:, self._lost], self._shares)
+        flows += flows.take(self._lost, -1) @ self._shares
         return flows
 
 

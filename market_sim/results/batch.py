@@ -1,7 +1,7 @@
 """Collecting rows round by round, and turning them into Arrow tables."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from market_sim.market.calendar import Calendar
 from market_sim.market.records import Column, RoundRecord, Rows, TableSpec
+from market_sim.stacks import LISTED
 
 ROUND = Column("round", "int", "", "Counted from 0.")
 TIME = Column("time", "time", "", "When the round starts. Only a run on a calendar has it.")
@@ -63,6 +64,8 @@ class Batch:
         self._calendar = calendar
         self.schemas = {spec.name: schema_of(spec, bus_ids_are_text) for spec in specs}
         self._rows: dict[str, list[tuple[int | None, int, Rows]]] = {}
+        self._tables: dict[str, list[Any]] = {}
+        """What came before `_rows`."""
         self._row_count = 0
 
     @property
@@ -74,13 +77,28 @@ class Batch:
             self._row_count += (length := _length(rows))
             self._rows.setdefault(name, []).append((key, length, rows))
 
+    def add_rounds(self, keys: Sequence[int], record: RoundRecord) -> None:
+        """The record of one round, or of a stack of rounds with a key for each."""
+        if len(keys) == 1:
+            self.add(keys[0], record)
+            return
+        for name, rows in record.items():
+            self._convert(name)
+            table = _stack_table(self.schemas[name], keys, rows, self._calendar)
+            self._tables[name].append(table)
+            self._row_count += len(table)
+
+    def _convert(self, name: str) -> None:
+        tables = self._tables.setdefault(name, [])
+        if entries := self._rows.pop(name, None):
+            tables.append(_table(self.schemas[name], entries, self._calendar))
+
     def take(self) -> dict[str, Any]:
         """Everything added since the last call, by table."""
-        rows, self._rows, self._row_count = self._rows, {}, 0
-        return {
-            name: _table(self.schemas[name], entries, self._calendar)
-            for name, entries in rows.items()
-        }
+        for name in list(self._rows):
+            self._convert(name)
+        tables, self._tables, self._row_count = self._tables, {}, 0
+        return {name: pa.concat_tables(parts) for name, parts in tables.items()}
 
 
 def _length(rows: Rows) -> int:
@@ -96,17 +114,47 @@ def _table(
 ) -> Any:
     keys, counts, records = zip(*entries, strict=True)
     lengths = np.array(counts)
-    arrays: dict[str, Any] = {}
+    arrays = {
+        field.name: _column(list(map(itemgetter(field.name), records)), lengths, field.type)
+        for field in schema
+        if field.name in records[0]
+    }
+    return _with_keys(schema, arrays, np.repeat(keys, lengths), calendar)
+
+
+def _stack_table(schema: Any, keys: Sequence[int], rows: Rows, calendar: Calendar | None) -> Any:
+    """A column has one value for all, one for each row, or a first axis by round."""
+    widths = {np.shape(values)[-1] for values in rows.values() if _is_array(values)}
+    width = max(widths - {1}, default=1)
+    in_round, row = np.nonzero(rows.get(LISTED, np.ones((len(keys), width), bool)))
+
+    def column(values: Any, kind: Any) -> Any:
+        if not _is_array(values):
+            return pa.repeat(pa.scalar(values, kind, from_pandas=True), len(row))
+        if np.ndim(values) == 1:
+            return pa.array(values, kind, from_pandas=True).take(row)
+        if values.shape[1] != width:
+            return pa.array(values[:, 0], kind, from_pandas=True).take(in_round)
+        flat = values[rows[LISTED]] if LISTED in rows else values.ravel()
+        return pa.array(flat, kind, from_pandas=True)
+
+    arrays = {own.name: column(rows[own.name], own.type) for own in schema if own.name in rows}
+    return _with_keys(schema, arrays, np.array(keys)[in_round], calendar)
+
+
+def _is_array(values: Any) -> bool:
+    return isinstance(values, _SEQUENCES)
+
+
+def _with_keys(schema: Any, arrays: dict[str, Any], keys: Any, calendar: Calendar | None) -> Any:
+    """The table. Of the columns that `arrays` lacks, one is the time and the other the key."""
     for field in schema:
-        if field.name in records[0]:
-            parts = list(map(itemgetter(field.name), records))
-            arrays[field.name] = _column(parts, lengths, field.type)
-        elif calendar and field.name == TIME.name:
-            times = calendar.times(arrays[ROUND.name].to_numpy())
-            arrays[field.name] = pa.array(times, field.type, from_pandas=True)
-        else:
-            arrays[field.name] = pa.array(np.repeat(keys, lengths), field.type, from_pandas=True)
-    return pa.Table.from_arrays(list(arrays.values()), schema=schema)
+        if field.name not in arrays:
+            values = keys
+            if calendar and field.name == TIME.name:
+                values = calendar.times(arrays[ROUND.name].to_numpy())
+            arrays[field.name] = pa.array(values, field.type, from_pandas=True)
+    return pa.Table.from_arrays([arrays[name] for name in schema.names], schema=schema)
 
 
 def _column(parts: list[Any], lengths: Any, kind: Any) -> Any:

@@ -1,7 +1,7 @@
 """The figures of a whole run, from its rounds. Failed rounds add nothing to them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from market_sim.arrays import Floats
 from market_sim.market.records import Column, Metric
 from market_sim.registry import from_designs
 from market_sim.results.weights import Weights, round_weights
+from market_sim.stacks import PerRound, chosen, dot, ratio, total
 
 
 def _hourly(name: str, unit: str, meaning: str, column: str, decimals: int | None = None) -> Metric:
@@ -119,17 +120,18 @@ def when_absent(metric: Metric) -> float:
     return 0.0 if metric.over_rounds in ("sum", "hourly") else math.nan
 
 
-def lerner_index(output_at_price: float, output_at_cost: float, output_mw: float) -> float:
+def lerner_index(output_at_price: PerRound, output_at_cost: PerRound, output_mw: PerRound) -> Any:
     """A ratio of sums, so that one low price can't outweigh all the others."""
-    if not output_at_price > max(_LEAST_PRICE * output_mw, _LEAST_PRICE_SHARE * output_at_cost, 0):
-        return math.nan
-    return 1 - output_at_cost / output_at_price
+    is_clear_of_zero = (output_at_price > _LEAST_PRICE * output_mw) & (
+        output_at_price > _LEAST_PRICE_SHARE * output_at_cost
+    )
+    return 1 - ratio(output_at_cost, chosen(is_clear_of_zero, output_at_price, 0.0))
 
 
-def _mean(values: Floats, weights: Floats) -> float:
+def _mean(values: Floats, weights: Floats) -> Any:
     is_known = values == values
-    total = weights[is_known].sum()
-    return float(values[is_known] @ weights[is_known] / total) if total > 0 else math.nan
+    weights = np.where(is_known, weights, 0.0)
+    return ratio(dot(np.where(is_known, values, 0.0), weights), total(weights))
 
 
 def run_metrics(
@@ -143,37 +145,49 @@ def run_metrics(
 
     Where rounds have a weight and a discount factor, sums of money are present values.
     """
-    metrics = (*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own)
     cleared = np.asarray(rounds["status"]) != "failed"
     if not cleared.any():
-        return {metric.name: math.nan for metric in metrics}
-
+        return {metric.name: math.nan for metric in (*metrics_in(), *own)}
     kept = slice(None) if cleared.all() else cleared
+    weights = Weights(*(by_round[kept] for by_round in round_weights(rounds)))
+
+    def column(name: str) -> Floats | None:
+        return np.asarray(rounds[name], float)[kept] if name in rounds else None
+
+    metrics = metrics_of_runs(column, weights, profit_by_role, hours, regret, own)
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def metrics_of_runs(
+    read: Callable[[str], Floats | None],
+    weights: Weights,
+    profit_by_role: Mapping[Any, Any],
+    hours: float,
+    regret: Any,
+    own: Sequence[Metric],
+) -> dict[str, Any]:
+    """Of one run, or of many. `read` gives a column of `rounds`, whose last axis is by round."""
 
     def column(name: str) -> Floats:
         """Results of earlier releases lack the newer columns."""
-        if name not in rounds:
-            return np.full(cleared.sum(), np.nan)
-        values: Floats = np.asarray(rounds[name], float)[kept]
-        return values
+        return np.full(weights.time.shape, np.nan) if (values := read(name)) is None else values
 
-    weights = Weights(*(by_round[cleared] for by_round in round_weights(rounds)))
     load_mw, at_cost, at_price = (
         column(name) * weights.time for name in ("load_mw", "output_at_cost", "output_at_price")
     )
     markups = column("offer_markup")
-    lerner = lerner_index(at_price.sum(), at_cost.sum(), load_mw.sum())
-    if "output_at_cost" not in rounds:
-        lerner = _mean(column("lerner"), np.ones(len(load_mw)))
+    lerner = lerner_index(total(at_price), total(at_cost), total(load_mw))
+    if read("output_at_cost") is None:
+        lerner = _mean(column("lerner"), np.ones(load_mw.shape))
     special = {
-        "lerner": float(lerner),
+        "lerner": lerner,
         "regret": regret,
-        "offer_markup": _mean(markups, np.maximum(at_cost, 0.0)) if markups.any() else 0.0,
-        "congested_rounds": float(np.count_nonzero(column("congested_branches"))),
-        **{f"{role}_profit": float(profit_by_role.get(role, 0.0)) for role in _ROLES},
+        "offer_markup": chosen(markups.any(axis=-1), _mean(markups, np.maximum(at_cost, 0.0)), 0.0),
+        "congested_rounds": total(1.0 * (column("congested_branches") != 0)),
+        **{f"{role}_profit": profit_by_role.get(role, 0.0) for role in _ROLES},
     }
 
-    def over_rounds(metric: Metric) -> float:
+    def over_rounds(metric: Metric) -> Any:
         values = column(metric.columns[0].name if metric.columns else metric.name)
         match metric.over_rounds:
             case "mean":
@@ -182,14 +196,11 @@ def run_metrics(
                 return _mean(values, load_mw)
             case "ratio":
                 per = column(metric.columns[1].name)
-                top, bottom = (
-                    np.add.reduce(values * weights.time),
-                    np.add.reduce(per * weights.time),
-                )
-                return float(top / bottom) if bottom > 0 else math.nan
+                return ratio(total(values * weights.time), total(per * weights.time))
             case "last":
-                return float(values[-1])
-        total = float(np.add.reduce(values * weights.for_unit(metric.unit)))
-        return total * (hours if metric.over_rounds == "hourly" else 1.0)
+                return values.take(-1, -1)
+        per_round = hours if metric.over_rounds == "hourly" else 1.0
+        return total(values * weights.for_unit(metric.unit)) * per_round
 
+    metrics = (*_OF_EVERY_MARKET, *DESIGNS_METRICS, *own)
     return {m.name: special[m.name] if m.name in special else over_rounds(m) for m in metrics}

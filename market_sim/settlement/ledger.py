@@ -1,11 +1,12 @@
 """One round's payments. Each is a row from a payer to a payee."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
 from market_sim.arrays import Floats, Ints, Objects
 from market_sim.market.records import Column, Rows, TableSpec
+from market_sim.stacks import PerRound, in_any_round, only_where, sums_by, total
 from market_sim.state import Stateful
 
 ISO = 0
@@ -53,29 +54,37 @@ class Accounts(Stateful):
 
 
 class Ledger:
-    def __init__(self, accounts: Accounts) -> None:
-        self.accounts = accounts
+    def __init__(self, accounts: Accounts, shape: tuple[int, ...] = ()) -> None:
+        """For a stack, `shape` has its number of rounds, and each amount an axis by round."""
+        self.accounts, self._shape = accounts, shape
         self._batches: list[tuple[Ints | int, Ints | int, str, Floats | float]] = []
-        self._flat: tuple[Ints, Ints, Objects, Floats] | None = None
+        self._flat: tuple[Ints, Ints, Floats] | None = None
 
     def pay(self, payer: Ints | int, payee: Ints | int, item: str, amount: Floats | float) -> None:
         """Book one payment or an array of them. Zero amounts leave no row."""
         if not isinstance(amount, np.ndarray):
             is_single = not (isinstance(payer, np.ndarray) or isinstance(payee, np.ndarray))
             amount = float(amount) if is_single else np.array([amount])
+        elif amount.ndim == len(self._shape):
+            amount = amount[..., None]
         self._batches.append((payer, payee, item, amount))
         self._flat = None
 
-    def totals(self) -> dict[str, float]:
-        """The sum of the amounts booked under each item."""
-        sums: dict[str, float] = {}
+    @property
+    def items(self) -> list[str]:
+        return list(dict.fromkeys(item for _, _, item, _ in self._batches))
+
+    def totals(self, items: Container[str]) -> dict[str, PerRound]:
+        """The sum of the amounts booked under each of these items, if there are any."""
+        sums: dict[str, PerRound] = {}
         for _, _, item, amount in self._batches:
-            total = amount if isinstance(amount, float) else sum(amount.tolist())
-            sums[item] = sums.get(item, 0.0) + total
+            if item in items:
+                booked = amount if isinstance(amount, float) else total(amount)
+                sums[item] = sums.get(item, 0.0) + booked
         return sums
 
     def paid_by_account(self, is_wanted: Callable[[str], bool]) -> dict[str, Floats]:
-        """For each wanted item: payments less receipts, by account number."""
+        """For each wanted item of one round: payments less receipts, by account number."""
         paid: dict[str, Floats] = {}
         for payer, payee, item, amount in self._batches:
             if is_wanted(item):
@@ -84,37 +93,42 @@ class Ledger:
                     np.add.at(sums, account, signed if np.ndim(account) else np.sum(signed))
         return paid
 
-    def turnover(self) -> float:
-        return float(np.abs(self._flatten()[3]).sum())
+    def turnover(self) -> PerRound:
+        return total(np.abs(self._flatten()[2]))
 
     def balances(self) -> Floats:
         """Receipts less payments, by account number."""
-        payer, payee, _, amount = self._flatten()
+        payer, payee, amount = self._flatten()
         count = len(self.accounts)
-        received = np.bincount(payee, amount, count) - np.bincount(payer, amount, count)
-        return received.astype(np.float64, copy=False)
+        return sums_by(payee, amount, count) - sums_by(payer, amount, count)
 
     def rows(self) -> Rows:
-        payer, payee, item, amount = self._flatten()
-        names = self.accounts.names
-        return {"payer": names[payer], "payee": names[payee], "item": item, "amount": amount}
+        payer, payee, amount = self._flatten()
+        names, kept = self.accounts.names, in_any_round(amount != 0)
+        amount = amount.take(kept, -1)
+        return only_where(amount != 0) | {
+            "payer": names[payer[kept]],
+            "payee": names[payee[kept]],
+            "item": self._item_by_row()[kept],
+            "amount": amount,
+        }
 
-    def _flatten(self) -> tuple[Ints, Ints, Objects, Floats]:
+    def _sizes(self) -> list[int]:
+        return [1 if isinstance(own[3], float) else own[3].shape[-1] for own in self._batches]
+
+    def _item_by_row(self) -> Objects:
+        return np.array([own[2] for own in self._batches], object).repeat(self._sizes())
+
+    def _flatten(self) -> tuple[Ints, Ints, Floats]:
         if self._flat is None:
-            size = sum([1 if isinstance(b[3], float) else len(b[3]) for b in self._batches])
-            payers, payees = np.empty(size, np.intp), np.empty(size, np.intp)
-            items, amounts = np.empty(size, object), np.empty(size)
-            start = 0
-            for payer, payee, item, amount in self._batches:
-                rows: int | slice = start
-                if isinstance(amount, float):
-                    start += 1
-                else:
-                    rows = slice(start, start := start + len(amount))
-                payers[rows], payees[rows], items[rows], amounts[rows] = payer, payee, item, amount
-            if np.count_nonzero(np.isfinite(amounts)) < size:
-                raise ArithmeticError(f"a payment of {items[~np.isfinite(amounts)][0]} is NaN")
-            self._flat = payers, payees, items, amounts
-            if len(kept := amounts.nonzero()[0]) < size:
-                self._flat = payers[kept], payees[kept], items[kept], amounts[kept]
+            sizes, start = self._sizes(), 0
+            payers, payees = np.empty((2, sum(sizes)), np.intp)
+            amounts = np.empty((*self._shape, len(payers)))
+            for (payer, payee, _, amount), size in zip(self._batches, sizes, strict=True):
+                rows = slice(start, start := start + size)
+                payers[rows], payees[rows], amounts[..., rows] = payer, payee, amount
+            if np.count_nonzero(is_finite := np.isfinite(amounts)) < amounts.size:
+                item = self._item_by_row()[in_any_round(~is_finite)[0]]
+                raise ArithmeticError(f"a payment of {item} is NaN")
+            self._flat = payers, payees, amounts
         return self._flat

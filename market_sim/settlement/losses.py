@@ -1,8 +1,7 @@
 """What the network's losses cost, where the settled price does not already cover them."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -11,15 +10,7 @@ from market_sim.market.policy import Policy
 from market_sim.settlement.prices import under_rule
 from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms, Trade, stage_payments
-
-
-class LossAccount(NamedTuple):
-    """Per hour."""
-
-    charge: float = 0.0
-    """What load pays for losses, beyond the prices."""
-    surplus: float = 0.0
-    """What the prices' loss parts and that charge bring in, less the cost of the lost MW."""
+from market_sim.stacks import PerRound, sums_by, total
 
 
 def has_loss_charge(trades: Sequence[Trade], policy: Policy) -> bool:
@@ -27,35 +18,50 @@ def has_loss_charge(trades: Sequence[Trade], policy: Policy) -> bool:
     return len(trades) > 1 or policy.settlement != "nodal"
 
 
-def loss_account(
-    trades: Sequence[Trade], outflows_mw: Sequence[Floats], terms: SettlementTerms
-) -> LossAccount:
-    """`outflows_mw` is each trade's `withdrawn_mw`.
+class LossAccount:
+    """What losses cost and bring in, per hour.
 
     No marginal price covers a loss that does not grow with the flows, so load pays for shunts
     under every design.
     """
-    if terms.is_lossless:
-        return LossAccount()
-    is_charged = has_loss_charge(trades, terms.policy)
-    prices = [trade.prices.by_bus for trade in trades]
-    losses_mw = [_losses_by_bus(trade.result) for trade in trades]
-    cost, fixed_cost = total_paid(losses_mw, prices), 0.0
-    if terms.has_fixed_losses:
-        fixed_cost = total_paid([_fixed_losses_by_bus(trade.result) for trade in trades], prices)
-    inflows_mw = [out + lost for out, lost in zip(outflows_mw, losses_mw, strict=True)]
-    brought_in = total_paid(inflows_mw, [_loss_part(t.result, terms.policy) for t in trades])
-    charge = fixed_cost
-    if is_charged:
-        charge = cost - min(brought_in, max(cost - fixed_cost, 0.0))
-    return LossAccount(charge, brought_in + charge - cost)
+
+    def __init__(
+        self, trades: Sequence[Trade], outflows_mw: Sequence[Floats], terms: SettlementTerms
+    ) -> None:
+        """`outflows_mw` is each trade's `withdrawn_mw`."""
+        self._trades, self._outflows_mw, self._terms = trades, outflows_mw, terms
+        self.charge = 0.0
+        """What load pays for losses, beyond the prices."""
+        if terms.has_fixed_losses:
+            self.charge = self._cost_of([_fixed_losses_by_bus(trade.result) for trade in trades])
+        if has_loss_charge(trades, terms.policy) and not terms.is_lossless:
+            cost, brought_in = self._cost_and_income
+            self.charge = cost - min(brought_in, max(cost - self.charge, 0.0))
+
+    @property
+    def surplus(self) -> PerRound:
+        """What the prices' loss parts and the charge bring in, less the cost of the lost MW."""
+        if self._terms.is_lossless:
+            return 0.0
+        cost, brought_in = self._cost_and_income
+        return brought_in + self.charge - cost
+
+    @cached_property
+    def _cost_and_income(self) -> tuple[PerRound, PerRound]:
+        """Of the lost MW, and from the prices' loss parts. A profit mostly needs neither."""
+        results = [trade.result for trade in self._trades]
+        losses_mw = list(map(_losses_by_bus, results))
+        inflows_mw = [out + lost for out, lost in zip(self._outflows_mw, losses_mw, strict=True)]
+        loss_parts = [_loss_part(result, self._terms.policy) for result in results]
+        return self._cost_of(losses_mw), total_paid(inflows_mw, loss_parts)
+
+    def _cost_of(self, mw: Sequence[Floats]) -> PerRound:
+        return total_paid(mw, [trade.prices.by_bus for trade in self._trades])
 
 
-def total_paid(positions_mw: Sequence[Floats], prices: Sequence[Floats]) -> float:
+def total_paid(positions_mw: Sequence[Floats], prices: Sequence[Floats]) -> PerRound:
     """Per hour, over all stages and buses."""
-    if len(prices) == 1 and not math.isnan(total := float(prices[0] @ positions_mw[0])):
-        return total
-    return sum(float(paid.sum()) for paid in stage_payments(positions_mw, prices))
+    return sum(map(total, stage_payments(positions_mw, prices)))
 
 
 def net_withdrawal_mw(trade: Trade) -> Floats:
@@ -68,12 +74,10 @@ def _losses_by_bus(result: StageResult) -> Floats:
     network, outcome = result.auction.network, result.outcome
     branches, lines, count = network.branches, network.dc_lines, len(network.buses)
     half_mw = (outcome.p_from_mw + outcome.p_to_mw) / 2
-    losses_mw: Floats = _fixed_losses_by_bus(result) + np.bincount(
-        branches.from_bus, half_mw, count
-    )
-    losses_mw += np.bincount(branches.to_bus, half_mw, count)
+    losses_mw = _fixed_losses_by_bus(result) + sums_by(branches.from_bus, half_mw, count)
+    losses_mw += sums_by(branches.to_bus, half_mw, count)
     if len(lines):
-        losses_mw += np.bincount(lines.to_bus, lines.loss_factor * outcome.dc_line_mw, count)
+        losses_mw += sums_by(lines.to_bus, lines.loss_factor * outcome.dc_line_mw, count)
     return losses_mw
 
 
@@ -81,7 +85,7 @@ def _fixed_losses_by_bus(result: StageResult) -> Floats:
     """In shunts, and in DC lines whatever they carry."""
     network, outcome = result.auction.network, result.outcome
     lines, count = network.dc_lines, len(network.buses)
-    if not (len(lines) or np.count_nonzero(network.buses.shunt_mw)):
+    if not (np.count_nonzero(lines.loss_mw) or np.count_nonzero(network.buses.shunt_mw)):
         return np.zeros(count)
     is_supplied = ~np.isnan(outcome.price_p)
     vm_pu = np.where(np.isnan(outcome.vm_pu), 1.0, outcome.vm_pu)
@@ -94,7 +98,7 @@ def withdrawn_mw(trade: Trade) -> Floats:
     """By bus: what the parties take out of the network."""
     positions = trade.positions
     mw = np.where(positions.is_seller, -positions.p_mw, positions.p_mw)
-    return np.bincount(positions.bus, mw, len(trade.bought_mw)).astype(np.float64, copy=False)
+    return sums_by(positions.bus, mw, trade.bought_mw.shape[-1])
 
 
 def _loss_part(result: StageResult, policy: Policy) -> Floats:

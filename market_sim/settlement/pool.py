@@ -24,7 +24,6 @@ def settle_real_power(
     ledger: Ledger, trades: Sequence[Trade], terms: SettlementTerms, redispatch: Redispatch | None
 ) -> PoolBills:
     hours, units, loads = terms.round_hours, terms.units, terms.loads
-    sellers, buyers = terms.owners.of_generator[units], terms.owners.of_load[loads]
     sold_mw, prices = [trade.sold_mw for trade in trades], [t.prices.by_bus for t in trades]
     sales = generator_payments(trades, sold_mw, terms.is_plant)
     purchases = stage_payments([trade.bought_mw for trade in trades], prices)
@@ -37,8 +36,8 @@ def settle_real_power(
         sales[-1] += redispatch.unit_premiums
         purchases[-1] -= redispatch.bid_premiums
     for trade, sold, bought in zip(trades, sales, purchases, strict=True):
-        ledger.pay(ISO, sellers, trade.result.items.sold, hours * sold[units])
-        ledger.pay(buyers, ISO, trade.result.items.bought, hours * bought[loads])
+        ledger.pay(ISO, terms.sellers, trade.result.items.sold, hours * sold.take(units, -1))
+        ledger.pay(terms.buyers, ISO, trade.result.items.bought, hours * bought.take(loads, -1))
     return PoolBills(hours * sum(purchases[1:], purchases[0]), balancing_cost)
 
 
@@ -48,7 +47,7 @@ def settle_reactive_power(
     """Only the last stage has reactive power. Returns what support costs above the nodal price."""
     positions, hours = trade.positions, terms.round_hours
     unit_rows = slice(0, len(terms.units))
-    sellers, pool_mvar = positions.account[unit_rows], positions.q_mvar[: terms.load_rows.stop]
+    sellers, pool_mvar = terms.sellers, positions.q_mvar[..., : terms.load_rows.stop]
     if terms.support:
         pool_mvar = pool_mvar.copy()
     premium = 0.0
@@ -62,9 +61,9 @@ def settle_reactive_power(
         ledger.pay(ISO, sellers[row], "reactive_support", np.full(len(row), amount))
         at_price = worth(price_q[positions.bus[row]], np.full(len(row), sign * delivered))
         premium += float((amount - hours * at_price).sum())
-    amounts = hours * worth(price_q[positions.bus[: len(pool_mvar)]], pool_mvar)
-    ledger.pay(ISO, sellers, "reactive_sold", amounts[unit_rows])
-    ledger.pay(positions.account[terms.load_rows], ISO, "reactive_bought", amounts[terms.load_rows])
+    amounts = hours * worth(price_q.take(positions.bus[: terms.load_rows.stop], -1), pool_mvar)
+    ledger.pay(ISO, sellers, "reactive_sold", amounts[..., unit_rows])
+    ledger.pay(terms.buyers, ISO, "reactive_bought", amounts[..., terms.load_rows])
     return premium
 
 
@@ -74,5 +73,5 @@ def pay_for_devices(ledger: Ledger, outcome: Outcome, hours: float) -> None:
         ("capacitors", "capacitor_output", outcome.capacitor_cost),
         ("devices", "device_cost", outcome.device_cost),
     ):
-        if cost:
+        if np.count_nonzero(cost):
             ledger.pay(TRANSCO, ledger.accounts.number(payee), item, hours * cost)

@@ -1,5 +1,6 @@
 """Who put what into the network, and who took what out, in a cleared round."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -56,8 +57,7 @@ class Owners:
         return self._pool_rows
 
 
-@dataclass(frozen=True, eq=False)
-class Positions:
+class Positions(NamedTuple):
     """One row for each generator, load and contract leg. An agent's leg has a row per bus.
 
     Quantities count in the row's own direction: into the network for a seller, out of it
@@ -88,11 +88,13 @@ def positions_of(
     """
     network = auction.network
     units, loads, account, bus, is_seller, in_pool, generator = owners.pool_rows(network)
-    p_mw = np.concatenate([outcome.p_mw[units], outcome.load_mw[loads]])
-    q_mvar = np.concatenate([outcome.q_mvar[units], outcome.load_mvar[loads]])
-    has_reactive = not np.isnan(outcome.load_mvar).any()
-    if not has_reactive:
-        q_mvar[:] = 0.0
+    p_mw = np.concatenate([outcome.p_mw.take(units, -1), outcome.load_mw.take(loads, -1)], -1)
+    if has_reactive := not math.isnan(outcome.load_mvar.item(0)):
+        q_mvar = np.concatenate(
+            [outcome.q_mvar.take(units, -1), outcome.load_mvar.take(loads, -1)], -1
+        )
+    else:
+        q_mvar = np.zeros(p_mw.shape)
     pool = (account, bus, is_seller, p_mw, q_mvar, in_pool, generator)
     if not auction.contracts:
         return Positions(*pool)

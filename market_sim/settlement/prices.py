@@ -9,6 +9,7 @@ from market_sim.arrays import Bools, Floats, Ints
 from market_sim.market.outcome import Outcome
 from market_sim.market.policy import Policy
 from market_sim.settlement.stage_result import StageResult
+from market_sim.stacks import PerRound, dot, ratio, total
 
 _IDLE_MW = 1e-6
 _NO_QUANTITY = 1e-9
@@ -91,10 +92,9 @@ def load_weighted(price: Floats, load_mw: Floats, groups: Ints) -> Floats:
     return np.where(has_price, means[groups], np.nan)
 
 
-def weighted_price(price: Floats, load_mw: Floats) -> float:
+def weighted_price(price: Floats, load_mw: Floats) -> PerRound:
     """The mean over the buses that have a price. Missing without any load there."""
-    paid, total_mw = float(load_mw @ price), float(load_mw.sum())
-    if paid != paid:
+    if math.isnan(np.vdot(price, price)):
         has_price = price == price
-        paid, total_mw = float(load_mw[has_price] @ price[has_price]), float(load_mw @ has_price)
-    return paid / total_mw if total_mw > 0 else np.nan
+        price, load_mw = np.where(has_price, price, 0.0), load_mw * has_price
+    return ratio(dot(load_mw, price), total(load_mw))

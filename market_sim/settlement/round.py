@@ -11,13 +11,14 @@ from market_sim.market.records import Rows
 from market_sim.settlement.contracts import settle_contracts
 from market_sim.settlement.cost_sharing import LEAST_POOL_SHARE, CostSharing
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
-from market_sim.settlement.losses import has_loss_charge, loss_account, total_paid, withdrawn_mw
+from market_sim.settlement.losses import LossAccount, has_loss_charge, total_paid, withdrawn_mw
 from market_sim.settlement.make_whole import Claims, bid_claims, generator_claims, running_shortfall
 from market_sim.settlement.payments import LOAD, NETWORK_REVENUE, POOL_LOAD, Entry
 from market_sim.settlement.pool import PoolBills, settle_reactive_power, settle_real_power
 from market_sim.settlement.prices import reactive_prices, weighted_price, worth
 from market_sim.settlement.stage_result import Redispatch, StageResult
 from market_sim.settlement.trades import SettlementTerms, pool_share, trades_of
+from market_sim.stacks import PerRound
 
 _NO_LOAD_MW = 1e-3
 
@@ -33,20 +34,30 @@ class Settled(NamedTuple):
     contract_rows: Rows | None
     wheeled_worth: dict[int, float]
     """By a contract's account: power wheeled out less power wheeled in, at the contract's price."""
-    congestion_rent: float
-    loss_surplus: float
-    reactive_surplus: float
-    network_revenue: float
-    """Those three, less what rules pay out of them. The ISO passes it to the Transco."""
+    hours: float
+    losses: LossAccount
+    real_surplus: PerRound
+    """The congestion rent and the loss surplus together."""
+    reactive_surplus: PerRound
+    network_revenue: PerRound
+    """Those two, less what rules pay out of them. The ISO passes it to the Transco."""
     all_load_rate: float = 0.0
     """What a MWh of load paid of the ISO's costs that contracts share too."""
     pool_load_rate: float = 0.0
     """What a MWh of pool load paid besides, for uplift and the like."""
 
-    def mean_price(self, load_mw: Floats, hours: float) -> float:
+    @property
+    def loss_surplus(self) -> PerRound:
+        return self.hours * self.losses.surplus
+
+    @property
+    def congestion_rent(self) -> PerRound:
+        return self.real_surplus - self.loss_surplus
+
+    def mean_price(self, load_mw: Floats, hours: float) -> PerRound:
         """All that a MWh of this load paid to the pool."""
-        price, total_mw = weighted_price(self.price_p, load_mw), float(load_mw.sum())
-        if self.paid_without_load and total_mw > _NO_LOAD_MW:
+        price = weighted_price(self.price_p, load_mw)
+        if self.paid_without_load and (total_mw := float(load_mw.sum())) > _NO_LOAD_MW:
             price += self.paid_without_load / (hours * total_mw)
         return price
 
@@ -116,10 +127,10 @@ class RoundSettlement:
         hours = terms.round_hours
         bills = settle_real_power(ledger, trades, terms, self.redispatch)
         outflows_mw = [withdrawn_mw(trade) for trade in trades]
-        losses = loss_account(trades, outflows_mw, terms)
+        losses = LossAccount(trades, outflows_mw, terms)
         merchandising = total_paid(outflows_mw, [trade.prices.by_bus for trade in trades])
-        rent = merchandising + losses.charge - losses.surplus
-        rent += self.redispatch.countertrade if self.redispatch else 0.0
+        countertrade = self.redispatch.countertrade if self.redispatch else 0.0
+        real_surplus = hours * (merchandising + losses.charge + countertrade)
 
         price_q = reactive_prices(final.result.outcome, terms.policy)
         loss_charge, reactive_surplus, support_cost = losses.charge, 0.0, 0.0
@@ -130,7 +141,7 @@ class RoundSettlement:
             loss_charge += deficit
             reactive_surplus = hours * (brought_in + deficit)
 
-        revenue = hours * (rent + losses.surplus) + reactive_surplus
+        revenue = real_surplus + reactive_surplus
         price_p, paid_without_load, shared = final.prices.by_bus, 0.0, None
         all_load_rate = pool_load_rate = 0.0
         if (
@@ -157,8 +168,9 @@ class RoundSettlement:
             paid_without_load=paid_without_load,
             contract_rows=rows,
             wheeled_worth=wheeled_worth,
-            congestion_rent=hours * rent,
-            loss_surplus=hours * losses.surplus,
+            hours=hours,
+            losses=losses,
+            real_surplus=real_surplus,
             reactive_surplus=reactive_surplus,
             network_revenue=revenue,
             all_load_rate=all_load_rate,
@@ -177,13 +189,12 @@ class RoundSettlement:
         terms, trades, market = self._terms, self.trades, self._market_trades[-1]
         hours, outcome = terms.round_hours, market.result.outcome
         units, loads = terms.units, terms.loads
-        sellers, buyers = terms.owners.of_generator[units], terms.owners.of_load[loads]
         of_units, of_bids = self._generator_claims, bid_claims(self._market_trades)
         to_units = hours * of_units.owed * pool_share(market.sold_mw, outcome.p_mw)
         bought_mw = np.minimum(market.bought_mw, outcome.responsive_mw)
         to_bids = hours * of_bids.owed * pool_share(bought_mw, outcome.responsive_mw)
-        ledger.pay(ISO, sellers, "make_whole", to_units[units])
-        ledger.pay(ISO, buyers, "make_whole", to_bids[loads])
+        ledger.pay(ISO, terms.sellers, "make_whole", to_units[units])
+        ledger.pay(ISO, terms.buyers, "make_whole", to_bids[loads])
 
         sharing = CostSharing(trades[-1], terms, hours * of_units.margin, hours * of_bids.margin)
 
@@ -207,11 +218,11 @@ class RoundSettlement:
         by_bus[loads] += sharing.charged[terms.load_rows]
         return sharing, by_bus
 
-    def _reactive_income(self, price_q: Floats) -> float:
+    def _reactive_income(self, price_q: Floats) -> PerRound:
         """Per hour: reactive prices times the MVAr that leave the network."""
         positions = self.trades[-1].positions
         withdrawn_mvar = np.where(positions.is_seller, -positions.q_mvar, positions.q_mvar)
-        return total_paid([withdrawn_mvar], [price_q[positions.bus]])
+        return total_paid([withdrawn_mvar], [price_q.take(positions.bus, -1)])
 
     def _all_in_prices(self, bills: Floats, rate_per_mw: float) -> tuple[Floats, float]:
         final, hours = self.trades[-1], self._terms.round_hours

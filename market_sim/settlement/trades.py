@@ -35,6 +35,27 @@ class SettlementTerms:
     support: Sequence[ReactiveSupport] = ()
 
     @cached_property
+    def takes_stacks(self) -> bool:
+        """Whether the ISO has no costs of its own to share out. Only that goes round by round."""
+        is_plain = self.policy.settlement == "nodal" and self.policy.offer_cap is None
+        return is_plain and not (self.has_fixed_losses or self.support)
+
+    @cached_property
+    def owner_count(self) -> int:
+        """Enough accounts to cover every generator's."""
+        return int(self.owners.of_generator.max(initial=0)) + 1
+
+    @cached_property
+    def sellers(self) -> Ints:
+        """The account of each of `units`."""
+        return self.owners.of_generator[self.units]
+
+    @cached_property
+    def buyers(self) -> Ints:
+        """The account of each of `loads`."""
+        return self.owners.of_load[self.loads]
+
+    @cached_property
     def is_plant(self) -> Bools:
         return np.asarray(self.kinds == "plant")
 
@@ -80,9 +101,9 @@ def trades_of(results: Sequence[StageResult], terms: SettlementTerms) -> list[Tr
     for result in results:
         outcome = result.outcome
         positions = positions_of(result.auction, outcome, terms.owners, terms.accounts)
-        sold_mw, bought_mw = np.zeros(len(outcome.p_mw)), np.zeros(len(outcome.load_mw))
-        sold_mw[terms.units] = positions.p_mw[: len(terms.units)]
-        bought_mw[terms.loads] = positions.p_mw[terms.load_rows]
+        sold_mw, bought_mw = np.zeros(outcome.p_mw.shape), np.zeros(outcome.load_mw.shape)
+        sold_mw[..., terms.units] = positions.p_mw[..., : len(terms.units)]
+        bought_mw[..., terms.loads] = positions.p_mw[..., terms.load_rows]
         before = trades[-1].prices if trades else None
         prices = stage_prices(result, sold_mw, terms.is_plant, terms.policy, before)
         trades.append(Trade(result, positions, prices, sold_mw, bought_mw))
@@ -102,7 +123,9 @@ def generator_payments(
 ) -> list[Floats]:
     """By stage and generator, per hour. Under pay-as-bid a change is paid along the offer."""
     at_bus = trades[0].result.auction.network.generators.bus
-    payments = stage_payments(positions_mw, [trade.prices.by_bus[at_bus] for trade in trades])
+    payments = stage_payments(
+        positions_mw, [trade.prices.by_bus.take(at_bus, -1) for trade in trades]
+    )
     paid: Floats | float = 0.0
     for stage, trade in enumerate(trades):
         if trade.prices.as_bid is not None:

@@ -1,13 +1,14 @@
 """Every money figure of a round, from the ledger and the true costs. docs/model.md defines them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from market_sim.agents.trading import TradingFloor
-from market_sim.arrays import Floats
+from market_sim.arrays import Floats, zeros
+from market_sim.clearing.readout.outcome import stacked_outcome
 from market_sim.components.admission import Auctions
 from market_sim.components.market import Market, PlayedRound
 from market_sim.components.payment_rules import ROUNDING_MONEY
@@ -15,10 +16,37 @@ from market_sim.errors import MarketSimError
 from market_sim.market.conditions import Conditions
 from market_sim.market.production_cost import OfferTable
 from market_sim.scenario.setup import Setup
-from market_sim.settlement.ledger import ISO, TRANSCO
+from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.positions import NOBODY
 from market_sim.settlement.prices import weighted_price
+from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms
+from market_sim.stacks import PerRound, chosen, dot, sums_by, total
+
+_NOTHING_PAID: dict[str, PerRound] = dict.fromkeys(("make_whole", "loss_charge", "carbon"), 0.0)
+
+
+class ClearedRound(NamedTuple):
+    """All that the books need of a round that the stages have cleared, or of a stack of them."""
+
+    each_conditions: Sequence[Conditions]
+    results: Sequence[StageResult]
+    costs: OfferTable
+    """The true ones, without carbon."""
+    consumed: Floats | None
+    """For each DISCO that bids: its fixed MW served, and its responsive demand's worth per hour."""
+
+    @classmethod
+    def stacked(cls, rounds: Sequence["ClearedRound"]) -> "ClearedRound":
+        """Of a market with one stage. The first round's auction stands for all."""
+        first = rounds[0]
+        outcome = stacked_outcome([own.results[0].outcome for own in rounds])
+        return cls(
+            [own.each_conditions[0] for own in rounds],
+            [first.results[0]._replace(outcome=outcome)],
+            OfferTable.stacked([own.costs for own in rounds]),
+            None if first.consumed is None else np.array([own.consumed for own in rounds]),
+        )
 
 
 class Valuation(NamedTuple):
@@ -34,8 +62,8 @@ class Valuation(NamedTuple):
     net_worth: Floats
     """By account, outside the ledger: responsive demand and wheeled power, less true costs."""
     wheeled_worth: float
-    welfare: float
-    welfare_net_of_carbon: float
+    welfare: PerRound
+    welfare_net_of_carbon: PerRound
     """With emissions costed at the carbon price."""
 
 
@@ -70,13 +98,45 @@ class Books:
         self._load_owner = np.where(floor.owners.of_load == NOBODY, 0, floor.owners.of_load)
         self._retail_price, self._is_consumer, self._is_producer = np.zeros((3, account_count))
         self._is_producer[self._owner[self._owner > 0]] = 1.0
+        self._bidders = [disco.account for disco in floor.bidders]
         for disco in floor.discos:
             self._retail_price[disco.account] = disco.retail_price
         for agent in floor.agents:
             if agent.role == "disco":
                 self._is_consumer[agent.account], self._is_producer[agent.account] = 1.0, 0.0
 
-    def play(
+    def clear(
+        self,
+        market: Market,
+        auctions: Auctions,
+        conditions: Conditions,
+        shifted_mw: Floats | None,
+        costs: OfferTable,
+    ) -> ClearedRound:
+        """Clear a round in the real market or in a counterfactual one."""
+        results, consumed = market.clear(conditions.round, auctions), None
+        if self._floor.bidders and (outcome := results[-1].outcome).status != "failed":
+            each = [own.consumption(conditions, shifted_mw, outcome) for own in self._floor.bidders]
+            consumed = np.array(each)
+        return ClearedRound([conditions], results, costs, consumed)
+
+    def close(self, market: Market, cleared: ClearedRound, *, is_recorded: bool) -> ClosedRound:
+        """Settle a round or a stack. Unless it `is_recorded`, only what profits need is done."""
+        played = market.settle(cleared.each_conditions, cleared.results, is_recorded)
+        if played.view.settled is None:
+            return ClosedRound(played)
+        ledger, valuation = played.view.ledger, self._value(played, cleared)
+        if self._carbon_price:
+            amounts = self._carbon_price * valuation.emissions_t
+            ledger.pay(self._owner, self._government, "carbon", amounts)
+        receipts = _balances(ledger, played.view.round)
+        profits = receipts.copy()
+        profits[..., : self._count] += (
+            self._retail_price * valuation.fixed_mwh + valuation.net_worth
+        )
+        return ClosedRound(played, valuation, receipts, profits)
+
+    def replay(
         self,
         market: Market,
         auctions: Auctions,
@@ -84,93 +144,58 @@ class Books:
         shifted_mw: Floats | None,
         costs: OfferTable,
     ) -> ClosedRound:
-        """Play a round in the real market or in a counterfactual one, and close its books."""
-        played = market.play(conditions, auctions)
-        if played.view.settled is None:
-            return ClosedRound(played)
-        ledger, valuation = played.view.ledger, self._value(played, conditions, shifted_mw, costs)
-        if self._carbon_price:
-            amounts = self._carbon_price * valuation.emissions_t
-            ledger.pay(self._owner, ledger.accounts.number("government"), "carbon", amounts)
-        receipts = ledger.balances()
-        left = abs(receipts[ISO])
-        # The sides of a contract may differ by a millionth of a MW.
-        if left > ROUNDING_MONEY and left > 1e-7 * ledger.turnover():
-            raise MarketSimError(
-                f"round {conditions.round}: the settlement leaves {receipts[ISO]:,.6g} $ with the"
-                f" ISO, after paying {', '.join(ledger.totals())}"
-            )
-        # The turnover is at least what any one account nets, which mostly settles this.
-        if left > 1e-11 * receipts[receipts.argmax()] and left > 1e-11 * ledger.turnover():
-            # What the solver's tolerance leaves goes with the network's revenue.
-            ledger.pay(ISO, TRANSCO, "network_revenue", float(receipts[ISO]))
-            receipts = ledger.balances()
-        profits = receipts.copy()
-        profits[: self._count] += self._retail_price * valuation.fixed_mwh + valuation.net_worth
-        return ClosedRound(played, valuation, receipts, profits)
+        """Play a round in a counterfactual market, for its profits and its welfare."""
+        cleared = self.clear(market, auctions, conditions, shifted_mw, costs)
+        return self.close(market, cleared, is_recorded=False)
 
-    def _value(
-        self,
-        played: PlayedRound,
-        conditions: Conditions,
-        shifted_mw: Floats | None,
-        costs: OfferTable,
-    ) -> Valuation:
-        outcome, hours, switching = (
-            played.view.outcome,
-            self._hours,
-            played.view.results[-1].switching_cost,
-        )
-        assert played.view.settled is not None
-        whole = outcome.as_whole_units
-        real, reactive = costs.costs(whole(outcome.p_mw), whole(outcome.q_mvar))
+    def _value(self, played: PlayedRound, cleared: ClearedRound) -> Valuation:
+        outcome, settled, hours = played.view.outcome, played.view.settled, self._hours
+        assert settled is not None
+        whole, switching = outcome.as_whole_units, cleared.results[-1].switching_cost
+        real, reactive = cleared.costs.costs(whole(outcome.p_mw), whole(outcome.q_mvar))
         on = outcome.offers.online if outcome.share_on is None else outcome.share_on
         running_cost = (real + reactive) * on
         spent = hours * running_cost if switching is None else hours * running_cost + switching
-        net_worth = -np.bincount(self._owner, spent, self._count).astype(float, copy=False)
-        fixed_mw = np.maximum(outcome.load_mw, 0.0)
-        fixed_mwh = np.bincount(self._load_owner, hours * fixed_mw, self._count)
-        for disco in self._floor.bidders:
-            served_mw, value = disco.consumption(conditions, shifted_mw, outcome)
-            fixed_mwh[disco.account] = hours * served_mw
-            net_worth[disco.account] += hours * value
-        wheeled = played.view.settled.wheeled_worth
-        for account, amount in wheeled.items():
+        net_worth = -sums_by(self._owner, spent, self._count)
+        fixed_mwh = sums_by(self._load_owner, hours * np.maximum(outcome.load_mw, 0.0), self._count)
+        if cleared.consumed is not None:
+            fixed_mwh[..., self._bidders] = hours * cleared.consumed[..., 0]
+            net_worth[..., self._bidders] += hours * cleared.consumed[..., 1]
+        for account, amount in settled.wheeled_worth.items():
             net_worth[account] += amount
         if played.other_costs is not None:
             net_worth -= played.other_costs[: self._count]
-        emissions_t, emitted_t = self._t_per_mw, 0.0
+        emissions_t, emitted_t = zeros(*outcome.p_mw.shape), 0.0
         if self._emits:
             emissions_t = self._t_per_mw * np.maximum(outcome.p_mw, 0.0)
-            emitted_t = float(emissions_t.sum())
-        welfare = float(self._value_of_lost_load * fixed_mwh.sum() + net_worth.sum())
-        welfare -= hours * (outcome.capacitor_cost + outcome.device_cost)
+            emitted_t = total(emissions_t)
+        welfare = self._value_of_lost_load * total(fixed_mwh) + total(net_worth)
+        welfare = welfare - hours * (outcome.capacitor_cost + outcome.device_cost)
         return Valuation(
             running_cost=running_cost,
             switching_cost=0.0 if switching is None else float(switching.sum()),
             emissions_t=emissions_t,
-            fixed_mwh=fixed_mwh.astype(float, copy=False),
+            fixed_mwh=fixed_mwh,
             net_worth=net_worth,
-            wheeled_worth=sum(wheeled.values()),
+            wheeled_worth=sum(settled.wheeled_worth.values()),
             welfare=welfare,
             welfare_net_of_carbon=welfare - self._carbon_price * emitted_t,
         )
 
-    def figures(self, closed: ClosedRound, paid: Mapping[str, float]) -> dict[str, float]:
-        """The money columns of `rounds`. `paid` has the ledger's totals by item."""
+    def figures(self, closed: ClosedRound) -> dict[str, PerRound]:
+        """The money columns of `rounds`."""
         played, valuation, _, profits = closed
         outcome, settled = played.view.outcome, played.view.settled
         assert settled is not None
         assert valuation is not None
         assert profits is not None
+        paid = _NOTHING_PAID | played.view.ledger.totals(_NOTHING_PAID)
         start_stop_cost = valuation.switching_cost / self._hours
         of_devices = outcome.capacitor_cost + outcome.device_cost
-        real_cost, reactive_cost = (
-            float(outcome.real_cost @ self._has_cost),
-            float(outcome.reactive_cost @ self._has_cost),
-        )
-        own = profits[: self._count]
-        above_retail = (self._value_of_lost_load - self._retail_price) @ valuation.fixed_mwh
+        real_cost = dot(outcome.real_cost, self._has_cost)
+        reactive_cost = dot(outcome.reactive_cost, self._has_cost)
+        own = profits[..., : self._count]
+        above_retail = dot(self._value_of_lost_load - self._retail_price, valuation.fixed_mwh)
         load_mw = np.maximum(outcome.load_mw, 0.0)
         mean_price = settled.mean_price(load_mw, self._hours)
         by_stage = {
@@ -179,6 +204,7 @@ class Books:
             else weighted_price(result.outcome.price_p, load_mw)
             for result in played.view.results
         }
+        spending = paid["carbon"] - profits.take(self._government, -1)
         return by_stage | {
             "cost": real_cost + reactive_cost + of_devices + start_stop_cost,
             "real_cost": real_cost,
@@ -186,27 +212,38 @@ class Books:
             "capacitor_cost": outcome.capacitor_cost,
             "device_cost": outcome.device_cost,
             "start_stop_cost": start_stop_cost,
-            "true_cost": float(valuation.running_cost.sum()) + of_devices + start_stop_cost,
+            "true_cost": total(valuation.running_cost) + of_devices + start_stop_cost,
             "mean_price": mean_price,
             "network_revenue": settled.network_revenue,
             "congestion_rent": settled.congestion_rent,
             "loss_surplus": settled.loss_surplus,
             "reactive_surplus": settled.reactive_surplus,
-            "make_whole": paid.get("make_whole", 0.0),
-            "loss_charge": paid.get("loss_charge", 0.0),
-            "carbon_revenue": paid.get("carbon", 0.0),
-            "government_spending": round(
-                paid.get("carbon", 0.0) - float(profits[self._government]), 6
-            ),
-            "consumer_surplus": float(own @ self._is_consumer + above_retail),
-            "producer_surplus": float(own @ self._is_producer),
-            "transco_surplus": float(profits[TRANSCO]),
+            "make_whole": paid["make_whole"],
+            "loss_charge": paid["loss_charge"],
+            "carbon_revenue": paid["carbon"],
+            "government_spending": np.rint(1e6 * spending) / 1e6,
+            "consumer_surplus": dot(own, self._is_consumer) + above_retail,
+            "producer_surplus": dot(own, self._is_producer),
+            "transco_surplus": profits.take(TRANSCO, -1),
             "wheeled_worth": valuation.wheeled_worth,
             "welfare": valuation.welfare,
-            "emissions_t": float(valuation.emissions_t.sum()) if self._emits else 0.0,
+            "emissions_t": total(valuation.emissions_t) if self._emits else 0.0,
         }
 
 
-def ratio(top: Floats | float, bottom: Floats | float) -> float:
-    """Missing where there is nothing to divide by."""
-    return float(top / bottom) if bottom > 0 else math.nan
+def _balances(ledger: Ledger, round: int) -> Floats:
+    """By account. The ISO must end with nothing, but for what the solver's tolerance leaves."""
+    receipts = ledger.balances()
+    left = receipts.take(ISO, -1)
+    # The turnover is at least what any one account nets, which mostly settles this.
+    if not np.count_nonzero(abs(left) > 1e-11 * receipts.max(axis=-1)):
+        return receipts
+    turnover = ledger.turnover()
+    # The sides of a contract may differ by a millionth of a MW.
+    if np.count_nonzero(abs(left) > np.maximum(ROUNDING_MONEY, 1e-7 * turnover)):
+        raise MarketSimError(
+            f"round {round}: the settlement leaves {np.sum(left):,.6g} $ with the ISO, after"
+            f" paying {', '.join(ledger.items)}"
+        )
+    ledger.pay(ISO, TRANSCO, "network_revenue", chosen(abs(left) > 1e-11 * turnover, left, 0.0))
+    return ledger.balances()

@@ -1,8 +1,8 @@
 """Turning a round of the real market into its bulletin and its rows."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from market_sim.agents.messages import Bulletin
 from market_sim.agents.trading import TradingFloor
 from market_sim.arrays import Floats
 from market_sim.clearing.security import report as security
+from market_sim.components.market import Market
 from market_sim.components.output import joined_rows
 from market_sim.components.views import RoundView
-from market_sim.market.conditions import Conditions
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.records import RoundRecord
 from market_sim.results.metrics import DESIGNS_METRICS
@@ -20,12 +20,12 @@ from market_sim.scenario.setup import Setup
 from market_sim.settlement.contracts import unsettled_rows
 from market_sim.settlement.flow_split import contract_flows_mw
 from market_sim.settlement.trades import SettlementTerms
-from market_sim.simulation.books import Books, ClosedRound
+from market_sim.simulation.books import Books, ClearedRound, ClosedRound
 from market_sim.simulation.declarations import Declarations
-from market_sim.simulation.market_power import market_power
-from market_sim.simulation.order_book import OrderBook
+from market_sim.simulation.market_power import Conduct, market_power
 from market_sim.simulation.recorder import Recorder
 from market_sim.simulation.supply_figures import SupplyFigures
+from market_sim.stacks import PerRound, stacked
 
 
 def bulletin_of(view: RoundView, bus_positions: Mapping[Any, int]) -> Bulletin:
@@ -39,8 +39,52 @@ def bulletin_of(view: RoundView, bus_positions: Mapping[Any, int]) -> Bulletin:
     return Bulletin._make([view.round, view.hour, outcome.status, *arrays, bus_positions, by_stage])
 
 
+class OpenRound(NamedTuple):
+    """A cleared round of the real market that has no rows yet, or a stack of them."""
+
+    cleared: ClearedRound
+    conduct: Conduct
+    welfare_loss: PerRound
+    market: Market
+    writer: "RoundRows"
+
+    @classmethod
+    def stacked(cls, rounds: Sequence["OpenRound"]) -> "OpenRound":
+        """Two or more with the same `stack_key`."""
+        return rounds[0]._replace(
+            cleared=ClearedRound.stacked([own.cleared for own in rounds]),
+            conduct=Conduct.stacked([own.conduct for own in rounds]),
+            welfare_loss=np.array([own.welfare_loss for own in rounds]),
+        )
+
+    @property
+    def stack_key(self) -> object:
+        """Equal for rounds that can be closed together."""
+        source, (asked, known_cost) = self.cleared.results[0].outcome.source, self.conduct
+        layouts = self.cleared.costs.layout, len(asked.kink_at), len(known_cost.kink_at)
+        return self.market, source and source.stack_key, layouts
+
+    @property
+    def size(self) -> int:
+        network = self.cleared.results[0].auction.network
+        return len(network.buses) + len(network.branches) + len(network.generators)
+
+    def rows(self) -> RoundRecord:
+        """Close its books, and give the rows of its tables."""
+        closed = self.writer.books.close(self.market, self.cleared, is_recorded=True)
+        return self.writer.of(closed, self)
+
+
+def can_wait(market: Market, cleared: ClearedRound) -> bool:
+    """Whether a round may be closed later, in a stack."""
+    if not market.settles_stacks or cleared.results[0].auction.differences:
+        return False
+    source = cleared.results[0].outcome.source
+    return source is not None and source.stack_key is not None
+
+
 class RoundRows:
-    """Gives all rows of a round that the books have closed."""
+    """Gives all rows of a round or a stack that the books have closed."""
 
     def __init__(
         self,
@@ -51,7 +95,7 @@ class RoundRows:
         books: Books,
         roles: Mapping[str, str],
     ) -> None:
-        self._terms, self._floor, self._books = terms, floor, books
+        self._terms, self._floor, self.books = terms, floor, books
         self._rules = setup.scenario.market
         self._carbon = terms.policy.carbon_price * setup.network.generators.emissions_t_per_mwh
         self._listed = np.array([terms.accounts.number(name) for name in roles])
@@ -64,16 +108,14 @@ class RoundRows:
             for metric in (*DESIGNS_METRICS, *declared.metrics)
             for column in metric.round_columns
         }
-        self._truthful: object = None
         self._supply = SupplyFigures(setup, terms.is_plant)
-        self.recorder = Recorder(setup, terms.owners, terms.accounts.names, declared.tables[0])
+        names, rounds = terms.accounts.names, declared.tables[0]
+        self.recorder = Recorder(setup, terms.owners, names, rounds, self._unmeasured)
 
-    def of(
-        self, closed: ClosedRound, orders: OrderBook, costs: OfferTable, welfare_loss: float
-    ) -> RoundRecord:
-        played, view, conditions = closed.played, closed.played.view, orders.conditions
-        auction, outcome = view.results[-1].auction, view.outcome
-        by_generator = self._unit_figures(view, conditions, costs)
+    def of(self, closed: ClosedRound, round: OpenRound) -> RoundRecord:
+        played, view = closed.played, closed.played.view
+        final, outcome = view.results[-1], view.outcome
+        auction, by_generator = final.auction, self._unit_figures(view, round.cleared.costs)
         written, measured = self._floor.output_of(view.round, closed.profits)
         record = played.record | joined_rows(written)
         if not (view.settlement and view.settled and closed.valuation):
@@ -84,23 +126,18 @@ class RoundRows:
                 outcome.p_from_mw,
                 by_generator | {"true_cost": outcome.p_mw},
             )
-            record["rounds"] = self.recorder.round_row(conditions, auction, outcome, {})
+            record["rounds"] = self.recorder.round_row(view, {})
             record["agents"] = self._agent_columns | {"net_receipts": math.nan, "profit": math.nan}
             if auction.contracts or auction.differences:
                 record["contracts"] = unsettled_rows(auction)
             return record
 
-        settled, positions, paid = (
-            view.settled,
-            view.settlement.trades[-1].positions,
-            view.ledger.totals(),
-        )
+        settled, positions = view.settled, view.settlement.trades[-1].positions
         marginal_cost, available_mw = by_generator["marginal_cost"], by_generator["available_mw"]
-        figures = self._unmeasured | {item: paid[item] for item in paid if item in self._unmeasured}
-        figures |= self._books.figures(closed, paid)
-        figures |= market_power(outcome, orders, marginal_cost, available_mw, self._terms)
+        figures = view.ledger.totals(self._unmeasured) | self.books.figures(closed)
+        figures |= market_power(final, round.conduct, marginal_cost, available_mw, self._terms)
         figures |= self._supply.of(view, available_mw)
-        figures |= played.figures | measured | {"welfare_loss": welfare_loss}
+        figures |= played.figures | measured | {"welfare_loss": round.welfare_loss}
         record |= self.recorder.physical_tables(
             outcome,
             settled.price_p,
@@ -108,36 +145,30 @@ class RoundRows:
             contract_flows_mw(auction, outcome, positions, self._rules),
             by_generator | {"true_cost": closed.valuation.running_cost},
         )
-        record["rounds"] = self.recorder.round_row(conditions, auction, outcome, figures)
+        record["rounds"] = self.recorder.round_row(view, figures)
         record |= security.security_rows(auction.network, outcome, self._rules)
         record["ledger"] = view.ledger.rows()
         assert closed.receipts is not None
         assert closed.profits is not None
         record["agents"] = self._agent_columns | {
-            "net_receipts": closed.receipts[self._listed],
-            "profit": closed.profits[self._listed],
+            "net_receipts": closed.receipts.take(self._listed, -1),
+            "profit": closed.profits.take(self._listed, -1),
         }
         if settled.contract_rows is not None:
             record["contracts"] = settled.contract_rows
         return record
 
-    def _unit_figures(
-        self, view: RoundView, conditions: Conditions, costs: OfferTable
-    ) -> dict[str, Floats]:
+    def _unit_figures(self, view: RoundView, costs: OfferTable) -> dict[str, Floats]:
         offers, p_mw = view.outcome.offers, view.outcome.p_mw
-        charges = self._carbon + conditions.output_charge
-        whole_mw = view.outcome.as_whole_units(p_mw)
-        if conditions.truthful is not self._truthful:
-            self._truthful = conditions.truthful
-            self._available_mw = np.array([offer.p_max_mw for offer in conditions.truthful])
+        charges = self._carbon + view.conditions.output_charge
         offer_price = offers.real.marginal(p_mw)
-        marginal_cost = costs.real.marginal(whole_mw) + charges
-        if view.settled is None or np.count_nonzero(offers.online) < len(p_mw):
+        marginal_cost = costs.real.marginal(view.outcome.as_whole_units(p_mw)) + charges
+        if view.settled is None or np.count_nonzero(offers.online) < offers.online.size:
             if_online = np.where(offers.online & (p_mw == p_mw), 0.0, np.nan)
             offer_price, marginal_cost = offer_price + if_online, marginal_cost + if_online
         return {
             "offered_mw": offers.p_max_mw,
-            "available_mw": self._available_mw,
+            "available_mw": stacked([own.truthful.arrays.p_max_mw for own in view.each_conditions]),
             "offer_price": offer_price,
             "marginal_cost": marginal_cost,
         }

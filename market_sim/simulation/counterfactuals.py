@@ -49,7 +49,7 @@ class TruthfulTwin(Stateful):
         if self.market is None:
             return math.nan
         truthful = RevisedOrders(orders, self.market, self._floor.truthful, orders.reoffers or ())
-        closed = self._books.play(
+        closed = self._books.replay(
             self.market, truthful, orders.conditions, orders.shifted_mw, costs
         )
         return closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
@@ -117,7 +117,7 @@ def respond(
         total = 0.0
         for round in rounds:
             submission, seen = orders.as_submitted(round)
-            closed = replay.books.play(
+            closed = replay.books.replay(
                 replay.market, auctions, seen, submission.shifted_mw, costs[round]
             )
             total += closed.profit_of(genco.account)

@@ -1,51 +1,71 @@
 """A round's measures of market power. docs/model.md defines them."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from market_sim.arrays import Floats
-from market_sim.market.outcome import Outcome
+from market_sim.market.curve_table import CurveTable
 from market_sim.results.metrics import lerner_index
+from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms
-from market_sim.simulation.books import ratio
 from market_sim.simulation.order_book import OrderBook
+from market_sim.stacks import PerRound, chosen, dot, ratio, sums_by, total
+from market_sim.tolerances import NEGLIGIBLE_MW
 
-_IDLE_MW = 1e-4
+
+class Conduct(NamedTuple):
+    """By generator: its last offer before any cap or blocks, and the true cost as then known."""
+
+    asked: CurveTable
+    known_cost: CurveTable
+
+    @classmethod
+    def of(cls, orders: OrderBook) -> "Conduct":
+        submission, seen = orders.as_submitted(orders.conditions.round)
+        asked, known = submission.asked, seen.truthful
+        if again := orders.reoffered_units:
+            asked = asked.with_offers(again)
+            known = known.with_offers({unit: orders.conditions.truthful[unit] for unit in again})
+        return cls(asked.arrays.cost, known.arrays.cost)
+
+    @classmethod
+    def stacked(cls, rounds: Sequence["Conduct"]) -> "Conduct":
+        return cls(*map(CurveTable.stacked, zip(*rounds, strict=True)))
 
 
 def market_power(
-    outcome: Outcome,
-    orders: OrderBook,
+    final: StageResult,
+    conduct: Conduct,
     marginal_cost: Floats,
     available_mw: Floats,
     terms: SettlementTerms,
-) -> dict[str, float]:
+) -> dict[str, PerRound]:
     """Stores and dispatchable loads are left out."""
-    submission, seen = orders.as_submitted(orders.conditions.round)
-    again = orders.reoffered_units
-    owners = np.maximum(terms.owners.of_generator, 0)
-    units = (terms.is_plant & (outcome.p_mw > _IDLE_MW)).nonzero()[0]
-    output_mw = outcome.p_mw[units]
-    by_owner = np.bincount(owners[units], output_mw, 1)
-    total_mw = sum(by_owner.tolist())
-    at_price = float(output_mw @ outcome.price_p[seen.network.generators.bus[units]])
-    at_cost = float(output_mw @ marginal_cost[units])
-    capacity_mw = np.bincount(owners, np.where(terms.is_plant, available_mw, 0.0), 1)
-    capacity_mw[capacity_mw.argmax()] = 0.0
-    demand_mw = float(outcome.load_mw.sum() + outcome.shed_mw.sum())
+    outcome, at_bus = final.outcome, final.auction.network.generators.bus
+    owners, count = np.maximum(terms.owners.of_generator, 0), terms.owner_count
+    is_selling = terms.is_plant & (outcome.p_mw > NEGLIGIBLE_MW)
+    output_mw = outcome.p_mw * is_selling
 
-    # Against the cost that the GENCO knew when it offered, before any cap or rounding to blocks
+    def output_at(price: Floats) -> PerRound:
+        return dot(output_mw, np.where(is_selling, price, 0.0))
+
+    by_owner, total_mw = sums_by(owners, output_mw, count), total(output_mw)
+    at_price, at_cost = output_at(outcome.price_p.take(at_bus, -1)), output_at(marginal_cost)
+    capacity_mw = sums_by(owners, np.where(terms.is_plant, available_mw, 0.0), count)
+    without_largest_mw = total(np.sort(capacity_mw)[..., :-1])
     marked_up = 0.0
-    for unit, mw in zip(units.tolist(), output_mw.tolist(), strict=True):
-        asked, true = submission.asked[unit].cost, seen.truthful[unit].cost
-        if unit in again:
-            asked, true = again[unit].cost, orders.conditions.truthful[unit].cost
-        if asked is not true:
-            marked_up += mw * (asked.marginal(mw) - true.marginal(mw))
+    if conduct.asked is not conduct.known_cost:
+        markup = conduct.asked.marginal(output_mw) - conduct.known_cost.marginal(output_mw)
+        marked_up = dot(output_mw, markup)
     return {
         "output_at_price": at_price,
         "output_at_cost": at_cost,
         "lerner": lerner_index(at_price, at_cost, total_mw),
-        "offer_markup": marked_up and ratio(marked_up, at_cost),
-        "hhi": ratio(1e4 * (by_owner @ by_owner), total_mw**2),
-        "residual_supply_index": ratio(sum(capacity_mw.tolist()), demand_mw),
+        "offer_markup": chosen(marked_up == 0, 0.0, ratio(marked_up, at_cost)),
+        "hhi": ratio(1e4 * dot(by_owner, by_owner), total_mw * total_mw),
+        "residual_supply_index": ratio(
+            without_largest_mw, total(outcome.load_mw + outcome.shed_mw)
+        ),
     }

@@ -30,10 +30,11 @@ from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.simulation import assembly
 from market_sim.simulation.books import Books, ClosedRound
-from market_sim.simulation.closing import RoundRows, bulletin_of
+from market_sim.simulation.closing import OpenRound, RoundRows, bulletin_of, can_wait
 from market_sim.simulation.counterfactuals import Replay, TruthfulTwin, best_responders, respond
 from market_sim.simulation.declarations import BUILT_IN_TABLES, Declarations
 from market_sim.simulation.environment import Environment
+from market_sim.simulation.market_power import Conduct
 from market_sim.simulation.mesa_model import MesaModel, seed_from
 from market_sim.simulation.order_book import OrderBook
 from market_sim.simulation.regret import RegretMeter
@@ -144,6 +145,7 @@ class MarketModel(MesaModel, Stateful):
             self._replay = Replay(new_market(), floor, books)
         if metrics.regret:
             self._regret = RegretMeter(self._replay, floor.gencos, metrics.burn_in_rounds)
+        self._reads_books = floor.reads_results or metrics.regret or metrics.welfare_loss
         market = self.iso.market
         is_plain = self.definition.market.solver == "ipopt" and not (
             market.links_rounds
@@ -181,6 +183,20 @@ class MarketModel(MesaModel, Stateful):
     def step(self) -> None:
         """Play the next round: gather offers, clear, settle, and let the agents learn."""
         self._check_agents()
+        self._play_round(may_wait=False)
+        self._step_added_agents()
+        self._collect()
+
+    def advance(self) -> OpenRound | None:
+        """Play the next round as far as the round after it needs. Runs and sweeps do this.
+
+        Returns:
+            The round, if the rows that `record` lacks are left for later.
+        """
+        self.steps += 1
+        return self._play_round(may_wait=True)
+
+    def _play_round(self, may_wait: bool) -> OpenRound | None:
         self._post_first_rates()
         round, orders, market = self.round, self._orders, self.iso.market
         horizon = market.horizon(round)
@@ -192,17 +208,26 @@ class MarketModel(MesaModel, Stateful):
         if self._regret:
             self._regret.follow(market, round, horizon)
 
-        closed = self._books.play(market, orders, orders.conditions, orders.shifted_mw, fleet.costs)
+        cleared = self._books.clear(
+            market, orders, orders.conditions, orders.shifted_mw, fleet.costs
+        )
+        waits = may_wait and can_wait(market, cleared) and not self.floor.participants
+        closed, welfare = None, math.nan
+        if self._reads_books or not waits:
+            closed = self._books.close(market, cleared, is_recorded=not waits)
+            welfare = closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
         truthful_welfare = self._twin.welfare(market, orders, fleet.costs)
-        regret = self._regret
-        at_levels = regret.profits(market, closed, orders, fleet.costs) if regret else None
-        self._tell_agents(closed)
-
-        welfare = closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
         welfare_loss = 0.0 if truthful_welfare is None else truthful_welfare - welfare
-        self.record = self._rows.of(closed, orders, fleet.costs, welfare_loss)
-        if self._regret and at_levels is not None and self.profits is not None:
-            self.record[LEVEL_GAINS.name] = self._regret.rows(at_levels, self.profits)
+        played = OpenRound(cleared, Conduct.of(orders), welfare_loss, market, self._rows)
+
+        self.record = {}
+        if closed:
+            regret = self._regret
+            at_levels = regret.profits(market, closed, orders, fleet.costs) if regret else None
+            self._tell_agents(closed)
+            self.record = {} if waits else self._rows.of(closed, played)
+            if regret and at_levels is not None and self.profits is not None:
+                self.record[LEVEL_GAINS.name] = regret.rows(at_levels, self.profits)
         if decided := self.floor.close_round(round):
             self.record = joined_rows([*self.record.items(), *decided.items()])
         if begun := [episode for episode in fleet.episodes if episode.start == round]:
@@ -210,8 +235,7 @@ class MarketModel(MesaModel, Stateful):
         orders.close_round(round)
         self.round += 1
         self.running = self.round < self.definition.rounds
-        self._step_added_agents()
-        self._collect()
+        return played if waits else None
 
     def _post_first_rates(self) -> None:
         if self._tariff and self._tariff.rounds_to_rehearse:

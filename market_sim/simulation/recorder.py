@@ -1,26 +1,33 @@
 """Turning a round's outcome into rows of the result tables."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from market_sim.arrays import Floats, Objects
-from market_sim.market.auction import Auction
-from market_sim.market.conditions import Conditions
+from market_sim.components.views import RoundView
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord, Rows, TableSpec
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.positions import NOBODY, Owners
 from market_sim.simulation.events import Episode
+from market_sim.stacks import PerRound, as_column, only_where, total
 
 
 class Recorder:
     def __init__(
-        self, setup: Setup, owners: Owners, account_names: Objects, rounds: TableSpec
+        self,
+        setup: Setup,
+        owners: Owners,
+        account_names: Objects,
+        rounds: TableSpec,
+        unmeasured: Mapping[str, float],
     ) -> None:
+        """`unmeasured` has what a column of `rounds` holds in a round with no figure for it."""
         self._no_figures = {c.name: math.nan if c.type == "float" else None for c in rounds.columns}
+        self._unmeasured = self._no_figures | dict(unmeasured)
         self._setup = setup
         self._network = network = setup.network
         self._units = np.flatnonzero(owners.of_generator != NOBODY)
@@ -52,6 +59,10 @@ class Recorder:
         )
 
     def static_tables(self, load_mw: Floats) -> RoundRecord:
+        return self._fixed_tables | {"buses": {**self._fixed_tables["buses"], "load_mw": load_mw}}
+
+    @cached_property
+    def _fixed_tables(self) -> RoundRecord:
         network = self._network
         buses, branches, generators = network.buses, network.branches, network.generators
         return {
@@ -60,7 +71,6 @@ class Recorder:
                 "name": buses.name,
                 "zone": buses.zone,
                 "base_kv": np.where(buses.base_kv > 0, buses.base_kv, np.nan),
-                "load_mw": load_mw,
                 "x": buses.x,
                 "y": buses.y,
             },
@@ -89,29 +99,30 @@ class Recorder:
             },
         }
 
-    def round_row(
-        self, conditions: Conditions, auction: Auction, outcome: Outcome, figures: dict[str, float]
-    ) -> Rows:
-        row: dict[str, Any] = self._no_figures | {
-            "hour": conditions.hour,
+    def round_row(self, view: RoundView, figures: Mapping[str, PerRound]) -> Rows:
+        """A failed round has no `figures`."""
+        outcome, hours = view.outcome, [conditions.hour for conditions in view.each_conditions]
+        row = {
+            "hour": np.array(hours) if len(hours) > 1 else view.hour,
             "status": outcome.status,
             "solved_by": outcome.solved_by,
             "note": outcome.note,
+            **figures,
         }
-        if outcome.status == "failed":
-            return row
-        cuts = zip(auction.contracts, outcome.scheduled_share.tolist(), strict=True)
-        row |= figures
-        row |= {
-            "price_is_unique": outcome.price_is_unique,
-            "load_mw": float(outcome.load_mw.sum()),
-            "losses_mw": outcome.losses_mw,
-            "shed_mw": float(outcome.shed_mw.sum()) if outcome.status == "shed" else 0.0,
-            "curtailed_mw": float(sum(contract.mw * (1 - share) for contract, share in cuts)),
-            "surplus_mw": outcome.surplus_mw,
-            "congested_branches": int(np.count_nonzero(outcome.shadow_price)),
-        }
-        return row
+        if figures:
+            contracts = view.results[-1].auction.contracts
+            cuts = zip(contracts, outcome.scheduled_share.tolist(), strict=True)
+            row |= {
+                "price_is_unique": outcome.price_is_unique,
+                "load_mw": total(outcome.load_mw),
+                "losses_mw": outcome.losses_mw,
+                "shed_mw": total(outcome.shed_mw),
+                "curtailed_mw": float(sum(contract.mw * (1 - share) for contract, share in cuts)),
+                "surplus_mw": outcome.surplus_mw,
+                "congested_branches": total(outcome.shadow_price != 0),
+            }
+        row = {name: as_column(value) for name, value in row.items()}
+        return (self._unmeasured if figures else self._no_figures) | row
 
     def physical_tables(
         self,
@@ -137,13 +148,14 @@ class Recorder:
                 "loss_voltage": outcome.loss_voltage,
                 "settled_price_q": settled_price_q,
             },
-            "dispatch": self._unit_columns | {k: v[units] for k, v in by_generator.items()},
+            "dispatch": self._unit_columns
+            | {k: v.take(units, -1) for k, v in by_generator.items()},
             "demand": self._load_columns
             | {
-                "p_mw": outcome.load_mw[loads],
-                "q_mvar": outcome.load_mvar[loads],
-                "responsive_mw": outcome.responsive_mw[loads],
-                "shed_mw": outcome.shed_mw[loads],
+                "p_mw": outcome.load_mw.take(loads, -1),
+                "q_mvar": outcome.load_mvar.take(loads, -1),
+                "responsive_mw": outcome.responsive_mw.take(loads, -1),
+                "shed_mw": outcome.shed_mw.take(loads, -1),
             },
             "flows": {
                 "branch": self._branch_numbers,
@@ -158,13 +170,15 @@ class Recorder:
             },
         }
         if len(outcome.binding.kind):
-            record["limits"] = outcome.binding._asdict()
+            is_binding = outcome.binding.shadow_price > 0
+            record["limits"] = outcome.binding._asdict() | only_where(is_binding)
         if self._device_columns:
             settings = [outcome.dc_line_mw]
             if self._setup.scenario.market.is_ac:
-                settings += [outcome.capacitor_mvar, outcome.tap[self._taps]]
+                settings += [outcome.capacitor_mvar, outcome.tap.take(self._taps, -1)]
                 settings += [outcome.upfc_vt_pu, outcome.upfc_phi_deg, outcome.upfc_iq_pu]
-            record["devices"] = self._device_columns | {"value": np.concatenate(settings)}
+            values = np.concatenate([own for own in settings if own.size], -1)
+            record["devices"] = self._device_columns | {"value": values}
         return record
 
     def event_rows(self, episodes: Sequence[Episode]) -> Rows:

@@ -79,7 +79,7 @@ class RegretMeter(Stateful):
             # The solver's own memory is the real market's, so that ties are broken alike.
             market.restore(real if own is None else market.with_links_of(real, own))
             auctions = replay.at_level(orders, genco, lever, level)
-            closed = replay.books.play(
+            closed = replay.books.replay(
                 market, auctions, orders.conditions, orders.shifted_mw, costs
             )
             profits[number] = closed.profit_of(genco.account)

@@ -34,6 +34,6 @@ def rehearse(
     orders = _TruthfulOrders(floor, iso, environment)
     for round in range(tariff.rounds_to_rehearse):
         orders.open_round(round, market.horizon(round), None)
-        market.play(orders.conditions, orders)
+        market.settle([orders.conditions], market.clear(round, orders), is_recorded=False)
         orders.close_round(round)
     tariff.post_after(market.component(type(tariff)))

@@ -1,7 +1,8 @@
 """Playing a scenario to its end, into memory or into a result folder."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +22,7 @@ from market_sim.scenario import ScenarioSource, load_scenario
 from market_sim.scenario.findings import warn_of
 from market_sim.scenario.timing import calendar_of
 from market_sim.simulation import checkpoint
+from market_sim.simulation.backlog import Backlog
 from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.models import Model, model_for
 from market_sim.simulation.pacing import ChunkClock, Interrupted, stop_requests
@@ -107,61 +109,85 @@ def run(
     return results
 
 
-def _batch_for(model: Model, calendar: Calendar | None) -> Batch:
-    batch = Batch(with_time(tables_of(model.declared), calendar), model.bus_ids_are_text, calendar)
-    if not model.round:
-        batch.add(None, model.static_tables)
-    return batch
+class _Recording:
+    """Plays a model's rounds, and gathers their rows."""
 
+    def __init__(self, model: Model, calendar: Calendar | None, progress: Progress | None) -> None:
+        self._model, self._progress, self._backlog = model, progress, Backlog()
+        specs = with_time(tables_of(model.declared), calendar)
+        self.batch = Batch(specs, model.bus_ids_are_text, calendar)
+        if not model.round:
+            self.batch.add(None, model.static_tables)
+        self.rounds_done = model.round
+        """How many rounds have all their rows in the batch, or in those taken before."""
 
-def _step(model: Model) -> None:
-    with exit_as_error(f"round {model.round}"):
-        model.step()
+    def play_round(self) -> None:
+        model, round = self._model, self._model.round
+        with exit_as_error(f"round {round}"):
+            waiting = model.advance()
+        self._backlog.add(round, model.record, waiting)
+        if self._backlog.is_full or not waiting:
+            self.catch_up()
 
+    def show_progress(self) -> None:
+        if self._progress:
+            self._progress(self._model.round, self._model.rounds)
 
-def _keep_round(model: Model, batch: Batch, progress: Progress | None) -> None:
-    batch.add(model.round - 1, model.record)
-    if progress:
-        progress(model.round, model.rounds)
+    def catch_up(self) -> None:
+        for finished in self._backlog.close():
+            for rounds, record, error in finished:
+                if error:
+                    raise error
+                self.batch.add_rounds(rounds, record)
+            self.rounds_done = finished[0].places[-1] + 1
 
 
 def play(
     model: Model, progress: Progress | None = None, calendar: Calendar | None = None
 ) -> list[dict[str, Any]]:
     """The rest of the model's rounds, as chunks of Arrow tables."""
-    batch = _batch_for(model, calendar)
-    clock = ChunkClock()
-    chunks = []
+    recording, clock, chunks = _Recording(model, calendar, progress), ChunkClock(), []
     while model.running:
-        _step(model)
-        _keep_round(model, batch, progress)
-        if clock.is_due() or batch.is_full or not model.running:
-            chunks.append(batch.take())
+        recording.play_round()
+        recording.show_progress()
+        if clock.is_due() or recording.batch.is_full or not model.running:
+            recording.catch_up()
+            chunks.append(recording.batch.take())
     return chunks
 
 
 def _play_into(
     folder: ResultFolder, model: Model, progress: Progress | None, learned: Path
 ) -> None:
-    batch = _batch_for(model, calendar_in(folder.manifest))
-    clock = ChunkClock()
+    recording, clock = _Recording(model, calendar_in(folder.manifest), progress), ChunkClock()
+
+    @contextmanager
+    def keeping_earlier_rounds() -> Iterator[None]:
+        try:
+            try:
+                yield
+            except BaseException:
+                recording.catch_up()
+                raise
+        except BaseException as cause:
+            # The model stands in mid-round or beyond the rows, so it is no state for a checkpoint.
+            folder.commit(recording.batch.take(), recording.rounds_done, None)
+            if isinstance(cause, KeyboardInterrupt):
+                raise _interrupted(model, recording.rounds_done, str(cause)) from None
+            raise
+
     with stop_requests() as stop:
         while model.running:
-            finished = model.round
-            try:
-                _step(model)
-            except BaseException as cause:
-                # The model stands in mid-round, which is no state for a checkpoint.
-                folder.commit(batch.take(), finished, None)
-                if isinstance(cause, KeyboardInterrupt):
-                    raise _interrupted(model, finished, str(cause)) from None
-                raise
-            _keep_round(model, batch, progress)
-            if not model.running and any(trader.can_learn for trader in model.floor.traders):
-                model.save_learned(learned)
+            with keeping_earlier_rounds():
+                recording.play_round()
+            recording.show_progress()
             is_stopped = stop.is_set()
-            if is_stopped or not model.running or clock.is_due() or batch.is_full:
-                folder.commit(batch.take(), model.round, _checkpoint_of(model))
+            if is_stopped or not model.running or clock.is_due() or recording.batch.is_full:
+                with keeping_earlier_rounds():
+                    recording.catch_up()
+                if not model.running and any(trader.can_learn for trader in model.floor.traders):
+                    model.save_learned(learned)
+                folder.commit(recording.batch.take(), model.round, _checkpoint_of(model))
             if is_stopped and model.running:
                 raise _interrupted(model, model.round)
 

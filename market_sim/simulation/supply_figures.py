@@ -8,12 +8,14 @@ from market_sim.arrays import Floats, Objects
 from market_sim.components.views import RoundView
 from market_sim.market.records import Column, Metric
 from market_sim.scenario.setup import Setup
+from market_sim.stacks import PerRound, dot, total
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 _WEATHER = re.compile(r"wind|solar|(?<![a-z])(pv|sun)(?![a-z])", re.I)
 _THERMAL = re.compile(r"nuclear|coal|lignite|oil|gas|cgt|(?<![a-z])ng(?![a-z])", re.I)
 _MOST_FUELS = 16
-# Less than these is the solver's rounding.
-_LEAST_MW, _LEAST_PRICE = 1e-4, 0.005
+# Less than this is the solver's rounding.
+_LEAST_PRICE = 0.005
 
 
 def _fuels(setup: Setup) -> tuple[Objects, dict[str, str]]:
@@ -61,17 +63,19 @@ class SupplyFigures:
         keys, self._fuels = _fuels(setup)
         self._is_of_fuel = np.array([keys == key for key in self._fuels], float)
 
-    def of(self, view: RoundView, available_mw: Floats) -> dict[str, float]:
+    def of(self, view: RoundView, available_mw: Floats) -> dict[str, PerRound]:
         p_mw = view.outcome.p_mw
-        is_negative = any(np.count_nonzero(r.outcome.price_p < -_LEAST_PRICE) for r in view.results)
-        figures = {"renewable_curtailed_mw": 0.0, "has_negative_price": is_negative}
+        negative = (total(result.outcome.price_p < -_LEAST_PRICE) for result in view.results)
+        figures = {"renewable_curtailed_mw": 0.0, "has_negative_price": sum(negative) > 0}
         if units := self._renewables:
-            unused_mw = available_mw[units] - p_mw[units]
-            is_curtailed = (unused_mw > _LEAST_MW) & np.isfinite(unused_mw)
-            figures["renewable_curtailed_mw"] = float(unused_mw[is_curtailed].sum())
+            unused_mw = available_mw.take(units, -1) - p_mw.take(units, -1)
+            is_curtailed = (unused_mw > NEGLIGIBLE_MW) & np.isfinite(unused_mw)
+            figures["renewable_curtailed_mw"] = total(np.where(is_curtailed, unused_mw, 0.0))
         if self._fuels:
-            revenues = (self._is_of_fuel @ view.energy_revenue).tolist()
-            outputs = (self._is_of_fuel @ (view.hours * p_mw * (abs(p_mw) > _LEAST_MW))).tolist()
-            for key, revenue, mwh in zip(self._fuels, revenues, outputs, strict=True):
-                figures |= {f"revenue_of_{key}": revenue, f"mwh_of_{key}": mwh}
+            mwh = view.hours * p_mw * (abs(p_mw) > NEGLIGIBLE_MW)
+            for prefix, by_generator in (("revenue_of", view.energy_revenue), ("mwh_of", mwh)):
+                by_fuel = dot(self._is_of_fuel, by_generator[..., None, :]).T
+                figures.update(
+                    zip((f"{prefix}_{key}" for key in self._fuels), by_fuel, strict=True)
+                )
         return figures

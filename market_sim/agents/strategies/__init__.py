@@ -25,3 +25,5 @@ BUILT_IN: dict[type[Strategy], dict[str, type[Strategy]]] = {
     DiscoStrategy: {"truthful": DiscoStrategy, "shading": Shading, "load-shifting": LoadShifting},
 }
 LEARNERS = [kind for kind, own in BUILT_IN[GencoStrategy].items() if issubclass(own, Learner)]
+BLIND = (GencoStrategy, Truthful, Markup, RandomMarkup, RandomChoice, DiscoStrategy, Shading)
+"""Those that never look at a round's results, so that its books can wait. No subclass counts."""

@@ -103,6 +103,8 @@ class RoundData:
 
     @property
     def scheduled_share(self) -> Floats:
+        if not self.auction.contracts:
+            return self.contracts.mw
         requested_mw = [max(contract.mw, 1e-300) for contract in self.auction.contracts]
         shares: Floats = self.contracts.mw / np.array(requested_mw)
         return shares

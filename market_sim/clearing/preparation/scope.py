@@ -107,10 +107,10 @@ class Scope:
         return full
 
     def by_branch(self, values: Floats) -> Floats:
-        if len(values) == len(self.branch_row):
+        if len(self.branch_positions) == len(self.branch_row):
             return values
-        full = np.zeros(len(self.branch_row))
-        full[self.branch_positions] = values
+        full = np.zeros((*values.shape[:-1], len(self.branch_row)))
+        full[..., self.branch_positions] = values
         return full
 
 

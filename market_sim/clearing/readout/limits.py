@@ -4,13 +4,16 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats
 from market_sim.clearing.formulation.own_limits import limits_in_use
-from market_sim.clearing.formulation.program import Instance, Program, Solution
+from market_sim.clearing.formulation.program import Program
 from market_sim.clearing.preparation.round_data import OWN_LIMIT
+from market_sim.clearing.readout.solved import Solved
 from market_sim.market.outcome import BindingLimits
+from market_sim.stacks import in_any_round
 
 # An interior-point solver leaves a trace of a multiplier on every limit.
 _TRACE_SHARE = 1e-6
 _TRACE_FLOOR = 1e-4
+_IS_UPPER = np.array([False, True])
 
 
 class _LimitIndex:
@@ -18,7 +21,9 @@ class _LimitIndex:
 
     def __init__(self, program: Program) -> None:
         size = len(program.constraints) + len(program.variables)
-        self.lower_kind, self.upper_kind, self.element, self.unit = np.empty((4, size), object)
+        self.element, self.unit = np.empty((2, size), object)
+        self.kind = np.full((size, 2), "", object)
+        """At its lower bound, and at its upper."""
         self.pu_per_unit = np.zeros(size)
         self.is_squared = np.zeros(size, bool)
         for offset, blocks in (
@@ -27,12 +32,14 @@ class _LimitIndex:
         ):
             for name, limit in blocks.limits.items():
                 rows = slice(offset + blocks[name].start, offset + blocks[name].stop)
-                self.lower_kind[rows], self.upper_kind[rows] = limit.lower_kind, limit.upper_kind
+                self.kind[rows] = limit.lower_kind, limit.upper_kind
                 self.element[rows], self.unit[rows] = limit.elements, limit.unit
                 self.pu_per_unit[rows] = 1 / limit.units_per_pu
                 self.is_squared[rows] = limit.is_squared
         self.is_reported = self.pu_per_unit > 0
-        self.is_own = self.upper_kind == "own_max"
+        self.is_own = self.kind[:, 1] == "own_max"
+        # A side without a kind, such as a reserve award of zero, is no limit to report.
+        self.is_named = self.kind != ""
         self.has_squares = bool(self.is_squared.any())
 
 
@@ -41,34 +48,37 @@ def squared_rows(program: Program) -> Bools:
     return program.derived(_LimitIndex).is_squared
 
 
-def shadow_prices(instance: Instance, solution: Solution) -> tuple[Floats, BindingLimits]:
+def shadow_prices(solved: Solved) -> tuple[Floats, BindingLimits]:
     """The saving per unit of each constraint's limit (0 unless it binds), and all that bind."""
-    program = instance.program
-    index, multipliers = program.derived(_LimitIndex), solution.multipliers
-    lower, upper = instance.lower, instance.upper
-    sizes = np.abs(multipliers)
-    at_buses = sizes[program.constraints["balance_p"]]
-    binds = sizes > max(_TRACE_SHARE * at_buses[at_buses.argmax()], _TRACE_FLOOR)
-    rows = (binds & index.is_reported).nonzero()[0]
+    program, multipliers = solved.program, solved.multipliers
+    index, sizes = program.derived(_LimitIndex), np.abs(multipliers)
+    highest_price = sizes[..., program.constraints["balance_p"]].max(axis=-1, keepdims=True)
+    binds = (sizes > np.maximum(_TRACE_SHARE * highest_price, _TRACE_FLOOR)) & index.is_reported
+    rows = in_any_round(binds)
+    lower = solved.each(lambda instance, _: instance.lower).take(rows, -1)
+    upper = solved.each(lambda instance, _: instance.upper).take(rows, -1)
     # A generator that is switched off is held at zero, which is no limit of its own.
-    is_limit = np.logical_or(lower[rows], upper[rows])
-    rows = rows[is_limit | index.is_own[rows] if program.own_limit_rows else is_limit]
-    savings = sizes[rows]
-    if index.has_squares and np.count_nonzero(is_squared := index.is_squared[rows]):
+    is_limit = binds.take(rows, -1) & (np.logical_or(lower, upper) | index.is_own[rows])
+    savings = sizes.take(rows, -1) * is_limit
+    if index.has_squares:
         # For a limit on s², one more unit of s moves the bound by 2 s.
-        savings[is_squared] *= 2 * np.sqrt(np.abs(upper[rows[is_squared]]))
+        savings *= np.sqrt(4 * np.abs(np.where(is_limit & index.is_squared[rows], upper, 0.25)))
     savings *= index.pu_per_unit[rows]
-    prices = np.zeros(len(multipliers))
-    prices[rows] = savings
-    kind = np.where(multipliers[rows] > 0, index.upper_kind[rows], index.lower_kind[rows])
-    # A side without a kind, such as a reserve award of zero, is no limit to report.
-    if not (is_named := kind != "").all():
-        kind, rows, savings = kind[is_named], rows[is_named], savings[is_named]
-    binding = BindingLimits(kind, index.element[rows], savings, index.unit[rows])
+    prices = np.zeros(multipliers.shape)
+    prices[..., rows] = savings
+
+    is_at_bound = (multipliers.take(rows, -1) > 0)[..., None] == _IS_UPPER
+    by_bound = savings[..., None] * (is_at_bound & index.is_named[rows])
+    by_bound = by_bound.reshape(*solved.shape, 2 * len(rows))
+    listed = in_any_round(by_bound > 0)
+    rows, bound = rows[listed // 2], listed % 2
+    binding = BindingLimits(
+        index.kind[rows, bound], index.element[rows], by_bound.take(listed, -1), index.unit[rows]
+    )
     if program.own_limit_rows:
-        own, first = limits_in_use(program, instance.data), program.constraints[OWN_LIMIT].start
+        own = limits_in_use(program, solved.instance.data)
         for place in np.flatnonzero(index.is_own[rows]).tolist():
-            limit = own[rows[place] - first]
+            limit = own[rows[place] - program.constraints[OWN_LIMIT].start]
             binding.element[place] = limit.name
             binding.unit[place] = "MVAr" if limit.names_only("q_mvar") else "MW"
-    return prices[: len(program.constraints)], binding
+    return prices[..., : len(program.constraints)], binding

@@ -9,6 +9,7 @@ from market_sim.clearing.formulation.own_limits import limits_in_use
 from market_sim.clearing.formulation.program import Instance, Solution
 from market_sim.clearing.preparation.round_data import OWN_LIMIT, RoundData
 from market_sim.clearing.readout.limits import shadow_prices
+from market_sim.clearing.readout.solved import Solved
 from market_sim.market.auction import Auction
 from market_sim.market.reserves import ReserveAwards, ReserveRound
 
@@ -140,7 +141,7 @@ def _output_limits(instance: Instance, solution: Solution) -> dict[tuple[str, st
 
 def blocking_limits(instance: Instance, solution: Solution) -> str:
     """The limits whose easing would most reduce the relief that `solution` needs."""
-    limits = shadow_prices(instance, solution)[1]
+    limits = shadow_prices(Solved((instance, solution)))[1]
     # Per unit, so that a volt and a megawatt can be ranked together.
     is_power = np.isin(limits.unit, ["MW", "MVA", "MVAr"])
     worth = limits.shadow_price * np.where(is_power, instance.data.scope.base_mva, 1.0)

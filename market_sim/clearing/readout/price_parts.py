@@ -21,10 +21,12 @@ from scipy.sparse.linalg import splu
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.formulation.branches import BRANCH_LIMITS
-from market_sim.clearing.formulation.program import Equations, Instance, Program, Solution
+from market_sim.clearing.formulation.program import Equations, Program
 from market_sim.clearing.preparation.round_data import PRICED_FLOW
 from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.readout.solved import Solved
 from market_sim.market.rules import MarketRules
+from market_sim.stacks import for_each, sums_by, total
 
 
 class PriceParts(NamedTuple):
@@ -48,7 +50,6 @@ class _AngleConditions:
         self._in_matrix = np.flatnonzero(
             (balances.start <= self._constraints) & (self._constraints < balances.stop)
         )
-        self._ones = np.ones(len(scope.reference_rows))
         self._places = (
             np.append(self._conditions[self._in_matrix], scope.reference_rows),
             np.append(self._constraints[self._in_matrix] - balances.start, scope.reference_rows),
@@ -59,16 +60,26 @@ class _AngleConditions:
 
             self._unpivoted = UnpivotedSolver(*self._places, self._size)
 
-    def solve(self, x: Floats, parameters: Floats, multipliers: Floats) -> Floats:
+    def solve(self, solved: Solved, multipliers: Floats) -> Floats:
         """The answer to the multipliers, and the loss factors: the answer to 1 at the slack."""
-        slopes = self._equations.jacobian_entries(x, parameters)[self._entries]
-        push = np.bincount(self._conditions, slopes * multipliers[self._constraints], self._size)
-        entries = np.concatenate([slopes[self._in_matrix], self._ones])
-        sides = np.array([-push, self._is_slack])
+        jacobian = self._equations.jacobian_entries
+        slopes = solved.each(lambda instance, at: jacobian(at.x, instance.parameters))
+        slopes = slopes.take(self._entries, -1)
+        pushes = slopes * multipliers.take(self._constraints, -1)
+        entries = np.ones((*solved.shape, len(self._places[0])))
+        entries[..., : len(self._in_matrix)] = slopes.take(self._in_matrix, -1)
+        sides = np.empty((*solved.shape, 2, self._size))
+        sides[..., 0, :] = -sums_by(self._conditions, pushes, self._size)
+        sides[..., 1, :] = self._is_slack
+        if not solved.shape:
+            return self._answers(entries, sides)
+        return np.stack(list(map(self._answers, entries, sides)), axis=1)
+
+    def _answers(self, entries: Floats, sides: Floats) -> Floats:
         if self._unpivoted and (answers := self._unpivoted.solve(entries, sides)) is not None:
             return answers
         matrix = csc_array((entries, self._places), shape=(self._size, self._size))
-        return np.asarray(splu(matrix).solve(sides.T).T, np.float64)
+        return np.ascontiguousarray(splu(matrix).solve(sides.T).T, np.float64)
 
 
 class _CompiledAngleConditions(_AngleConditions):
@@ -82,20 +93,21 @@ def _reference_weights(scope: Scope, load_mw: Floats, rules: MarketRules) -> Flo
     load its slack bus.
     """
     weights = np.maximum(load_mw, 0.0)
-    weights[scope.reference_rows] += 1e-12
+    weights[..., scope.reference_rows] += 1e-12
     if rules.price_reference is not None:
         row = scope.bus_row[scope.network.bus_position(rules.price_reference)]
         if row >= 0:
-            weights[scope.island == scope.island[row]] = 0.0
-            weights[row] = 1.0
+            weights[..., scope.island == scope.island[row]] = 0.0
+            weights[..., row] = 1.0
     shares: Floats = weights / _island_sums(scope, weights)
     return shares
 
 
 def _island_sums(scope: Scope, values: Floats) -> Any:
     """By bus row, or one number for all where there is one island."""
-    sums = np.bincount(scope.island, values)
-    return sums[0] if len(sums) == 1 else sums[scope.island]
+    if (count := len(scope.reference_rows)) == 1:
+        return for_each(total(values))
+    return sums_by(scope.island, values, count).take(scope.island, -1)
 
 
 def _branch_rows(program: Program) -> tuple[Ints, Bools]:
@@ -106,39 +118,36 @@ def _branch_rows(program: Program) -> tuple[Ints, Bools]:
 
 
 def split_prices(
-    instance: Instance,
-    solution: Solution,
-    limit_prices: Floats,
-    price: Floats,
-    load_mw: Floats,
-    rules: MarketRules,
+    solved: Solved, limit_prices: Floats, load_mw: Floats, rules: MarketRules
 ) -> PriceParts:
     """By bus row. `limit_prices` is by constraint, and above 0 where a limit binds."""
-    program, scope = instance.program, instance.data.scope
-
+    program, scope = solved.program, solved.scope
+    price = solved.multipliers[..., program.constraints["balance_p"]] / scope.base_mva
     rows, is_priced = program.derived(_branch_rows)
-    rows = rows[np.logical_or(limit_prices[rows], is_priced)]
-    binding = solution.g_multipliers[rows]
-    nothing, is_congested = np.zeros(len(price)), np.count_nonzero(binding)
-    if rules.model == "dc" and not is_congested:
+    counts = np.logical_or(limit_prices.take(rows, -1), is_priced)
+    binding, nothing = solved.multipliers.take(rows, -1) * counts, np.zeros(price.shape)
+    is_ever_congested = np.count_nonzero(binding)
+    if rules.model == "dc" and not is_ever_congested:
         return PriceParts(price, nothing, nothing, nothing)
-    weights = _reference_weights(scope, load_mw[scope.bus_positions], rules)
+    weights = _reference_weights(scope, load_mw.take(scope.bus_positions, -1), rules)
 
     def at_reference(values: Floats) -> Any:
         return _island_sums(scope, weights * values)
 
     energy = nothing + at_reference(price)
     if rules.model == "dc":
+        energy = np.where(binding.any(axis=-1, keepdims=True), energy, price)
         return PriceParts(energy, nothing, nothing, price - energy)
-    if not (is_congested or rules.is_ac):
+    if not (is_ever_congested or rules.is_ac):
         return PriceParts(energy, price - energy, nothing, nothing)
-    kind = _CompiledAngleConditions if solution.compiled else _AngleConditions
-    conditions = program.derived(kind, scope, instance.equations(solution))
-    pushes = np.zeros(len(limit_prices))
-    pushes[rows] = binding / scope.base_mva
-    answer, loss_factors = conditions.solve(solution.x, instance.parameters, pushes)
+    kind = _CompiledAngleConditions if solved.solution.compiled else _AngleConditions
+    conditions = program.derived(kind, scope, solved.instance.equations(solved.solution))
+    pushes = np.zeros(limit_prices.shape)
+    pushes[..., rows] = binding / scope.base_mva
+    answer, loss_factors = conditions.solve(solved, pushes)
     loss_factors = loss_factors / at_reference(loss_factors)
-    congestion = answer - loss_factors * at_reference(answer) if is_congested else nothing
+    # Adding 0 turns an uncongested round's −0 into 0.
+    congestion = answer - loss_factors * at_reference(answer) + 0.0
     loss = price - energy - congestion
     loss_voltage = loss - energy * (loss_factors - 1) if rules.is_ac else nothing
     return PriceParts(energy, loss, loss_voltage, congestion)

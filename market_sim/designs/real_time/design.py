@@ -1,7 +1,6 @@
 """The last stage: one round on the market's own network model, as it turns out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +22,7 @@ class RealTimeStage(Stage):
     name = "real_time"
     is_last = True
     links_rounds = False
+    closes_stacks = True
     STATE = ("clearer",)
 
     def start(self) -> None:
@@ -45,7 +45,7 @@ class RealTimeStage(Stage):
         if outcome.status == "shed":
             notes.append(_left_off(offers, auction))
         if any(notes):
-            outcome = replace(outcome, note="; ".join(filter(None, [outcome.note, *notes])))
+            outcome = outcome.with_note("; ".join(filter(None, [outcome.note, *notes])))
         return outcome
 
     def close(self, view: RoundView) -> None:

@@ -23,6 +23,7 @@ from market_sim.market.records import RoundRecord
 from market_sim.network.network import Network
 from market_sim.settlement.ledger import TRANSCO, Accounts, Ledger
 from market_sim.settlement.positions import Positions
+from market_sim.stacks import PerRound, as_column, for_each, sums_by, total
 from market_sim.state import Stateful
 
 
@@ -39,6 +40,14 @@ class Amounts(NamedTuple):
         """From the parts of a bill, and the counter-flow weight."""
         owner_share = max(weight, 0.0) * counter_flow
         return cls(absolute - owner_share, owner_share, stamp, (1 - weight) * counter_flow)
+
+
+class Charged(NamedTuple):
+    """One rule's charges for a round."""
+
+    by_account: Amounts
+    by_place: Floats
+    """After credits, by side and bus in one axis."""
 
 
 class Charger(Stateful):
@@ -81,27 +90,36 @@ class Charger(Stateful):
             for fault in path_faults(self._network, contract)
         ]
 
-    def charge(self, users: Users, ledger: Ledger, network_revenue: float) -> RoundRecord:
-        """Book the settled rule's charges, and return every rule's rows."""
-        if not self._methods:
-            return {}
-        period_hours = self._tariff.peak_period_hours or np.inf
-        period = int(users.round * self._round_hours / period_hours + 1e-9)
-        by_rule, by_place = zip(
-            *(self._amounts(m, users, network_revenue, period) for m in self._methods), strict=True
-        )
-        places = np.array(by_place)
-        record = {"bus_charges": bus_rows(users, self._names, places, self._round_hours)}
-        if self._tariff.by_branch:
-            money = self._by_branch(users, network_revenue)
-            record["branch_charges"] = branch_rows(users, self._names, money, places)
+    @property
+    def bills_stacks(self) -> bool:
+        """Whether it keeps nothing between rounds, and can charge many at once."""
+        is_plain = not (self._peaks or (self._tariff.by_branch and self._methods))
+        return is_plain and all(method.bills_stacks for method in self._methods)
 
-        settled, everyone = by_rule[0], np.arange(len(self._accounts))
+    def book(self, users: Users, ledger: Ledger, network_revenue: PerRound) -> Charged:
+        """Book the settled rule's charges. A profit needs no more."""
+        charged = self._charged(self.settled_method, users, network_revenue)
+        settled, everyone = charged.by_account, np.arange(len(self._accounts))
         self.last_paid = settled.use + settled.owner_share + settled.stamp - settled.credit
         ledger.pay(everyone, TRANSCO, "transmission_charge", settled.use + settled.stamp)
         ledger.pay(everyone, TRANSCO, "counter_flow_owner_share", settled.owner_share)
         ledger.pay(TRANSCO, everyone, "counter_flow_credit", settled.credit)
-        return self._record(users, np.array(by_rule), network_revenue) | record
+        return charged
+
+    def charge(self, users: Users, ledger: Ledger, network_revenue: PerRound) -> RoundRecord:
+        """Book the settled rule's charges, and return every rule's rows."""
+        if not self._methods:
+            return {}
+        settled = self.book(users, ledger, network_revenue)
+        others = (self._charged(method, users, network_revenue) for method in self._methods[1:])
+        by_rule, by_place = zip(settled, *others, strict=True)
+        places = np.array(by_place).swapaxes(0, -2)
+        record = {"bus_charges": bus_rows(users, self._names, places, self._round_hours)}
+        if self._tariff.by_branch:
+            money = self._by_branch(users, network_revenue)
+            record["branch_charges"] = branch_rows(users, self._names, money, places)
+        amounts = np.moveaxis(np.array(by_rule), 0, -2)
+        return self._record(users, amounts, network_revenue) | record
 
     def users(self, auction: Auction, outcome: Outcome, positions: Positions, round: int) -> Users:
         from_end, ignore_taps = self._tariff.metered_at == "from-end", self._tariff.ignore_taps
@@ -127,73 +145,67 @@ class Charger(Stateful):
             money = method.bill_by_branch(users, self._due(method, network_revenue))
             yield None if money is None else users.at_side_and_bus(money)
 
-    def _due(self, method: TariffMethod, network_revenue: float) -> Floats:
+    def _due(self, method: TariffMethod, network_revenue: PerRound) -> Floats:
         """By side."""
         due = self.requirement - network_revenue * method.rule.net_network_revenue
-        return due * method.rule.side_shares
+        by_side: Floats = for_each(due) * method.rule.side_shares
+        return by_side
 
-    def _amounts(
-        self, method: TariffMethod, users: Users, network_revenue: float, period: int
-    ) -> tuple[Amounts, Floats]:
-        """By account, and the sums by side and bus in one axis."""
+    def _charged(self, method: TariffMethod, users: Users, network_revenue: PerRound) -> Charged:
         bill, count = method.bill(users, self._due(method, network_revenue)), len(self._accounts)
-
-        def by_account(values: Floats) -> Floats:
-            return np.bincount(users.account, values, count).astype(np.float64, copy=False)
-
-        name, charged, buses = (
-            method.rule.name,
-            _after_credits(bill, method),
-            len(users.network.buses),
-        )
-        stamp, peak_by_place = np.zeros(count), np.zeros(len(SIDES) * buses)
+        name, bus_count, shape = method.rule.name, len(users.network.buses), users.mw.shape[:-1]
+        charged, stamp = _after_credits(bill, method), np.zeros((*shape, count))
+        peak_by_place: Floats | float = 0.0
         if name in self._peaks:
+            period_hours = self._tariff.peak_period_hours or np.inf
+            period = int(users.round * self._round_hours / period_hours + 1e-9)
             terms = users, bill.stamp_mw, bill.stamp_due, period
             stamp = self._peaks[name].bill(*terms, users.account, count)
-            place = users.side * buses + users.bus
-            peak_by_place = self._bus_peaks[name].bill(*terms, place, len(peak_by_place))
+            place = users.side * bus_count + users.bus
+            peak_by_place = self._bus_peaks[name].bill(*terms, place, len(SIDES) * bus_count)
         elif bill.stamp_due.any():
             by_user = stamp_by_energy(users, bill.stamp_mw, bill.stamp_due)
-            stamp, charged = by_account(by_user), charged + by_user
-        absolute, counter_flow = by_account(bill.absolute), by_account(bill.counter_flow)
+            stamp, charged = sums_by(users.account, by_user, count), charged + by_user
+        absolute = sums_by(users.account, bill.absolute, count)
+        counter_flow = sums_by(users.account, bill.counter_flow, count)
         amounts = Amounts.of(absolute, counter_flow, stamp, method.rule.counter_flow_weight)
-        return amounts, users.by_side_and_bus(charged).ravel() + peak_by_place
+        return Charged(amounts, users.by_side_and_bus(charged).reshape(*shape, -1) + peak_by_place)
 
-    def _record(self, users: Users, amounts: Floats, network_revenue: float) -> RoundRecord:
-        """`amounts` is by rule, field of `Amounts` and account."""
-        rule_count, _, count = amounts.shape
+    def _record(self, users: Users, amounts: Floats, network_revenue: PerRound) -> RoundRecord:
+        """`amounts` is by field of `Amounts`, by rule and by account."""
+        _, *shape, rule_count, count = amounts.shape
         # An account without a position can still owe for the peak.
-        is_listed = np.asarray(amounts.any(axis=(0, 1)))
+        is_listed = np.asarray(amounts.reshape(-1, count).any(axis=0))
         is_listed[users.account] = True
         listed = np.flatnonzero(is_listed)
-        use, owner_share, stamp, credit = amounts.take(listed, axis=2).swapaxes(0, 1)
+        use, owner_share, stamp, credit = amounts.take(listed, -1)
         before_credits = use + owner_share + stamp
-        charges, credits = before_credits.sum(axis=1), credit.sum(axis=1)
-        collected = charges - credits
-        shortfall = self.requirement - network_revenue * self._is_netted - collected
+        charges, credits = total(before_credits), total(credit)
+        collected, revenue = charges - credits, as_column(network_revenue)
+        shortfall = self.requirement - revenue * self._is_netted - collected
         shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + np.abs(charges))] = 0.0
-        account = np.concatenate([listed] * rule_count)
+        account = np.tile(listed, rule_count)
+        mwh = sums_by(users.account, users.mw, count) * self._round_hours
         return {
             "charges": {
                 "agent": self._accounts.names[account],
                 "method": self._names.repeat(len(listed)),
                 "settled": self._is_settled.repeat(len(listed)),
-                "amount": (before_credits - credit).ravel(),
-                "counter_flow_credit": credit.ravel(),
-                "postage_stamp": stamp.ravel(),
-                "energy_mwh": np.bincount(users.account, users.mw, count)[account]
-                * self._round_hours,
+                "amount": (before_credits - credit).reshape(*shape, -1),
+                "counter_flow_credit": credit.reshape(*shape, -1),
+                "postage_stamp": stamp.reshape(*shape, -1),
+                "energy_mwh": mwh.take(account, -1),
             },
             "transco": {
                 "method": self._names,
                 "settled": self._is_settled,
                 "requirement": self.requirement,
-                "network_revenue": network_revenue,
+                "network_revenue": revenue,
                 "charges": charges,
-                "owner_share": owner_share.sum(axis=1),
+                "owner_share": total(owner_share),
                 "credits": credits,
                 "shortfall": shortfall,
-                "income": network_revenue + collected,
+                "income": revenue + collected,
             },
         }
 

@@ -27,12 +27,13 @@ from market_sim.designs.tariffs.settings import Tariff
 from market_sim.designs.tariffs.strategies import TranscoStrategy, TranscoView
 from market_sim.designs.tariffs.users import SIDES, Users
 from market_sim.market.conditions import Conditions
-from market_sim.market.records import RoundRecord
+from market_sim.market.records import Rows
 from market_sim.network.network import Network
 from market_sim.scenario import Scenario
 from market_sim.seeds import stream
 from market_sim.settlement.payments import Payment
 from market_sim.settlement.pool import pay_for_devices
+from market_sim.stacks import PerRound, dot, ratio, total
 
 __all__ = ["check", "components"]
 
@@ -59,6 +60,8 @@ class TransmissionCharges(NetworkTariff):
                 strategy.start_from_learned(deepcopy(self.inherited["learned"]))
                 self._post(0)
         self.links_rounds = self.charger.requirement > 0
+        keeps_nothing = not (self._posted or self.memory_rounds)
+        self.closes_stacks = keeps_nothing and self.charger.bills_stacks and not tariff.losses
         self._recent_rates: deque[Rates] = deque(maxlen=self.memory_rounds)
         self._is_disco = np.zeros(len(market.terms.accounts), bool)
         self._is_disco[market.terms.owners.of_load[market.terms.loads]] = True
@@ -161,32 +164,32 @@ class TransmissionCharges(NetworkTariff):
         if is_due and following < self.market.rounds:
             self._post(following)
 
-    def _charge(self, view: RoundView, network_revenue: float) -> None:
-        assert view.settled is not None
-        load_mw = np.maximum(view.outcome.load_mw, 0.0)
-        price = view.settled.mean_price(load_mw, view.hours)
+    def _charge(self, view: RoundView, network_revenue: PerRound) -> None:
+        posted = self._posted
         if not self.charger.requirement:
-            self.measure("price_with_tariff", price)
+            if view.is_recorded:
+                self.measure("price_with_tariff", _mean_price(view))
             return
-        users, posted = self._users(view), self._posted
+        users = self._users(view)
         if posted and posted.posting is None:
             posted.measure(users, network_revenue, 0.0)
-            return
-        self.write_all(record := self.charger.charge(users, view.ledger, network_revenue))
-        self._measure(record, price, view.hours * float(load_mw.sum()))
-        if posted:
-            posted.measure(users, network_revenue, float(record["transco"]["income"][0]))
-        elif self.memory_rounds:
-            self._recent_rates.append(self.charger.rates_of_round(users, network_revenue))
+        elif not (view.is_recorded or posted):
+            self.charger.book(users, view.ledger, network_revenue)
+        else:
+            self.write_all(record := self.charger.charge(users, view.ledger, network_revenue))
+            self._measure(view, record["transco"])
+            if posted:
+                posted.measure(users, network_revenue, float(record["transco"]["income"][0]))
+            elif self.memory_rounds:
+                self._recent_rates.append(self.charger.rates_of_round(users, network_revenue))
 
-    def _measure(self, record: RoundRecord, price: float, load_mwh: float) -> None:
-        statement = record["transco"]
-        self.measure("transmission_charges", statement["charges"][0])
-        self.measure("counter_flow_credits", statement["credits"][0])
-        self.measure("tariff_shortfall", statement["shortfall"][0])
-        if load_mwh > 0:
-            paid = self.charger.last_paid[: len(self._is_disco)] @ self._is_disco
-            self.measure("price_with_tariff", price + float(paid) / load_mwh)
+    def _measure(self, view: RoundView, statement: Rows) -> None:
+        self.measure("transmission_charges", statement["charges"].take(0, -1))
+        self.measure("counter_flow_credits", statement["credits"].take(0, -1))
+        self.measure("tariff_shortfall", statement["shortfall"].take(0, -1))
+        paid = dot(self.charger.last_paid[..., : len(self._is_disco)], self._is_disco)
+        load_mwh = view.hours * total(np.maximum(view.outcome.load_mw, 0.0))
+        self.measure("price_with_tariff", _mean_price(view) + ratio(paid, load_mwh))
 
     def _users(self, view: RoundView) -> Users:
         assert view.settlement is not None
@@ -233,6 +236,11 @@ class TransmissionCharges(NetworkTariff):
         if rates.route_prices is None:
             return None
         return partial(_quoted, self.charger.settled_method, rates, self._users(view))
+
+
+def _mean_price(view: RoundView) -> PerRound:
+    assert view.settled is not None
+    return view.settled.mean_price(np.maximum(view.outcome.load_mw, 0.0), view.hours)
 
 
 def _quoted(method: TariffMethod, rates: Rates, users: Users, mw: Floats) -> tuple[Floats, Floats]:

@@ -30,6 +30,7 @@ from market_sim.designs.tariffs.users import (
 )
 from market_sim.network.ptdf import Ptdf
 from market_sim.settlement.positions import POOL
+from market_sim.stacks import dot, sums_by
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 # By side: the sign of a user's injection.
@@ -57,14 +58,14 @@ def use_by_factors(
         use = _Area(users, ptdf, flow, weight, by_branch).use(impact)
     else:
         use, area = (
-            np.zeros((len(users.bus), 2, len(weight) if by_branch else 1)),
+            np.zeros((2, len(users.bus), len(weight) if by_branch else 1)),
             ptdf.area[users.bus],
         )
         for number in np.unique(area[users.mw > 0]):
             rows, inside = np.flatnonzero(area == number), ptdf.branch_area == number
             part = _Area(users.take(rows), ptdf, flow * inside, weight * inside, by_branch)
-            use[rows] = part.use(impact)
-    absolute, counter_flow = (use if by_branch else use[..., 0]).swapaxes(0, 1)
+            use[:, rows] = part.use(impact)
+    absolute, counter_flow = use if by_branch else use[..., 0]
     # Rounding must leave no credit to a user who has none.
     return Use(absolute, counter_flow * (counter_flow > 1e-12 * absolute))
 
@@ -72,13 +73,13 @@ def use_by_factors(
 class _Area:
     """The users who can trade with each other, and the branches between them.
 
-    A use here is by user, by field of `Use`, and by branch or with one sum for all branches.
+    A use here is by field of `Use`, by user, and by branch or with one sum for all branches.
     """
 
     def __init__(
         self, users: Users, ptdf: Ptdf, flow: Flows, weight: Floats, by_branch: bool
     ) -> None:
-        self.by_branch, self.use_shape = by_branch, (2, len(weight) if by_branch else 1)
+        self.by_branch, self.width = by_branch, len(weight) if by_branch else 1
         self.users, self.ptdf, self.flow, self.weight = users, ptdf, flow, weight
         self.is_reactive = flow.dtype.kind == "c"
         self.pool_count = np.count_nonzero(users.contract == POOL)
@@ -86,42 +87,43 @@ class _Area:
         # An idle branch has no direction, so nothing on it is a counter-flow.
         size[size <= NEGLIGIBLE_MW] = np.inf
         self.direction: Flows = flow / size
+        self._directed = weight * self.direction
+        self._on_busy = np.abs(self._directed)
 
     def use(self, impact: Impact | None) -> Floats:
-        use, pool_flow = np.empty((len(self.users.bus), *self.use_shape)), self.flow
-        if self.pool_count < len(use):
-            use[self.pool_count :], contracts_flow = self._contracts_use(impact)
-            pool_flow = pool_flow - contracts_flow
-        use[: self.pool_count] = self._pool_use(pool_flow)
-        return use
+        if self.pool_count == len(self.users.bus):
+            return self._pool_use(self.flow)
+        of_contracts, contracts_flow = self._contracts_use(impact)
+        return np.concatenate([self._pool_use(self.flow - contracts_flow), of_contracts], axis=1)
 
     def _summed(self, flows: Floats, weight: Floats) -> Floats:
-        return flows * weight if self.by_branch else (flows @ weight)[:, None]
+        weight = weight[..., None, :]
+        return flows * weight if self.by_branch else dot(flows, weight)[..., None]
 
-    def _weighed(self, flows: Flows, sign: Floats | float, use: Floats) -> None:
+    def _weighed(self, flows: Flows, sign: Floats, use: Floats) -> None:
         """Write the use of sign × flows. To save time, `flows` is overwritten."""
         if self.is_reactive:
-            use[:, 0] = self._summed(np.abs(flows), self.weight)
-            along = (flows * self.direction.conj()).real * np.reshape(sign, (-1, 1))
-            use[:, 1] = -self._summed(np.minimum(along, 0.0, out=along), self.weight)
+            use[0] = self._summed(np.abs(flows), self.weight)
+            along = (flows * self.direction.conj()).real * sign[:, None]
+            use[1] = -self._summed(np.minimum(along, 0.0, out=along), self.weight)
         else:
-            directed = self.weight * self.direction
-            net = np.reshape(sign, (-1, 1)) * self._summed(flows, directed)
+            net = sign[..., None] * self._summed(flows, self._directed)
             np.abs(flows, out=flows)
-            use[:, 0] = self._summed(flows, self.weight)
-            use[:, 1] = (self._summed(flows, np.abs(directed)) - net) / 2
+            use[0] = self._summed(flows, self.weight)
+            use[1] = (self._summed(flows, self._on_busy) - net) / 2
 
     def _pool_use(self, pool_flow: Flows) -> Floats:
         users, ptdf, count = self.users, self.ptdf, self.pool_count
-        bus, side, mw = users.bus[:count], users.side[:count], users.mw[:count]
-        total_mw = np.bincount(side, mw, len(SIDES))
+        bus, side, mw = users.bus[:count], users.side[..., :count], users.mw[..., :count]
+        total_mw = sums_by(side, mw, len(SIDES))
         borne_by_mw = np.maximum(total_mw, SMALL_POOL * users.by_side(users.mw) + NEGLIGIBLE_MW)
-        own_flow = _SIGNS[:, None] * pool_flow
+        own_flow = _SIGNS[:, None] * pool_flow[..., None, :]
         # A user's flow is sign × MW × (A + its side's offset): its GGDF or GLDF times its MW.
-        offset = (own_flow.real - ptdf.flows(bus, mw, side, len(SIDES))) / borne_by_mw[:, None]
-        for each in SIDES:
-            if unborne := 1 - total_mw[each] / borne_by_mw[each]:
-                offset[each] -= unborne * self._counterpart(each, total_mw[each])
+        offset = (own_flow.real - ptdf.flows(bus, mw, side, len(SIDES))) / borne_by_mw[..., None]
+        if np.count_nonzero(unborne := 1 - total_mw / borne_by_mw):
+            for each in SIDES:
+                counterpart = self._counterpart(each, total_mw[..., each, None])
+                offset[..., each, :] -= unborne[..., each, None] * counterpart
         if self.is_reactive:
             mvar = users.mvar[:count]
             centre = np.array([ptdf.flows(users.bus, self._spread(1 - each))[0] for each in SIDES])
@@ -129,16 +131,21 @@ class _Area:
             explained -= centre * np.bincount(side, mvar, len(SIDES))[:, None]
             offset = offset + 1j * (own_flow.imag - explained) / borne_by_mw[:, None]
 
-        use, sign = np.empty((count, *self.use_shape)), _SIGNS[side]
-        for start in range(0, count, ptdf.block_rows):
-            rows = slice(start, start + ptdf.block_rows)
-            factors, flows = ptdf.of_buses(bus[rows]), offset.take(side[rows], axis=0)
+        use, sign = np.empty((2, *mw.shape, self.width)), _SIGNS[side]
+        round_count = len(mw) if mw.ndim > 1 else 1
+        # A row for each round and side
+        offsets = offset.reshape(round_count * len(SIDES), -1)
+        place = side + len(SIDES) * np.arange(round_count)[:, None] if mw.ndim > 1 else side
+        block_rows = ptdf.rows_at_once(round_count)
+        for start in range(0, count, block_rows):
+            rows = slice(start, start + block_rows)
+            factors, flows = ptdf.of_buses(bus[rows]), offsets.take(place[..., rows], axis=0)
             flows += factors
             if self.is_reactive:
                 flows *= mw[rows, None]
                 flows.imag += (factors - centre[side[rows]]) * mvar[rows, None]
-            self._weighed(flows, sign[rows], use[rows])
-        return use if self.is_reactive else use * mw[:, None, None]
+            self._weighed(flows, sign[..., rows], use[..., rows, :])
+        return use if self.is_reactive else use * mw[..., None]
 
     def _contracts_use(self, impact: Impact | None) -> tuple[Floats, Flows]:
         """A contract's use counts on both sides, split by MW. Also gives the contracts' flow."""
@@ -153,7 +160,7 @@ class _Area:
         injection = injection * _SIGNS[side]
         centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
 
-        use, total = np.empty((count, *self.use_shape)), np.zeros(len(self.flow), self.flow.dtype)
+        use, total = np.empty((2, count, self.width)), np.zeros(len(self.flow), self.flow.dtype)
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)
             rows = slice(edges[first], edges[last])
@@ -161,27 +168,32 @@ class _Area:
             flows = np.add.reduceat(by_leg, edges[first:last] - edges[first])
             total += flows.sum(axis=0)
             if impact is None:
-                self._weighed(flows, 1.0, use[first:last])
+                self._weighed(flows, np.ones(1), use[:, first:last])
             else:
                 added = impact(users, contract[edges[first:last]], flows, self.flow)
-                use[first:last, 0] = self._summed(np.abs(added), self.weight)
-                use[first:last, 1] = self._summed(np.maximum(-added, 0.0), self.weight)
+                use[0, first:last] = self._summed(np.abs(added), self.weight)
+                use[1, first:last] = self._summed(np.maximum(-added, 0.0), self.weight)
         member = is_first[:-1].cumsum() - 1
         group = len(SIDES) * member + side
         share = mw / np.maximum(np.bincount(group, mw)[group], 1e-300)
-        return use[member] * share[:, None, None], total
+        return use[:, member] * share[:, None], total
 
     def _spread(self, side: int) -> Floats:
         """By row: 1 MW spread over a side's users in proportion to their MW."""
         mw = self.users.mw * (self.users.side == side)
-        if not mw.any():
-            mw = self.users.mw
-        shares: Floats = mw / (mw.sum() or 1.0)
-        return shares
+        return _shares(np.where(mw.any(axis=-1, keepdims=True), mw, self.users.mw))
 
-    def _counterpart(self, side: int, total_mw: float) -> Floats:
+    def _counterpart(self, side: int, total_mw: Floats) -> Floats:
         """The factors of the pool's other side. Losses count as spread over all that side."""
         users = self.users
         mw = users.mw * ((users.side != side) & (users.contract == POOL))
-        mw += max(total_mw - mw.sum(), NEGLIGIBLE_MW**2) * self._spread(1 - side)
-        return np.asarray(self.ptdf.flows(users.bus, mw / (mw.sum() or 1.0))[0])
+        mw += np.maximum(
+            total_mw - mw.sum(axis=-1, keepdims=True), NEGLIGIBLE_MW**2
+        ) * self._spread(1 - side)
+        return self.ptdf.flows(users.bus, _shares(mw))[..., 0, :]
+
+
+def _shares(mw: Floats) -> Floats:
+    total_mw = mw.sum(axis=-1, keepdims=True)
+    shares: Floats = mw / np.where(total_mw, total_mw, 1.0)
+    return shares

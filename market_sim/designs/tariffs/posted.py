@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import HOURS_PER_YEAR, Floats, Ints, State
+from market_sim.arrays import HOURS_PER_YEAR, Floats, State
 from market_sim.components.design import MarketDesign
 from market_sim.designs.tariffs.bookings import Bookings
-from market_sim.designs.tariffs.charger import Amounts, Charger
+from market_sim.designs.tariffs.charger import Amounts, Charged, Charger
 from market_sim.designs.tariffs.methods.base import TariffMethod
 from market_sim.designs.tariffs.periods import peak_shares, sample_step
 from market_sim.designs.tariffs.rates import PeriodUse, Rates, after_credits
@@ -18,6 +18,7 @@ from market_sim.designs.tariffs.users import LOADS, SIDE_NAMES, SIDES, Use, User
 from market_sim.market.records import Rows
 from market_sim.market.year import Year
 from market_sim.settlement.positions import POOL
+from market_sim.stacks import sums_by
 from market_sim.state import Stateful
 from market_sim.tolerances import NEGLIGIBLE_MW
 
@@ -248,9 +249,7 @@ class PostedCharger(Charger):
     def _weight(self, round: int) -> float:
         return 1.0 if self._weights is None else float(self._weights[round % len(self._weights)])
 
-    def _amounts(
-        self, method: TariffMethod, users: Users, network_revenue: float, period: int
-    ) -> tuple[Amounts, Floats]:
+    def _charged(self, method: TariffMethod, users: Users, network_revenue: float) -> Charged:
         assert self.posting is not None
         number, bus_count = self._methods.index(method), len(self._network.buses)
         rates, hours = self.posting.rates[number], self._round_hours
@@ -268,9 +267,9 @@ class PostedCharger(Charger):
         short = self._due(method, network_revenue) - np.bincount(place // bus_count, recovered, 2)
         self._under_recovered[number] += self._weight(users.round) * short
         weight, count = method.rule.counter_flow_weight, len(self._accounts)
-        absolute, counter_flow, stamp = (_sums(account, own, count) for own in parts.T)
-        by_place = _sums(place, after_credits(parts, weight), len(SIDES) * bus_count)
-        return Amounts.of(absolute, counter_flow, stamp, weight), by_place
+        absolute, counter_flow, stamp = (sums_by(account, own, count) for own in parts.T)
+        by_place = sums_by(place, after_credits(parts, weight), len(SIDES) * bus_count)
+        return Charged(Amounts.of(absolute, counter_flow, stamp, weight), by_place)
 
     def _by_branch(self, users: Users, network_revenue: float) -> Iterable[Floats | None]:
         assert self.posting is not None
@@ -291,10 +290,6 @@ class PostedCharger(Charger):
                     (method.contract_loading(legs) * prices_by_leg).sum(1)
                 )
             yield self._round_hours * money
-
-
-def _sums(group: Ints, values: Floats, count: int) -> Floats:
-    return np.bincount(group, values, count).astype(np.float64, copy=False)
 
 
 def _where_used(is_used: Any, new: Rates, before: Rates | None) -> Rates:

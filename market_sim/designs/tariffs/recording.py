@@ -7,23 +7,26 @@ import numpy as np
 from market_sim.arrays import Floats, Objects
 from market_sim.designs.tariffs.users import SIDE_NAMES, SIDES, Users
 from market_sim.market.records import Rows
+from market_sim.stacks import in_any_round, only_where
 
 
 def bus_rows(users: Users, names: Objects, amounts: Floats, round_hours: float) -> Rows:
     """`amounts` is by rule, and by side and bus in one axis."""
-    buses, mw = users.network.buses, users.by_side_and_bus(users.mw).ravel()
+    buses, shape = users.network.buses, users.mw.shape[:-1]
+    mw = users.by_side_and_bus(users.mw).reshape(*shape, -1)
     # A bus without a position can still owe for the peak.
-    listed = np.flatnonzero((mw > 0) | amounts.any(axis=0))
-    place = np.concatenate([listed] * len(names))
+    is_listed = (mw > 0) | amounts.any(axis=-2)
+    listed = in_any_round(is_listed)
+    place = np.tile(listed, len(names))
     side, bus = np.divmod(place, len(buses))
-    return {
+    return only_where(is_listed.take(place, -1)) | {
         "bus": buses.id[bus],
         "zone": buses.zone[bus],
         "side": SIDE_NAMES[side],
         "method": names.repeat(len(listed)),
         "settled": np.arange(len(place)) < len(listed),
-        "amount": amounts[:, listed].ravel(),
-        "energy_mwh": mw[place] * round_hours,
+        "amount": amounts.take(listed, -1).reshape(*shape, -1),
+        "energy_mwh": mw.take(place, -1) * round_hours,
     }
 
 

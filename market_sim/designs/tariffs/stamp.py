@@ -14,7 +14,7 @@ _PEAK_MARGIN = 1e-7
 def stamp_by_energy(users: Users, mw: Floats, due: Floats) -> Floats:
     """By row. A side without MW pays nothing."""
     total_mw = users.by_side(mw)
-    return mw * (due / np.where(total_mw > NEGLIGIBLE_MW, total_mw, np.inf))[users.side]
+    return mw * users.at_side(due / np.where(total_mw > NEGLIGIBLE_MW, total_mw, np.inf))
 
 
 class PeakStamp(Stateful):

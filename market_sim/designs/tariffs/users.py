@@ -11,6 +11,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.network.network import Network
 from market_sim.network.ptdf import Ptdf, ptdf_of
 from market_sim.settlement.positions import NOBODY, POOL, Positions
+from market_sim.stacks import sums_by
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 LOADS, GENERATORS = 0, 1
@@ -42,7 +43,8 @@ class Use(NamedTuple):
 class Users:
     """A row for each position. One with negative MW has changed sides.
 
-    Pool rows come first, then each contract's rows together.
+    Pool rows come first, then each contract's rows together. In a stack of rounds, which only a
+    method that `bills_stacks` is shown, `mw`, `mvar` and perhaps `side` have an axis by round.
     """
 
     auction: Auction
@@ -128,12 +130,18 @@ class Users:
         return at_from if self.from_end else (at_from - at_to) / 2
 
     def by_side(self, values: Floats) -> Floats:
-        return np.bincount(self.side, values, len(SIDES)).astype(np.float64, copy=False)
+        return sums_by(self.side, values, len(SIDES))
+
+    def at_side(self, by_side: Floats) -> Floats:
+        """By user: the value for its side."""
+        if self.side.ndim == 1:
+            return by_side.take(self.side, -1)
+        return np.take_along_axis(np.atleast_2d(by_side), self.side, -1)
 
     def by_side_and_bus(self, values: Floats) -> Floats:
         count = len(self.network.buses)
-        sums = np.bincount(self.side * count + self.bus, values, len(SIDES) * count)
-        return sums.astype(np.float64, copy=False).reshape(len(SIDES), count)
+        sums = sums_by(self.side * count + self.bus, values, len(SIDES) * count)
+        return sums.reshape(*values.shape[:-1], len(SIDES), count)
 
     def at_side_and_bus(self, rows: Floats) -> Floats:
         """As `by_side_and_bus`, for an array with a row for each user."""

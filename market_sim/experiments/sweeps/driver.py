@@ -18,10 +18,11 @@ import pandas as pd
 from market_sim.arrays import State
 from market_sim.errors import InputError, InputWarning, MarketSimError, Problem
 from market_sim.experiments.sweeps.design import Design, Run
+from market_sim.experiments.sweeps.job import Job
 from market_sim.experiments.sweeps.pools import DaskPool, Pool, ProcessPool, WorkerDied
 from market_sim.experiments.sweeps.tables import input_columns, sweep_tables
 from market_sim.experiments.sweeps.twin import truthful_twin
-from market_sim.experiments.sweeps.worker import Job, Played, lost_run
+from market_sim.experiments.sweeps.worker import Played, lost_run
 from market_sim.notebooks import notebook_progress
 from market_sim.report import Results
 from market_sim.report.names import agent_names

@@ -13,7 +13,8 @@ from typing import Any
 
 from market_sim.errors import InputError, Problem
 from market_sim.experiments.sweeps.design import Run
-from market_sim.experiments.sweeps.worker import Job, Played, play_runs
+from market_sim.experiments.sweeps.job import Job
+from market_sim.experiments.sweeps.worker import Played, play_runs
 
 _CONNECT_SECONDS = 10
 

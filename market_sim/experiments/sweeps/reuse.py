@@ -34,7 +34,7 @@ class KeptMarkets:
 
     def model(self, values: Values, seed: int, scenario_of: Callable[[], Scenario]) -> Model:
         """A model before its first round. `scenario_of` gives the run's whole scenario."""
-        key = _shape_of(values)
+        key = shape_of(values)
         if kept := self._models.pop(key, None):
             with suppress(InputError):
                 if _started_again(kept, values, seed, scenario_of):
@@ -44,7 +44,7 @@ class KeptMarkets:
     def keep(self, values: Values, model: Model) -> None:
         """For a model that has played to its end."""
         if isinstance(model, MarketModel):
-            self._models[_shape_of(values)] = model
+            self._models[shape_of(values)] = model
             most = min(max(_MOST_BUSES_KEPT // len(model.network.buses), 1), _MOST_KEPT)
             while len(self._models) > most:
                 del self._models[next(iter(self._models))]
@@ -55,7 +55,8 @@ def _can_change(key: str, value: Any) -> bool:
     return is_number and bool(_OF_A_STRATEGY.fullmatch(key) or _OF_THE_CONDITIONS.fullmatch(key))
 
 
-def _shape_of(values: Values) -> str:
+def shape_of(values: Values) -> str:
+    """Equal for runs that differ only in what a kept market can be started again with."""
     return repr([key if _can_change(key, own) else (key, own) for key, own in values.items()])
 
 

@@ -94,6 +94,11 @@ class TariffMethod(WithParameters):
         return None
 
     @property
+    def bills_stacks(self) -> bool:
+        """Whether `bill` also takes the users of a stack of rounds without contracts."""
+        return False
+
+    @property
     def charges_for_capacity(self) -> bool:
         """Whether a charge is a share of a branch's capacity, so that ratings matter."""
         return False
@@ -102,7 +107,7 @@ class TariffMethod(WithParameters):
         """`due` is the round's requirement by side. Netting can make it negative."""
         use = self.use(users)
         factor, stamp_due = self.recover(users, use, due)
-        factor = factor[users.side]
+        factor = users.at_side(factor)
         return Bill(factor * use.absolute, factor * use.counter_flow, stamp_due, users.mw)
 
     def bill_by_branch(self, users: Users, due: Floats) -> Floats | None:

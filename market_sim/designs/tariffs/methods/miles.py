@@ -28,6 +28,10 @@ class MwMile(TariffMethod):
         return self.rule.recovery != "full"
 
     @property
+    def bills_stacks(self) -> bool:
+        return self.rule.usage != "tracing" and not self.needs_ac
+
+    @property
     def unscaled_factor(self) -> Floats:
         return self.rule.side_shares
 

@@ -11,6 +11,10 @@ from market_sim.designs.tariffs.users import Users
 class PostageStamp(TariffMethod):
     unused_keys = ("usage", "recovery", *COUNTER_FLOW_KEYS)
 
+    @property
+    def bills_stacks(self) -> bool:
+        return True
+
     def bill(self, users: Users, due: Floats) -> Bill:
-        nothing = np.zeros(len(users.mw))
+        nothing = np.zeros(users.mw.shape)
         return Bill(nothing, nothing, due, users.mw)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 import market_sim
+from market_sim.simulation import backlog
+from market_sim.simulation.closing import OpenRound
 
 
 def play(network, model="dc", market=(), **keys):
@@ -63,3 +65,18 @@ def as_m_file(case):
             )
             lines += [f"mpc.{name} = [", *rows, "];"]
     return "\n".join(lines) + "\n"
+
+
+def assert_stacks_change_nothing(scenario, monkeypatch):
+    """A run in stacks of two sizes, against one whose every round is closed as it is played."""
+    sizes, stacked = [], OpenRound.stacked
+    monkeypatch.setattr(OpenRound, "stacked", lambda own: sizes.append(len(own)) or stacked(own))
+    monkeypatch.setattr(backlog, "_LEAST_STACKED", 2)
+    whole = market_sim.run(scenario)
+    assert sizes, "no rounds were stacked"
+    monkeypatch.setattr(backlog, "_MOST_ROUNDS", 3)
+    in_threes = market_sim.run(scenario)
+    monkeypatch.setattr("market_sim.simulation.model.can_wait", lambda *_: False)
+    one_by_one = market_sim.run(scenario)
+    assert_same_tables(whole, one_by_one)
+    assert_same_tables(in_threes, one_by_one)

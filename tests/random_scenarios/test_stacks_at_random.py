@@ -1,0 +1,37 @@
+"""Rounds that are closed in stacks have the rows of rounds closed one by one, to the last digit."""
+
+import os
+
+import pytest
+
+from tests.helpers import assert_stacks_change_nothing
+from tests.random_scenarios.drawing import Dice, draw
+
+SEEDS = range(int(os.environ.get("STACK_SEEDS", 24)))
+ROUND_BY_ROUND = ("day_ahead", "zonal", "ftr", "stores", "brokers", "reactive_support")
+
+
+@pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
+@pytest.mark.parametrize("seed", SEEDS)
+def test_stacks_change_nothing(seed, tmp_path, monkeypatch):
+    drawn, dice = draw(seed, tmp_path), Dice(seed)
+    scenario = {key: own for key, own in drawn.scenario.items() if key not in ROUND_BY_ROUND}
+    scenario["policy"] = {k: v for k, v in scenario["policy"].items() if k.startswith(("pr", "ca"))}
+    scenario["market"] = {
+        k: v for k, v in scenario["market"].items() if k[:3] not in ("sec", "con")
+    }
+    scenario["metrics"].pop("reactive_pivotal_rounds", None)
+    scenario["contracts"] = [own | {"profile": [0, 0, 0, 1]} for own in scenario["contracts"]]
+    if drawn.has_shunts:
+        drawn.buses.drop(columns="shunt_mw").to_csv(tmp_path / "buses.csv", index=False)
+    if len(drawn.branches) and dice.chance(0.6):
+        scenario["transco"] = {
+            "annual_cost": 1e6,
+            "method": "mw-mile",
+            "recovery": dice.pick("full", "used-plus-stamp"),
+            "net_network_revenue": dice.chance(0.5),
+            "compare": ["postage-stamp"],
+        }
+    else:
+        scenario.pop("transco", None)
+    assert_stacks_change_nothing(scenario, monkeypatch)

@@ -39,7 +39,7 @@ docs: .venv/for-dev
 
 random: .venv/for-dev
 	$(BIN)/python -m tests.random_scenarios 2000
-	PLUGIN_SEEDS=200 POLICY_SEEDS=200 TARIFF_SEEDS=200 YEARS_SEEDS=30 \
+	PLUGIN_SEEDS=200 STACK_SEEDS=200 POLICY_SEEDS=200 TARIFF_SEEDS=200 YEARS_SEEDS=30 \
 		$(call PYTEST,$(BIN)) --numprocesses auto tests/random_scenarios -k at_random
 
 # With every requirement at its lower bound. Old versions warn of their newer companions.

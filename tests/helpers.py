@@ -68,15 +68,18 @@ def as_m_file(case):
 
 
 def assert_stacks_change_nothing(scenario, monkeypatch):
-    """A run in stacks of two sizes, against one whose every round is closed as it is played."""
+    """A run in stacks of two sizes, against one whose every round is closed as it is played.
+
+    Returns the size of each stack that was made.
+    """
     sizes, stacked = [], OpenRound.stacked
     monkeypatch.setattr(OpenRound, "stacked", lambda own: sizes.append(len(own)) or stacked(own))
     monkeypatch.setattr(backlog, "_LEAST_STACKED", 2)
     whole = market_sim.run(scenario)
-    assert sizes, "no rounds were stacked"
     monkeypatch.setattr(backlog, "_MOST_ROUNDS", 3)
     in_threes = market_sim.run(scenario)
     monkeypatch.setattr("market_sim.simulation.model.can_wait", lambda *_: False)
     one_by_one = market_sim.run(scenario)
     assert_same_tables(whole, one_by_one)
     assert_same_tables(in_threes, one_by_one)
+    return sizes

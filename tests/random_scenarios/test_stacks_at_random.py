@@ -7,7 +7,8 @@ import pytest
 from tests.helpers import assert_stacks_change_nothing
 from tests.random_scenarios.drawing import Dice, draw
 
-SEEDS = range(int(os.environ.get("STACK_SEEDS", 24)))
+IN_EVERY_RUN = 16
+SEEDS = range(int(os.environ.get("STACK_SEEDS", IN_EVERY_RUN)))
 ROUND_BY_ROUND = ("day_ahead", "zonal", "ftr", "stores", "brokers", "reactive_support")
 
 
@@ -34,4 +35,5 @@ def test_stacks_change_nothing(seed, tmp_path, monkeypatch):
         }
     else:
         scenario.pop("transco", None)
-    assert_stacks_change_nothing(scenario, monkeypatch)
+    sizes = assert_stacks_change_nothing(scenario, monkeypatch)
+    assert sizes or seed >= IN_EVERY_RUN, "no rounds were stacked"

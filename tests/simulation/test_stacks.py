@@ -19,7 +19,7 @@ TARIFF = {"annual_cost": 1e6, "method": "mw-mile"}
 CASES = {
     "thirty buses": {"network": "pglib:case30_as", "transco": TARIFF, "start": "2026-03-01"},
     "118 buses": {"network": "pglib:case118_ieee", "transco": TARIFF},
-    "a UPFC": {"extends": "upfc", "variants": {}, "contracts": []},
+    "a UPFC": {"network": "ieee14", "upfcs": [{"branch": "2-3", "rating_mva": 20}]},
     "blocks, and reactive costs": {
         "network": "ieee14",
         "market": {"reactive_cost": "triangular"},
@@ -37,7 +37,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_stacks_change_nothing(case, monkeypatch):
     scenario = {"rounds": 9, "demand": CURVE, "defaults": DRAWN} | CASES[case]
-    assert_stacks_change_nothing(scenario, monkeypatch)
+    assert assert_stacks_change_nothing(scenario, monkeypatch)
 
 
 def test_a_run_that_is_stopped_within_a_stack_goes_on_alike(tmp_path):

@@ -78,17 +78,17 @@ def test_a_sweep_records_exits_as_failed_runs_and_plays_the_rest(cli, write, qui
 def test_a_stop_in_a_long_solve_keeps_every_finished_round(tmp_path, monkeypatch):
     """The signal comes within round 3, and no chunk has been due."""
     monkeypatch.setattr(ChunkClock, "is_due", lambda _: False)
-    scenario, step = {"extends": "ames", "rounds": 5}, market_sim.MarketModel.step
+    scenario, step = {"extends": "ames", "rounds": 5}, market_sim.MarketModel.advance
 
     def stopped_in_round_3(model):
         if model.round == 3:
             signal.raise_signal(signal.SIGTERM)
             long_solves.SolveWatch("the commitment").check()
-        step(model)
+        return step(model)
 
     with monkeypatch.context() as patch:
         patch.setattr(long_solves, "_SECONDS_BETWEEN_REPORTS", -1)
-        patch.setattr(market_sim.MarketModel, "step", stopped_in_round_3)
+        patch.setattr(market_sim.MarketModel, "advance", stopped_in_round_3)
         with pytest.raises(KeyboardInterrupt, match="unfinished; 3 of 5 rounds are stored"):
             market_sim.run(scenario, tmp_path)
     assert market_sim.load(tmp_path).rounds["round"].tolist() == [0, 1, 2]

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+import market_sim
 from market_sim.experiments import studies
 from market_sim.experiments.studies import rts_gmlc, searches
 from market_sim.experiments.studies.study import Claim, Figure, Study
@@ -58,12 +59,17 @@ def test_the_command_prints_a_line_for_each_table_and_details_on_request(cli):
     assert printed.count("\nTable I") == FINDINGS["five-bus"]
 
 
-def test_a_price_nine_percent_off_is_a_known_gap(monkeypatch):
-    rounds = pd.DataFrame({"round": [0, 168], "true_cost": [13e6, 13.9e6], "price_p": [23.66, 26]})
-    played = SimpleNamespace(rounds=rounds, day_ahead_prices=rounds)
-    monkeypatch.setattr(rts_gmlc, "play", lambda *_, **__: played)
+@pytest.mark.skipif(not rts_gmlc.has_data(), reason="needs the extra rts")
+def test_the_july_weeks_have_the_published_inputs_and_a_tolerance_of_three_percent(monkeypatch):
+    def play(name, changes):
+        scenario = market_sim.load_scenario(name, changes)
+        assert scenario.generators["101_STEAM_3"].shutdown_cost == pytest.approx(11172.01, abs=0.01)
+        rounds = {"round": [0, 168], "true_cost": [13e6, 13.4e6], "price_p": [22.3, 22.6]}
+        return SimpleNamespace(rounds=pd.DataFrame(rounds), day_ahead_prices=pd.DataFrame(rounds))
+
+    monkeypatch.setattr(rts_gmlc, "play", play)
     verdicts = [figure.verdict for figure in rts_gmlc.JULY_WEEKS.findings()]
-    assert verdicts == ["agrees", "known gap", "agrees", "UNEXPLAINED"]
+    assert verdicts == ["agrees", "agrees", "UNEXPLAINED", "UNEXPLAINED"]
 
 
 @pytest.mark.parametrize(

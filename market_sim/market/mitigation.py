@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 
 def under_markup_cap(offer: Offer, truthful: Offer, cap: float) -> Offer:
-    """No MW, and not the cost of a start or of the minimum output, above (1 + cap) × true cost.
+    """No MW, nor the cost of a start, no load or the minimum output, above (1 + cap) × true cost.
 
     A unit whose marginal cost is negative gets no markup. A dispatchable load's curve is a bid,
     which the cap does not touch.
@@ -36,7 +36,8 @@ def under_markup_cap(offer: Offer, truthful: Offer, cap: float) -> Offer:
         (asked.cost(right) - asked.cost(left), limit.cost(right) - limit.cost(left))
         for left, right in pairwise(edges)
     ]
-    at_minimum = min(asked.cost(low), limit.cost(low))
+    above_no_load_cap = asked.cost(0.0) - true.cost(0.0) - cap * abs(true.cost(0.0))
+    at_minimum = min(asked.cost(low) - max(above_no_load_cap, 0.0), limit.cost(low))
     if not blocks:
         is_within = asked.marginal(low) <= limit.marginal(low)
         return offer.priced(_through(asked if is_within else limit, low, at_minimum))

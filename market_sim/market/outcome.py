@@ -113,6 +113,8 @@ class Outcome:
     """By generator: its part of that, which `p_mw` leaves out."""
     share_on: Floats | None = None
     """By generator, under a relaxed commitment. `offers` are those of that share of each unit."""
+    commitment_markup: float | None = None
+    """Under a commitment, per hour: what is asked for reserve, and for starts above their cost."""
     reserve: ReserveAwards | None = None
     overload_mw: float = 0.0
     """By how much emergency ratings were relaxed, under N−1 security."""

@@ -194,6 +194,7 @@ class Books:
         of_devices = outcome.capacitor_cost + outcome.device_cost
         real_cost = dot(outcome.real_cost, self._has_cost)
         reactive_cost = dot(outcome.reactive_cost, self._has_cost)
+        for_commitment = start_stop_cost + (outcome.commitment_markup or 0.0)
         own = profits[..., : self._count]
         above_retail = dot(self._value_of_lost_load - self._retail_price, valuation.fixed_mwh)
         load_mw = np.maximum(outcome.load_mw, 0.0)
@@ -206,7 +207,7 @@ class Books:
         }
         spending = paid["carbon"] - profits.take(self._government, -1)
         return by_stage | {
-            "cost": real_cost + reactive_cost + of_devices + start_stop_cost,
+            "cost": real_cost + reactive_cost + of_devices + for_commitment,
             "real_cost": real_cost,
             "reactive_cost": reactive_cost,
             "capacitor_cost": outcome.capacitor_cost,

@@ -7,6 +7,7 @@ import numpy as np
 
 from market_sim.arrays import Floats
 from market_sim.market.curve_table import CurveTable
+from market_sim.market.outcome import Outcome
 from market_sim.results.metrics import lerner_index
 from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms
@@ -55,10 +56,9 @@ def market_power(
     at_price, at_cost = output_at(outcome.price_p.take(at_bus, -1)), output_at(marginal_cost)
     capacity_mw = sums_by(owners, np.where(terms.is_plant, available_mw, 0.0), count)
     without_largest_mw = total(np.sort(capacity_mw)[..., :-1])
-    marked_up = 0.0
+    marked_up = outcome.commitment_markup or 0.0
     if conduct.asked is not conduct.known_cost:
-        markup = conduct.asked.marginal(output_mw) - conduct.known_cost.marginal(output_mw)
-        marked_up = dot(output_mw, markup)
+        marked_up += _asked_above_cost(conduct, outcome, output_mw)
     return {
         "output_at_price": at_price,
         "output_at_cost": at_cost,
@@ -69,3 +69,19 @@ def market_power(
             without_largest_mw, total(outcome.load_mw + outcome.shed_mw)
         ),
     }
+
+
+def _asked_above_cost(conduct: Conduct, outcome: Outcome, output_mw: Floats) -> PerRound:
+    """Per hour: on the output at the margin, and under a commitment also for no load."""
+    whole_mw = outcome.as_whole_units(output_mw)
+    price, cost = conduct.asked.marginal(whole_mw), conduct.known_cost.marginal(whole_mw)
+    on_output = dot(output_mw, price - cost)
+    if outcome.commitment_markup is None:
+        return on_output
+    asked, true = (curves.cost(0 * whole_mw) for curves in conduct)
+    # A markup on the whole curve, which raises no load too, has just been counted.
+    in_step = true * np.divide(
+        price, cost, out=np.ones(len(cost)), where=(price > cost) & (cost > 0)
+    )
+    for_no_load = np.maximum(asked - np.maximum(in_step, true), 0.0)
+    return on_output + dot(outcome.on * (output_mw > 0), for_no_load)

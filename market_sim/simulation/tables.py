@@ -18,7 +18,7 @@ ROUNDS = TableSpec(
         Column(
             "note", "text", "", "What was curtailed, shed or failed, and which limits caused it."
         ),
-        Column("cost", "float", "$/h", "Energy as offered, devices, and starts at true cost."),
+        Column("cost", "float", "$/h", "Energy, starts and reserve as offered, and devices."),
         Column("real_cost", "float", "$/h", "The generators' real part of `cost`."),
         Column("reactive_cost", "float", "$/h", "The generators' reactive part of `cost`."),
         Column("capacitor_cost", "float", "$/h", "The capacitors' part of `cost`."),
@@ -59,7 +59,7 @@ ROUNDS = TableSpec(
         Column("emissions_t", "float", "t", "CO₂ emitted in the round."),
         Column("real_time_price", "float", "$/MWh", "`price_p`, weighted by load."),
         Column("price_is_unique", "bool", "", "False if a range was valid; missing if not known."),
-        Column("start_stop_cost", "float", "$/h", "Their part of `cost` and of `true_cost`."),
+        Column("start_stop_cost", "float", "$/h", "Starts and stops at true cost."),
         Column("make_whole", "float", "$", "Paid for what averaged prices or an offer cap took."),
         Column("loss_charge", "float", "$", "Paid by pool load where prices have no loss part."),
         Column(

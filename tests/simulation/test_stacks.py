@@ -19,7 +19,11 @@ TARIFF = {"annual_cost": 1e6, "method": "mw-mile"}
 CASES = {
     "thirty buses": {"network": "pglib:case30_as", "transco": TARIFF, "start": "2026-03-01"},
     "118 buses": {"network": "pglib:case118_ieee", "transco": TARIFF},
-    "a UPFC": {"network": "ieee14", "upfcs": [{"branch": "2-3", "rating_mva": 20}]},
+    "devices": {
+        "network": "ieee14",
+        "capacitors": [{"bus": 14, "q_max_mvar": 20, "price_per_mvarh": 0.01}],
+        "branches": {"4-7": {"tap_min": 0.9, "tap_max": 1.1}},
+    },
     "blocks, and reactive costs": {
         "network": "ieee14",
         "market": {"reactive_cost": "triangular"},

@@ -269,6 +269,31 @@ def test_only_uplift_on_offers_can_be_gamed(market, lever, basis, uplift):
     assert results.metrics["true_cost"] == approx(800 + 1200 + 500)
 
 
+@pytest.mark.parametrize(
+    ("lever", "level", "cap", "asked"),
+    [
+        ("start-markup", 1, None, 300),
+        ("no-load-markup", 1, None, 200),
+        ("reserve-price", 7, None, 70),
+        ("start-markup", 1, 0.1, 30),
+        ("no-load-markup", 1, 0.1, 20),
+    ],
+)
+def test_the_offered_cost_and_the_markup_count_all_that_is_asked(market, lever, level, cap, asked):
+    """The energy costs 800 + 1,200 at the margin. Both units ask for the 10 MW of reserve."""
+    keys = {"gencos": fixed(lever, level, (1, 2)), "policy": {"markup_cap": cap}}
+    metrics = market([BASE, PEAKER], profile=[1.2], day_ahead={"reserve_mw": 10}, **keys).metrics
+    assert metrics["cost"] - metrics["true_cost"] == approx(asked, abs=1e-3)
+    assert cap or metrics["offer_markup"] == approx(asked / 2000)
+
+
+def test_a_markup_on_the_whole_curve_counts_once(market):
+    results = market(
+        [BASE, PEAKER], profile=[1.2], gencos=fixed("markup", 0.2, (1, 2)), day_ahead={}
+    )
+    assert results.metrics["offer_markup"] == approx(0.2)
+
+
 @pytest.mark.parametrize("lever", ["start-markup", "no-load-markup", "reserve-price"])
 @pytest.mark.parametrize(
     ("keys", "cause"), [({}, "without a day-ahead"), ({"day_ahead": {}}, "no effect")]

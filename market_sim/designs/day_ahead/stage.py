@@ -257,6 +257,9 @@ class DayAheadStage(Stage):
         if not is_redispatch:
             outcome = self._with_extended_prices(plan, outcome, auction, clear)
             plan = self._with_deviation_loss(plan, outcome, auction)
+        markup = for_starts @ (plan.schedule.startup_factor[plan.t] - 1) / self._hours
+        if outcome.reserve:
+            markup += outcome.reserve.mw.sum(axis=0) @ [o.reserve_price for o in auction.offers]
         if is_last:
             self._plan = plan
         else:
@@ -267,7 +270,7 @@ class DayAheadStage(Stage):
             )
             shares = np.maximum(self.plan.share_on, plan.share_on)
             self._plan = self.plan._replace(committed_by=committed_by, added_share=shares)
-        return outcome, for_starts + for_stops
+        return replace(outcome, commitment_markup=float(markup)), for_starts + for_stops
 
     def _with_deviation_loss(
         self, plan: OperatingPlan, outcome: Outcome, auction: Auction

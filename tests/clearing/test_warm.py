@@ -149,13 +149,13 @@ def test_rounds_stay_warm_when_a_bus_is_cut_off_and_when_load_is_first_shed():
 @pytest.fixture
 def iterations(monkeypatch):
     """How each call of the compiled iteration ended."""
-    ends, converge = [], interior_point.converge
+    ends, make = [], interior_point.Convergence
 
-    def noting(*arguments):
-        ends.append(interior_point.Convergence(*converge(*arguments)))
+    def noting(*fields):
+        ends.append(make(*fields))
         return ends[-1]
 
-    monkeypatch.setattr(interior_point, "converge", noting)
+    monkeypatch.setattr(interior_point, "Convergence", noting)
     return ends
 
 

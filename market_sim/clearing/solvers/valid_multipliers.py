@@ -19,6 +19,8 @@ from market_sim.clearing.solvers.highs import solve_linear
 # Singular values below this count as zero. A solution is only exact to about 1e-8.
 _NULL_THRESHOLD = 3e-7
 _FILTER_PASSES = 4
+# A random vector that the filter leaves shorter than this has no part in the null space.
+_SURVIVING_LENGTH = 1e-3
 # Columns are scaled to unit length, but rounding noise must not be.
 _SHORTEST_COLUMN = 1e-4
 _MOST_DENSE = 120
@@ -105,7 +107,7 @@ def null_space_moves(jacobian: Any, is_reached: Bools) -> Any | None:
     if max(jacobian.shape) <= _MOST_DENSE:
         basis = _dense_left_null_space(jacobian.toarray()[rows][:, free])
     else:
-        basis = _left_null_space(jacobian[:, free][rows])
+        basis = _left_null_space(_widened(jacobian.tocsc(), is_reached))
     if not basis.shape[1]:
         return None
     by_row = np.zeros((row_count, basis.shape[1]))
@@ -120,35 +122,53 @@ def _dense_left_null_space(matrix: Floats) -> Floats:
     return np.asarray(vectors[:, np.count_nonzero(sizes > _NULL_THRESHOLD) :], np.float64)
 
 
-def _left_null_space(matrix: Any) -> Floats:
+def _widened(jacobian: Any, is_reached: Bools) -> Any:
+    """[A, α I]. A is the reached rows, scaled by column, without the reached variables' entries."""
+    row_count, size = jacobian.shape
+    columns = np.repeat(np.arange(size), np.diff(jacobian.indptr))
+    kept = np.flatnonzero(is_reached[jacobian.indices] & ~is_reached[row_count + columns])
+    columns, entries = columns[kept], jacobian.data[kept]
+    lengths = np.sqrt(np.bincount(columns, entries**2, size))
+    entries /= np.maximum(lengths, _SHORTEST_COLUMN)[columns]
+    count = np.count_nonzero(is_reached[:row_count])
+    rows = (np.cumsum(is_reached[:row_count]) - 1)[jacobian.indices[kept]]
+    every = np.arange(count)
+    arrays: Any = (
+        np.concatenate([entries, np.full(count, _NULL_THRESHOLD)]),
+        np.concatenate([rows, every]),
+        np.concatenate([np.searchsorted(columns, np.arange(size + 1)), len(kept) + 1 + every]),
+    )
+    return csc_matrix(arrays, shape=(count, size + count))
+
+
+def _left_null_space(widened: Any) -> Floats:
     """An orthonormal basis of the y with yᵀA = 0, from random vectors passed through a filter.
 
     The step y − (A Aᵀ + α² I)⁻¹ A Aᵀ y multiplies a vector's part along the singular value σ by
     α² / (σ² + α²): by 1 where σ is zero, and by almost nothing elsewhere. In this form, rounding
     in the factor slows the filter a little but does not bend the vectors that it keeps.
     """
-    count, columns = matrix.shape
-    if not columns:
-        return np.eye(count)
-    entries = matrix.tocoo()
-    lengths = np.sqrt(np.bincount(entries.col, entries.data**2, columns))
-    scaled = entries.data / np.maximum(lengths, _SHORTEST_COLUMN)[entries.col]
-    # With α I beside A, one product gives the whole matrix.
-    every = np.arange(count)
-    places = np.concatenate([entries.row, every]), np.concatenate([entries.col, columns + every])
-    values = np.concatenate([scaled, np.full(count, _NULL_THRESHOLD)])
-    widened = csr_array((values, places), shape=(count, columns + count))
-    transposed = widened.T
-    factor = qdldl.Solver(csc_matrix(widened @ transposed))
+    count, transposed = widened.shape[0], widened.T
+    factor = qdldl.Solver(_upper_triangle(widened @ transposed), upper=True)
     rng, width = np.random.default_rng(0), 2
     while True:
         probes = rng.standard_normal((count, width))
         for _ in range(_FILTER_PASSES):
             pushes = transposed @ probes
-            pushes[columns:] = 0.0
+            pushes[-count:] = 0.0
             probes -= np.column_stack([factor.solve(side) for side in (widened @ pushes).T])
+            if np.linalg.norm(probes) <= _SURVIVING_LENGTH:
+                return np.zeros((count, 0))
         vectors, sizes, _ = np.linalg.svd(probes, full_matrices=False)
-        rank = np.count_nonzero(sizes > 1e-3)
+        rank = np.count_nonzero(sizes > _SURVIVING_LENGTH)
         if rank < width:
             return np.asarray(vectors[:, :rank], np.float64)
         width *= 4
+
+
+def _upper_triangle(matrix: Any) -> Any:
+    """Of a matrix stored by column. SciPy's `triu` takes longer than factoring a small one."""
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    matrix.data[matrix.indices > columns] = 0.0
+    matrix.eliminate_zeros()
+    return matrix

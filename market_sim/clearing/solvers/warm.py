@@ -4,13 +4,15 @@ A point is accepted only if it meets Ipopt's optimality tolerance and the factor
 shows a minimum. In a convex program every such point is one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.compiled.equations import CompiledEquations
 from market_sim.clearing.compiled.factors import FactorPlan
 from market_sim.clearing.compiled.kernels import interior_point, newton
-from market_sim.clearing.compiled.kernels.compiler import indices
+from market_sim.clearing.compiled.kernels.compiler import indices, with_arguments
 from market_sim.clearing.compiled.kernels.sides import Sides
 from market_sim.clearing.compiled.terms import ranges
 from market_sim.clearing.formulation.branches import FLOW_LIMITS
@@ -136,7 +138,10 @@ class WarmSolver:
             last_gradient=np.zeros(size),
             damping=np.zeros(size),
         )
-        self._settings: dict[tuple[bool, bool, float], interior_point.Settings] = {}
+        self._iterations: dict[
+            tuple[bool, bool, float], Callable[[], tuple[int, bool, float, float]]
+        ] = {}
+        """By the arguments of `_settings`."""
 
     def __call__(
         self,
@@ -156,13 +161,12 @@ class WarmSolver:
         functions.multipliers[:] = multipliers
         work.lower[:], work.upper[:] = instance.lower, instance.upper
         kind = not np.count_nonzero(multipliers), may_be_flat, gap_factor
-        if kind not in self._settings:
-            self._settings[kind] = _settings(instance.program, *kind)
-        found = interior_point.Convergence(
-            *interior_point.converge(
-                functions, self._system, self._sides, work, self._settings[kind]
+        if kind not in self._iterations:
+            settings = _settings(instance.program, *kind)
+            self._iterations[kind] = with_arguments(
+                interior_point.converge, functions, self._system, self._sides, work, settings
             )
-        )
+        found = interior_point.Convergence(*self._iterations[kind]())
         if not found.is_minimum:
             return None
         steady = _CONVEX_STEADY_RESPONSE

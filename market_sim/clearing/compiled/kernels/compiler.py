@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast, get_type_hints
 
@@ -25,6 +26,7 @@ from market_sim.clearing.compiled.kernels.cache_digests import (
 from market_sim.errors import MarketSimError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 Indices: TypeAlias = NDArray[np.uint32]
 """Unsigned, so that Numba need not check for indices that count from the end."""
 
@@ -74,6 +76,15 @@ def entry_point(function: Function) -> Function:
             compiled.disable_compile()
             return cast(Function, compiled)
     return cast(Function, numba.njit([signature], **_OPTIONS)(function))
+
+
+def with_arguments(entry: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+    """An entry point, to be called again and again on the same arrays.
+
+    Their types are checked only now. That takes a quarter of a small network's solve.
+    """
+    dispatcher: Any = entry
+    return partial(dispatcher.get_overload(tuple(map(numba.typeof, arguments))), *arguments)
 
 
 def _numba_type(hint: Any) -> Any:

@@ -86,13 +86,31 @@ def _update_later_supernodes(pattern: FactorPattern, own: Floats, other: Floats,
             update += _ONE
 
 
+@inlined_kernel
+def _eliminate_lone_column(pattern: FactorPattern, entries: Floats, node: int) -> None:
+    """The same for a symmetric supernode of one column, with a quarter of the arithmetic."""
+    tail, _, _, _, length = _tails(pattern, node)
+    inverse, update = 1 / entries[tail - _ONE], np.uint64(pattern.update_starts[node])
+    for p in range(length):
+        scaled = entries[tail + p] * inverse
+        for q in range(p, length):
+            entries[pattern.update_places[update]] -= scaled * entries[tail + q]
+            update += _ONE
+        entries[tail + p] = scaled
+
+
 @kernel
 def factor_symmetric(pattern: FactorPattern, entries: Floats) -> int:
     """Turn the entries into D and L of L D Lᵀ, and count the positive pivots."""
     starts, positive = pattern.column_starts, 0
     for node in range(len(pattern.supernode_starts) - 1):
+        first = np.uint64(pattern.supernode_starts[node])
         end = np.uint64(pattern.supernode_starts[node + 1])
-        for j in range(np.uint64(pattern.supernode_starts[node]), end):
+        if end - first == _ONE:
+            positive += entries[starts[first]] > 0
+            _eliminate_lone_column(pattern, entries, node)
+            continue
+        for j in range(first, end):
             positive += entries[starts[j]] > 0
             _update_own_supernode(starts, entries, entries, j, end)
             _scale(starts, entries, j)

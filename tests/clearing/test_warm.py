@@ -8,10 +8,13 @@ from pytest import approx
 
 import market_sim
 from market_sim.clearing import solvers
+from market_sim.clearing.compiled.equations import CompiledEquations
 from market_sim.clearing.compiled.kernels import interior_point
 from market_sim.clearing.formulation import cache as programs
 from market_sim.clearing.formulation.program import Program
+from market_sim.clearing.readout import price_range
 from market_sim.clearing.solvers import solve_warm
+from market_sim.clearing.solvers.warm import WarmSolver
 from tests.helpers import as_m_file, play, wheeled
 from tests.oracles import pglib_case
 
@@ -211,3 +214,26 @@ def test_a_dispatch_with_almost_no_freedom_left_is_found_warm():
     )
     assert (results.rounds["curtailed_mw"] > 0).all()
     assert results.rounds["solved_by"].tolist()[1:] == ["warm"] * 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("copied", ["none", "equality", "inequality", "bound", "distant bound"])
+def test_limits_are_proved_independent_only_if_they_are(seed, copied):
+    """At x = 0, three equalities, three inequalities and the first variable's bound are reached."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(6, 9)) * 10.0 ** rng.integers(-1, 3, 9)
+    others = {"equality": 2, "inequality": 5}.get(copied)
+    if others:
+        matrix[others] = rng.normal(size=others) @ matrix[:others]
+    elif copied != "none":
+        matrix[5] = np.eye(9)[0]
+    # As far away as a limit can be that counts as reached when prices are chosen
+    room = 1.0 if copied == "distant bound" else 0.99 * 100 * price_range._REACHED_PU
+    program = Program()
+    x = program.variable("x", 9, (np.r_[-room, np.full(8, -1.0)], 1.0))
+    program.objective = program.parameter("c", 1, lambda _: np.ones(1)) * ca.sum1(x)
+    program.constrain("equal", ca.mtimes(matrix[:3], x), (0.0, 0.0))
+    program.constrain("below", ca.mtimes(matrix[3:], x), (-np.inf, 0.0))
+    instance, solver = program.instance(None), WarmSolver(program)
+    program.derived(CompiledEquations).jacobian_entries(np.zeros(9), instance.parameters)
+    assert solver._is_regular(instance) == (copied in ("none", "distant bound"))

@@ -74,7 +74,7 @@ def add_curtailment(balances: Balances, obligation_count: int) -> tuple[Expressi
         return 0.0, ca.MX(obligation_count, 1)
 
     def padded(values: Floats) -> Floats:
-        return np.pad(values, (0, count - len(values)))
+        return np.concatenate([values, np.zeros(count - len(values))])
 
     def price(data: RoundData) -> Floats:
         is_firm = np.array([contract.firm for contract in data.auction.contracts], bool)

@@ -11,7 +11,7 @@ import numpy as np
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.compiled.equations import CompiledEquations
 from market_sim.clearing.compiled.factors import FactorPlan
-from market_sim.clearing.compiled.kernels import interior_point, newton
+from market_sim.clearing.compiled.kernels import independence, interior_point, newton
 from market_sim.clearing.compiled.kernels.compiler import indices, with_arguments
 from market_sim.clearing.compiled.kernels.sides import Sides
 from market_sim.clearing.compiled.terms import ranges
@@ -35,6 +35,9 @@ _FLATNESS_WITHOUT_COSTS = 1e-4
 # Where the multipliers are not unique, a change of demand moves them far more than
 # this, on the iteration's own scale. Above it, they are examined.
 _STEADY_RESPONSE, _CONVEX_STEADY_RESPONSE = 3e4, 1e3
+# No limit farther than this counts as reached when prices are chosen.
+_FARTHEST_REACHED_PU = 1e-4
+_PROBE_COUNT = 2
 
 
 def _groups(program: Program, equalities: Ints) -> Ints:
@@ -142,6 +145,9 @@ class WarmSolver:
             tuple[bool, bool, float], Callable[[], tuple[int, bool, float, float]]
         ] = {}
         """By the arguments of `_settings`."""
+        self._probes = np.random.default_rng(0).standard_normal(
+            _PROBE_COUNT * len(program.constraints)
+        )
 
     def __call__(
         self,
@@ -174,6 +180,8 @@ class WarmSolver:
             # The network's curvature grows with the prices, as when load is shed.
             level = found.largest_multiplier / interior_point.STEEPEST_SLOPE
             steady = _STEADY_RESPONSE * max(level, 1.0)
+        # The search for the least relief has no use for prices.
+        is_unique = found.response < steady or (not may_be_flat and self._is_regular(instance))
         row_count = len(instance.g_lower)
         return Solution(
             "optimal",
@@ -181,6 +189,15 @@ class WarmSolver:
             functions.values[row_count:].copy(),
             functions.multipliers[:row_count].copy(),
             functions.multipliers[row_count:].copy(),
-            has_unique_multipliers=found.response < steady,
+            has_unique_multipliers=is_unique,
             compiled=self._equations,
+        )
+
+    def _is_regular(self, instance: Instance) -> bool:
+        """Whether the limits at or near the last solution are proved linearly independent."""
+        functions = self._equations.functions
+        room = np.minimum(functions.values - instance.lower, instance.upper - functions.values)
+        room[len(instance.g_lower) :] *= instance.pu_per_unit
+        return independence.are_independent(
+            functions, self._system, self._work, room <= _FARTHEST_REACHED_PU, self._probes.copy()
         )

@@ -5,5 +5,5 @@ from importlib import import_module
 from market_sim.clearing.compiled.kernels.compiler import compiling
 
 with compiling():
-    for _module in ("interior_point", "many_cases", "power_flow"):
+    for _module in ("independence", "interior_point", "many_cases", "power_flow"):
         import_module(f"{__name__}.{_module}")

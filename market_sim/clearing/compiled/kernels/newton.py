@@ -31,7 +31,7 @@ _LEAST_CORRECTION, _CORRECTION_GROWTH = 1e-6, 8.0
 _WIDER_DUAL_SHIFT = 1e-5
 _MOST_CORRECTION = 1e10
 # A fixed variable's curvature, which leaves it no step
-_PINNED = 1e40
+PINNED = 1e40
 
 
 class Functions(NamedTuple):
@@ -108,6 +108,18 @@ def entries_of(system: NewtonSystem, row: Any) -> Any:
     return range(np.uint64(system.entry_starts[row]), np.uint64(system.entry_starts[row + 1]))
 
 
+@inlined_kernel
+def add_row_products(
+    system: NewtonSystem, jacobian: Floats, row: Any, weight: float, matrix: Floats
+) -> None:
+    """Add weight × JᵀJ, for one inequality's row J."""
+    pair, end = np.uint64(system.pair_starts[row]), np.uint64(system.entry_starts[row + 1])
+    for first in entries_of(system, row):
+        for second in range(first, end):
+            matrix[system.pair_places[pair]] += weight * jacobian[first] * jacobian[second]
+            pair += np.uint64(1)
+
+
 @kernel
 def assemble(
     functions: Functions,
@@ -129,7 +141,7 @@ def assemble(
     fill(matrix, 0.0)
     for variable in range(size):
         own = work.damping[variable] + _PRIMAL_SHIFT
-        matrix[diagonal[variable]] = own if work.is_free[variable] else _PINNED
+        matrix[diagonal[variable]] = own if work.is_free[variable] else PINNED
     for place in diagonal[size:]:
         matrix[place] = -shift_share * _DUAL_SHIFT
     for k, place in enumerate(system.hessian_places):
@@ -150,12 +162,8 @@ def assemble(
         place = diagonal[np.uint64(sides.limit[side] - row_count)]
         matrix[place] += z[side] * sides.inverse_s[side]
     for side in range(counts.of_variables, counts.in_use):
-        row, weight = sides.limit[side], z[side] * sides.inverse_s[side]
-        pair, end = np.uint64(system.pair_starts[row]), np.uint64(system.entry_starts[row + 1])
-        for first in entries_of(system, row):
-            for second in range(first, end):
-                matrix[system.pair_places[pair]] += weight * jacobian[first] * jacobian[second]
-                pair += np.uint64(1)
+        weight = z[side] * sides.inverse_s[side]
+        add_row_products(system, jacobian, sides.limit[side], weight, matrix)
 
 
 @kernel

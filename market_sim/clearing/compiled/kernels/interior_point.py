@@ -7,6 +7,8 @@ corrector's t from how far that gets.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from market_sim.arrays import Floats
 from market_sim.clearing.compiled.kernels.compiler import entry_point, kernel
 from market_sim.clearing.compiled.kernels.newton import (
@@ -210,7 +212,8 @@ def _step(
     s, z, ds, dz = sides.s[: counts.in_use], sides.z[: counts.in_use], sides.ds, sides.dz
     count = max(len(s), 1)
     fill(sides.target[: counts.in_use], 0.0)
-    find_direction(functions, system, sides, counts, work, False)
+    # A literal False would have Numba compile the function a second time.
+    find_direction(functions, system, sides, counts, work, bool(np.False_))
     primal, dual = _reach(s, ds, 1.0), _reach(z, dz, 1.0)
     gap = predicted = 0.0
     for side in range(len(s)):

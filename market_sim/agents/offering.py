@@ -35,8 +35,6 @@ class Offering:
     def __init__(self, gencos: Sequence[Genco], network: Network, market: MarketInfo) -> None:
         self._gencos, self._markup_cap = gencos, market.policy.markup_cap
         self._highest_bid = highest_bid(market.value_of_lost_load)
-        self._carbon_per_mwh = market.policy.carbon_price * network.generators.emissions_t_per_mwh
-        self._has_carbon = bool(self._carbon_per_mwh.any())
         # Generators that nobody offers count as those of one more GENCO.
         self._genco_of = np.full(len(network.generators), len(gencos))
         for number, genco in enumerate(gencos):
@@ -108,10 +106,10 @@ class Offering:
 
     def _carbon_in(self, asked: Offers, conditions: Conditions) -> Floats | None:
         """Carbon and other charges in each offer, less subsidies. A markup scales them too."""
-        charge, truthful = conditions.output_charge, conditions.truthful
-        if not (self._has_carbon or conditions.unsubsidised or np.count_nonzero(charge)):
+        truthful, is_charged = conditions.truthful, np.count_nonzero(conditions.output_charge)
+        if not (conditions.carbon_price or conditions.unsubsidised or is_charged):
             return None
-        carbon = self._carbon_per_mwh + charge
+        carbon = conditions.charges_per_mwh
         for unit, before in conditions.unsubsidised.items():
             after = truthful[unit]
             carbon[unit] += mean_price(after) - mean_price(after.priced(before.cost))

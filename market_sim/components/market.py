@@ -77,8 +77,9 @@ class Market(Stateful):
 
     def reseed(self, seed: int) -> None:
         """Before the first round. Plug-ins start again, and the solvers keep what they have."""
-        pairs = zip(self._parts, self.components, strict=True)
-        self._arrange([p.copy_for(self._design, seed) if p.is_plugin else own for p, own in pairs])
+        if self.has_own_state:
+            pairs = zip(self._parts, self.components, strict=True)
+            self._arrange([p.copy_for(self._design, seed) if p.is_plugin else c for p, c in pairs])
         for component in self.components:
             component.reseed(seed)
 

@@ -47,6 +47,8 @@ class Conditions:
     """From rounds and buses to the posted $/MWh by round, side (load, generator) and bus."""
     unsubsidised: Mapping[int, Offer] = field(default_factory=dict)
     """By generator: the true offer before a subsidy reshaped it."""
+    carbon_price: float = 0.0
+    """Per tonne."""
 
     def __post_init__(self) -> None:
         # A plug-in may give any sequence.
@@ -56,6 +58,11 @@ class Conditions:
     @cached_property
     def total_load_mw(self) -> float:
         return float(self.load_mw.sum())
+
+    @property
+    def charges_per_mwh(self) -> Floats:
+        """By generator: the part of its true price that is carbon or another charge."""
+        return self.carbon_price * self.network.generators.emissions_t_per_mwh + self.output_charge
 
     def with_charges(
         self, on_output: Floats | float = 0.0, on_load: Floats | float = 0.0

@@ -18,6 +18,7 @@ BusId: TypeAlias = int | str
 REQUIRED = object()
 _DTYPES = {"number": np.float64, "flag": np.bool_, "bus": np.intp, "branch": np.intp}
 _BY_ROUND = {
+    "Generators": ("cost", "reactive_cost"),
     "Buses": ("load_mw", "load_mvar"),
     "Branches": ("in_service", "emergency_rating_mva"),
     "DcLines": ("in_service",),

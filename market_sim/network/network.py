@@ -202,13 +202,13 @@ class Network:
 
     @cached_property
     def equipment_key(self) -> str:
-        """A hash of all but loads, branch ratings, and which branches and DC lines are on."""
+        """A hash of all but loads, offers, ratings, and which branches and DC lines are on."""
         digests = (getattr(self, name).equipment_digest for name in TABLE_NAMES)
         return hashlib.sha256(repr((self.base_mva, *digests)).encode()).hexdigest()
 
     @cached_property
     def structure_key(self) -> str:
-        """A hash of everything but loads and branch ratings, which change by round."""
+        """A hash of everything but loads, offers and branch ratings, which change by round."""
         switches = self.branches.in_service.tobytes() + self.dc_lines.in_service.tobytes()
         return hashlib.sha256(self.equipment_key.encode() + switches).hexdigest()
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -44,6 +45,7 @@ def with_time(specs: Iterable[TableSpec], calendar: Calendar | None) -> tuple[Ta
     return tuple(spec._replace(columns=tuple(columns_of(spec))) for spec in specs)
 
 
+@lru_cache(maxsize=256)
 def schema_of(spec: TableSpec, bus_ids_are_text: bool) -> Any:
     types = _TYPES | {"bus": _TYPES["text" if bus_ids_are_text else "int"]}
     for column in spec.columns:

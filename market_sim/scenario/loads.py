@@ -70,6 +70,19 @@ def with_loads_from_series(network: Network, sources: Sources) -> Network:
     return replace(network, buses=network.buses.with_columns(load_mw=load_mw))
 
 
+def base_loads(scenario: Scenario, network: Network, discos: Discos) -> tuple[Floats, Floats]:
+    """Each bus's MW and MVAr where its series gives a factor of 1."""
+    demand, buses = scenario.demand, network.buses
+    mw, mvar = (load * buses.in_service * demand.scale for load in (buses.load_mw, buses.load_mvar))
+    if demand.power_factor is not None:
+        mvar = mw * math.tan(math.acos(demand.power_factor))
+    for name, disco in scenario.discos.items():
+        if disco.power_factor is not None:
+            owned = list(discos[name])
+            mvar[owned] = mw[owned] * math.tan(math.acos(disco.power_factor))
+    return mw, mvar
+
+
 def loads_of(
     scenario: Scenario,
     network: Network,
@@ -80,18 +93,12 @@ def loads_of(
     found: Findings,
 ) -> Loads:
     """The network's own series refer to its loads as `published`, so changing those tells."""
-    demand, buses = scenario.demand, network.buses
-    mw, mvar = (load * buses.in_service * demand.scale for load in (buses.load_mw, buses.load_mvar))
-    if demand.power_factor is not None:
-        mvar = mw * math.tan(math.acos(demand.power_factor))
+    mw, mvar = base_loads(scenario, network, discos)
     by_disco = []
     for name, disco in scenario.discos.items():
-        owned = list(discos[name])
-        if disco.power_factor is not None:
-            mvar[owned] = mw[owned] * math.tan(math.acos(disco.power_factor))
         if disco.profile is not None:
             column = np.full(len(mw), -1)
-            column[owned] = 0
+            column[list(discos[name])] = 0
             factors = RoundSeries(np.array(disco.profile)[:, None], len(disco.profile))
             by_disco.append(Layer(factors, column))
             _note_large_factors(factors, found)

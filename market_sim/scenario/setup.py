@@ -2,8 +2,8 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from market_sim.market.calendar import Calendar
 from market_sim.market.reserves import ReserveNeed
 from market_sim.market.year import Year
 from market_sim.network.checks import network_problems, network_warnings
+from market_sim.network.curves import Curve
 from market_sim.network.lookup import find_branch, find_generator, find_numbered
 from market_sim.network.network import Network
 from market_sim.network.readers import load_network
@@ -70,6 +71,8 @@ class Setup:
     """What was assumed, for the user to see."""
     year: Year | None = None
     """Set in each year of a run of years."""
+    true_costs: Mapping[int, Curve] = field(default_factory=dict)
+    """By generator, in place of the network's: a sweep's draws, on a market that it keeps."""
 
     @property
     def rounds_per_gate(self) -> int:

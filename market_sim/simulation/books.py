@@ -21,7 +21,7 @@ from market_sim.settlement.positions import NOBODY
 from market_sim.settlement.prices import weighted_price
 from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms
-from market_sim.stacks import PerRound, chosen, dot, sums_by, total
+from market_sim.stacks import PerRound, chosen, dot, for_each, sums_by, total
 
 _NOTHING_PAID: dict[str, PerRound] = dict.fromkeys(("make_whole", "loss_charge", "carbon"), 0.0)
 
@@ -35,6 +35,11 @@ class ClearedRound(NamedTuple):
     """The true ones, without carbon."""
     consumed: Floats | None
     """For each DISCO that bids: its fixed MW served, and its responsive demand's worth per hour."""
+
+    @property
+    def carbon_price(self) -> PerRound:
+        prices = [conditions.carbon_price for conditions in self.each_conditions]
+        return np.array(prices) if len(prices) > 1 else prices[0]
 
     @classmethod
     def stacked(cls, rounds: Sequence["ClearedRound"]) -> "ClearedRound":
@@ -88,7 +93,6 @@ class Books:
         self._hours = scenario.round_hours
         self._t_per_mw = self._hours * setup.network.generators.emissions_t_per_mwh
         self._emits = bool(self._t_per_mw.any())
-        self._carbon_price = scenario.policy.carbon_price
         self._value_of_lost_load = scenario.market.value_of_lost_load
         self._count = account_count
         # A store's prices stand for energy whose cost counts in the round in which it is made.
@@ -126,8 +130,8 @@ class Books:
         if played.view.settled is None:
             return ClosedRound(played)
         ledger, valuation = played.view.ledger, self._value(played, cleared)
-        if self._carbon_price:
-            amounts = self._carbon_price * valuation.emissions_t
+        if self._emits and np.count_nonzero(carbon_price := cleared.carbon_price):
+            amounts = for_each(carbon_price) * valuation.emissions_t
             ledger.pay(self._owner, self._government, "carbon", amounts)
         receipts = _balances(ledger, played.view.round)
         profits = receipts.copy()
@@ -179,7 +183,7 @@ class Books:
             net_worth=net_worth,
             wheeled_worth=sum(settled.wheeled_worth.values()),
             welfare=welfare,
-            welfare_net_of_carbon=welfare - self._carbon_price * emitted_t,
+            welfare_net_of_carbon=welfare - cleared.carbon_price * emitted_t,
         )
 
     def figures(self, closed: ClosedRound) -> dict[str, PerRound]:

@@ -97,7 +97,6 @@ class RoundRows:
     ) -> None:
         self._terms, self._floor, self.books = terms, floor, books
         self._rules = setup.scenario.market
-        self._carbon = terms.policy.carbon_price * setup.network.generators.emissions_t_per_mwh
         self._listed = np.array([terms.accounts.number(name) for name in roles])
         self._agent_columns = {
             "agent": np.array(list(roles), object),
@@ -160,7 +159,9 @@ class RoundRows:
 
     def _unit_figures(self, view: RoundView, costs: OfferTable) -> dict[str, Floats]:
         offers, p_mw = view.outcome.offers, view.outcome.p_mw
-        charges = self._carbon + view.conditions.output_charge
+        charges = view.conditions.charges_per_mwh
+        if any(own.carbon_price != view.conditions.carbon_price for own in view.each_conditions):
+            charges = np.array([own.charges_per_mwh for own in view.each_conditions])
         offer_price = offers.real.marginal(p_mw)
         marginal_cost = costs.real.marginal(view.outcome.as_whole_units(p_mw)) + charges
         if view.settled is None or np.count_nonzero(offers.online) < offers.online.size:

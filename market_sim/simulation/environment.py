@@ -1,5 +1,6 @@
 """The conditions of each round, as they turn out and as they are forecast."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,16 @@ class Environment:
             asset.kind == "virtual" for asset in setup.cast.assets.values()
         ]
         self._has_virtual = bool(self.is_virtual.any())
+
+    def started_again(self, setup: Setup) -> "Environment":
+        """For a setup with the same network and designs. It keeps the fleet if that is the same."""
+        again, before = copy(self), self._setup
+        again._setup, again._scenario = setup, setup.scenario
+        again._episodes = Episodes(setup.events, setup.scenario.rounds, setup.scenario.seed)
+        has_new_prices = setup.scenario.policy.carbon_price != before.scenario.policy.carbon_price
+        if has_new_prices or setup.true_costs != before.true_costs:
+            again._fleet = None
+        return again
 
     def fleet(self, round: int, known_at: int | None = None) -> Fleet:
         episodes = self._episodes.holding(round, known_at)
@@ -98,6 +109,7 @@ class Environment:
             loads.mw * factor,
             loads.mvar * factor,
             truthful,
+            carbon_price=scenario.policy.carbon_price,
         )
 
     def _normals(self, name: str, round: int, count: int) -> Floats:
@@ -115,12 +127,12 @@ class Environment:
     def _build_fleet(self, episodes: tuple[Episode, ...], fuel_factors: tuple[float, ...]) -> Fleet:
         network, capacity, fuel = disturbed(self._setup.network, episodes)
         fuel[list(self._setup.fuel_factors)] *= fuel_factors
-        true = truthful_offers(network)
-        repriced = {
-            unit: true[unit].priced(true[unit].cost.scaled(fuel.item(unit)))
-            for unit in np.flatnonzero(fuel != 1).tolist()
-        }
-        offers = Offers(true).with_offers(repriced)
+        true = list(truthful_offers(network))
+        for unit, cost in self._setup.true_costs.items():
+            true[unit] = true[unit].priced(cost) if true[unit].online else true[unit]
+        for unit in np.flatnonzero(fuel != 1).tolist():
+            true[unit] = true[unit].priced(true[unit].cost.scaled(fuel.item(unit)))
+        offers = Offers(true)
         if (is_derated := (capacity != 1) | self._is_must_take).any():
             offers = self._derated(offers.switched_off(capacity == 0), is_derated, capacity)
         costs = OfferTable(offers, network.generators, self._scenario.market)

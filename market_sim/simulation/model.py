@@ -15,6 +15,7 @@ from market_sim.agents.base import MarketAgent
 from market_sim.agents.iso import Iso
 from market_sim.agents.learned import write_learned
 from market_sim.agents.messages import Bulletin
+from market_sim.agents.strategies.policy import Policy
 from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
 from market_sim.components.design import MarketDesign
@@ -25,6 +26,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord
 from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario import Scenario, ScenarioSource, load_scenario
+from market_sim.scenario.redrawn import redrawn
 from market_sim.scenario.setup import Setup
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
@@ -292,11 +294,20 @@ class MarketModel(MesaModel, Stateful):
             if market:
                 market.reseed(seed)
 
+    @property
+    def takes_redrawn_keys(self) -> bool:
+        """Whether `start_again` can take them unchecked: nothing else has gone by them."""
+        has_policies = any(isinstance(own.strategy, Policy) for own in self.floor.traders)
+        cast, is_simple = self._setup.cast, len(self.iso.market.stages) == 1 and self._unplayed
+        has_contracts = cast.contracts or self.definition.market.trading == "bilateral"
+        return bool(is_simple) and not (has_policies or has_contracts or cast.assets)
+
     def start_again(self, scenario: Scenario, *, has_new_conditions: bool = False) -> bool:
         """Become a new model of a scenario that differs little from this one's, at little cost.
 
-        It may differ in its seed and in numbers among its strategies' parameters. With
-        `has_new_conditions`, also in numbers under `demand`, `availability` and `fuel_prices`.
+        It may differ in its seed, in numbers among its strategies' parameters, and in
+        `REDRAWN_KEYS`. With `has_new_conditions` it is checked in full, and may also differ in any
+        number under `demand`, `availability` and `fuel_prices`.
 
         Returns:
             Whether that could be done. If not, this model must not be played.
@@ -305,11 +316,16 @@ class MarketModel(MesaModel, Stateful):
         negotiates = any(broker.spec.negotiate for broker in floor.brokers)
         if old.cast.participants or negotiates or len(self.accounts) != self._account_count:
             return False
-        setup = replace(old, scenario=scenario)
         if has_new_conditions:
             setup = assembly.checked_setup(scenario)[0]
             if setup.network is not old.network or setup.cast.contracts != old.cast.contracts:
                 return False
+        elif (quick := redrawn(old, scenario)) is None:
+            return False
+        else:
+            setup = quick
+        if has_new_policy := scenario.policy.carbon_price != floor.market.policy.carbon_price:
+            floor.market = floor.market._replace(policy=scenario.policy)
         set_quantities = [genco.strategy.sets_quantity for genco in floor.gencos]
         assign_strategies(floor, scenario, old)
         floor.start(scenario.seed)
@@ -320,9 +336,10 @@ class MarketModel(MesaModel, Stateful):
         self.round, self.steps, self.running, self.record, self.bulletin = 0, 0, True, {}, None
         self._keep_figures(None, None)
         self._after_restore()
-        self._environment = Environment(setup)
+        self._environment = self._environment.started_again(setup)
         self._orders = OrderBook(floor, self.iso, self._environment)
-        if self._unplayed:
+        # Components that close stacks take the carbon price from each round's conditions.
+        if self._unplayed and (self.iso.market.settles_stacks or not has_new_policy):
             self.iso.market.restore(self._unplayed[0])
             self._twin.restore(self._unplayed[1])
             for market in filter(None, (self.iso.market, self._twin.market)):

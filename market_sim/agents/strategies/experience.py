@@ -6,6 +6,7 @@ it happened to be played (an analysis of covariance). Everything is linear in mo
 depends on the currency. The records are plain lists, which checkpoints can store.
 """
 
+import math
 from itertools import compress
 from typing import NamedTuple, TypedDict
 
@@ -69,7 +70,7 @@ def effect_at(pattern: DailyPattern, hour: int) -> HourEffect:
     # With long rounds, only some hours ever begin one.
     seen = list(compress(pattern["effect"], pattern["days"]))
     mean = sum(seen) / len(seen)
-    variance = sum([(effect - mean) ** 2 for effect in seen]) / len(seen)
+    variance = math.dist(seen, [mean] * len(seen)) ** 2 / len(seen)
     return HourEffect(pattern["effect"][hour] - mean, variance)
 
 

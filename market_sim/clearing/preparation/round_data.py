@@ -142,6 +142,8 @@ class RoundData:
         if self.auction.contracts:
             p_mw = p_mw - self.scheduled_total(self.legs.p_at_bus, len(p_mw))
             q_mvar = q_mvar - self.scheduled_total(self.legs.q_at_bus, len(p_mw))
+        if self.scope.is_whole:
+            return p_mw, q_mvar
         return p_mw[self.scope.bus_positions], q_mvar[self.scope.bus_positions]
 
     @cached_property

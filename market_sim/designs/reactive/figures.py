@@ -28,7 +28,6 @@ class ReactiveFigures(Component):
     def start(self) -> None:
         generators = self.market.network.generators
         self._is_seller = self.market.terms.is_plant & ~generators.is_load
-        self._carbon = self.market.policy.carbon_price * generators.emissions_t_per_mwh
         self._is_free = self.market.rules.reactive_cost.model in ("none", "offer") and all(
             curve in (None, FREE) for curve in generators.reactive_cost
         )
@@ -67,8 +66,8 @@ class ReactiveFigures(Component):
     def _true_costs(self, conditions: Conditions) -> OfferTable:
         if self._last_costs is None or self._last_costs[0] is not conditions.truthful:
             offers = conditions.truthful.with_offers(conditions.unsubsidised)
-            generators, charges = self.market.network.generators, conditions.output_charge
-            table = OfferTable(offers, generators, self.market.rules, self._carbon + charges)
+            generators, charges = self.market.network.generators, conditions.charges_per_mwh
+            table = OfferTable(offers, generators, self.market.rules, charges)
             self._last_costs = conditions.truthful, table
         return self._last_costs[1]
 

@@ -59,9 +59,9 @@ class TransmissionCharges(NetworkTariff):
             if self.inherited and self._posted.inherit(self.inherited):
                 strategy.start_from_learned(deepcopy(self.inherited["learned"]))
                 self._post(0)
-        self.links_rounds = self.charger.requirement > 0
         keeps_nothing = not (self._posted or self.memory_rounds)
         self.closes_stacks = keeps_nothing and self.charger.bills_stacks and not tariff.losses
+        self.links_rounds = self.charger.requirement > 0 and not self.closes_stacks
         self._recent_rates: deque[Rates] = deque(maxlen=self.memory_rounds)
         self._is_disco = np.zeros(len(market.terms.accounts), bool)
         self._is_disco[market.terms.owners.of_load[market.terms.loads]] = True

@@ -295,7 +295,9 @@ def _in_order(
             tasks.append((runs, pool.submit(runs)))
         room = _TASKS_PER_WORKER * pool.workers()
         while not is_alone and first < design.total and len(tasks) < room:
-            count = max(min(size, (design.total - first) // room), 1)
+            left = design.total - first
+            # Tasks shrink towards the end, so that the workers finish together.
+            count = min(size, max(left // room, size // 4, 1), left)
             runs = [design.run(number) for number in range(first, first + count)]
             tasks.append((runs, pool.submit(runs)))
             first += count
@@ -309,5 +311,5 @@ def _in_order(
             played = lost_run(pool.job, tasks[0][0][0])
         if played:
             tasks.popleft()
-            size = min(2 * size, max(int(_TASK_SECONDS * played.runs / (played.seconds + 1e-9)), 1))
+            size = min(4 * size, max(int(_TASK_SECONDS * played.runs / (played.seconds + 1e-9)), 1))
         yield played

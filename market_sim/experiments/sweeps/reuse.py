@@ -7,12 +7,14 @@ inputs have a fault, it gets a new one.
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, TypeAlias
+from functools import cache
+from typing import Annotated, Any, TypeAlias
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from market_sim.errors import InputError
 from market_sim.scenario import Scenario
+from market_sim.scenario.redrawn import REDRAWN_KEYS
 from market_sim.simulation.model import MarketModel
 from market_sim.simulation.models import Model, model_for
 
@@ -52,7 +54,13 @@ class KeptMarkets:
 
 def _can_change(key: str, value: Any) -> bool:
     is_number = type(value) in (int, float)
-    return is_number and bool(_OF_A_STRATEGY.fullmatch(key) or _OF_THE_CONDITIONS.fullmatch(key))
+    return is_number and _kind_of(key) is not None
+
+
+@cache
+def _kind_of(key: str) -> re.Pattern[str] | None:
+    kinds = _OF_A_STRATEGY, REDRAWN_KEYS, _OF_THE_CONDITIONS
+    return next((pattern for pattern in kinds if pattern.fullmatch(key)), None)
 
 
 def shape_of(values: Values) -> str:
@@ -64,25 +72,41 @@ def _started_again(
     model: MarketModel, values: Values, seed: int, scenario_of: Callable[[], Scenario]
 ) -> bool:
     changes = {key: value for key, value in values.items() if _can_change(key, value)}
-    if any(map(_OF_THE_CONDITIONS.fullmatch, changes)):
+    kinds = set(map(_kind_of, changes))
+    if _OF_THE_CONDITIONS in kinds or (REDRAWN_KEYS in kinds and not model.takes_redrawn_keys):
         return model.start_again(scenario_of(), has_new_conditions=True)
     # A strategy checks its own parameters when it is made, so the scenario need not be read again.
     paths = {tuple(key.split(".")): value for key, value in changes.items()}
     try:
         scenario = _replaced(model.definition, paths | {("seed",): seed})
-    except LookupError:
+    except (LookupError, TypeError, ValidationError):
         return False
     return model.start_again(scenario)
 
 
 def _replaced(section: Any, changes: Mapping[tuple[str, ...], Any]) -> Any:
-    """A copy with new values at these paths, unchecked. A path that it lacks raises LookupError."""
-    if () in changes:
-        return changes[()]
+    """A copy with new numbers at these paths, each within its key's range.
+
+    A path that it lacks raises a LookupError or a TypeError.
+    """
     by_step: dict[str, dict[tuple[str, ...], Any]] = {}
-    for (step, *rest), value in changes.items():
-        by_step.setdefault(step, {})[tuple(rest)] = value
-    is_settings = isinstance(section, BaseModel)
-    old = vars(section) | (section.model_extra or {}) if is_settings else section
-    new = {step: _replaced(old[step], own) for step, own in by_step.items()}
-    return section.model_copy(update=new) if is_settings else section | new
+    for path, value in changes.items():
+        by_step.setdefault(path[0], {})[path[1:]] = value
+    if not isinstance(section, BaseModel):
+        return section | {step: _replaced(section[step], own) for step, own in by_step.items()}
+    new = {}
+    for step, own in by_step.items():
+        if () not in own:
+            new[step] = _replaced(vars(section)[step], own)
+        elif step in vars(section):
+            new[step] = _number_check(type(section), step).validate_python(own[()])
+        else:
+            new[step] = own[()]
+    return section.model_copy(update=new)
+
+
+@cache
+def _number_check(section: type[BaseModel], key: str) -> TypeAdapter[Any]:
+    spec = section.model_fields[key]
+    kind: Any = Annotated[spec.annotation, spec]
+    return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))

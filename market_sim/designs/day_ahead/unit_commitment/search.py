@@ -38,6 +38,8 @@ _NEARLY_ON = 0.8
 _CHEAP_STEP_SHARE = 1e-3
 # Rounding down looks cheaper than it is, since other units then come partly on.
 _DOWN_STEP_WEIGHT = 2.0
+# If it decides nothing, it counts as at least this share of a cheap step.
+_PASSING_ON_SHARE = 0.5
 _GAP_SHARE_NEARBY = 0.25
 _MOST_NODES_NEARBY = 20
 _ROUNDING_GAP = 1e-9
@@ -284,14 +286,22 @@ class Search:
     def _cheaper(
         self, steps: list[_Step], now: Solved, cheap: float
     ) -> tuple[_Step, Solved] | None:
-        """If the first step adds no more than `cheap` to the cost, the second is not tried."""
-        taken, rise, cost, on = None, math.inf, now.cost, self._model.units.on
+        """If the first step adds no more than `cheap` to the cost, the second is not tried.
+
+        That does not hold for a step down that only passes the fraction on. A long run of those
+        would bar every small unit, and end with a large one.
+        """
+        taken, rise, on = None, math.inf, self._model.units.on
+        open_count = self._is_fractional(now.x).sum()
         for step in steps:
-            if found := self._dispatch(step.lower, step.upper, cost + rise / step.weight):
+            if found := self._dispatch(step.lower, step.upper, now.cost + rise / step.weight):
                 is_moved = (np.abs(found.x - now.x) > _SAME_SHARE) & self._program.is_integer
                 self._is_moved |= is_moved[on].any(axis=0)
-                taken, rise = (step, found), step.weight * (found.cost - cost)
-                if rise <= cheap:
+                taken, rise = (step, found), step.weight * (found.cost - now.cost)
+                is_down = step.weight == _DOWN_STEP_WEIGHT
+                if is_down and self._is_fractional(found.x).sum() >= open_count:
+                    rise = max(rise, _PASSING_ON_SHARE * cheap)
+                elif rise <= cheap:
                     break
         return taken
 

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from market_sim.agents.messages import ContractView, DiscoView, GencoView, Quote, Statement
     from market_sim.agents.participant import Participant
     from market_sim.agents.strategies.base import DiscoStrategy, GencoStrategy
-    from market_sim.agents.strategies.brokers import BrokerStrategy, BrokerView
     from market_sim.agents.strategies.policy import DiscoPolicy, GencoPolicy
     from market_sim.components.base import Component
     from market_sim.components.delivery import Delivery
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from market_sim.components.payment_rules import PaymentRule
     from market_sim.components.stage import Gate, Stage, Timing
     from market_sim.components.views import RoundView
+    from market_sim.designs.contracts.strategies import BrokerStrategy, BrokerView
     from market_sim.designs.investment.strategy import InvestorStrategy
     from market_sim.designs.investment.view import Decision, InvestorView
     from market_sim.designs.tariffs.methods.base import TariffMethod
@@ -126,7 +126,7 @@ _NAMES_BY_MODULE = {
     "designs.investment.view": ("Decision", "InvestorView"),
     "designs.tariffs.methods.base": ("TariffMethod",),
     "designs.tariffs.strategies": ("TranscoStrategy", "TranscoView"),
-    "agents.strategies.brokers": ("BrokerStrategy", "BrokerView"),
+    "designs.contracts.strategies": ("BrokerStrategy", "BrokerView"),
     "environments": ("gym_env", "parallel_env"),
     "errors": ("InputError", "InputWarning", "MarketSimError", "NoSolutionError"),
     "market.offers": ("Bid", "Offer"),

@@ -6,7 +6,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+)
 from pydantic_core import ErrorDetails
 
 from market_sim.errors import nearest_hint
@@ -44,6 +53,14 @@ InputPath = Annotated[Path, AfterValidator(beside_scenario)]
 
 Name = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, max_length=200)]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def file_or(inline: Any) -> Any:
+    """A type that is a file's path when given as text, and `inline` otherwise."""
+    return Annotated[
+        Annotated[InputPath, Tag("(file)")] | Annotated[inline, Tag("(inline)")],
+        Discriminator(lambda v: "(inline)" if isinstance(v, list | tuple | dict) else "(file)"),
+    ]
 
 
 def explain(error: ErrorDetails, known_keys: Iterable[str] = ()) -> str:

@@ -38,6 +38,19 @@ def for_each(number: PerRound) -> Any:
     return number[..., None] if type(number) is np.ndarray else number
 
 
+def split(values: Floats) -> Sequence[PerRound]:
+    """The elements of a round's array, each a number or in a stack an array by round."""
+    return values.tolist() if values.ndim == 1 else list(values.T)
+
+
+def joined(numbers: Sequence[PerRound], shape: tuple[int, ...]) -> Floats:
+    """The inverse of `split`. `shape` is empty for one round, and has a stack's length."""
+    values = np.empty((*shape, len(numbers)))
+    for place, number in enumerate(numbers):
+        values[..., place] = number
+    return values
+
+
 def sums_by(group: Ints, values: Floats, count: int) -> Floats:
     """The total of the values in each of `count` groups."""
     if values.ndim == 1:

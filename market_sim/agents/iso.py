@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from market_sim.agents.base import MarketAgent
+from market_sim.agents.brokerage import Brokerage
 from market_sim.arrays import Floats
 from market_sim.components.design import MarketDesign
 from market_sim.components.market import Market
 from market_sim.market.auction import Auction
-from market_sim.market.contracts import Contract
 from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer, mean_price, repriced
 from market_sim.market.reactive_support import held_to_support
@@ -19,25 +19,24 @@ class Iso(MarketAgent):
     role = "iso"
     STATE = ("market",)
 
-    def __init__(self, model: Any, design: MarketDesign, market: Market) -> None:
+    def __init__(
+        self, model: Any, design: MarketDesign, market: Market, brokerage: Brokerage
+    ) -> None:
         super().__init__(model, "iso", ISO)
         self.rules = design.rules
         self.policy = design.terms.policy
         self.market = market
-        self._support = design.terms.support
+        self._support, self._brokerage = design.terms.support, brokerage
 
     def admit(self, auction: Auction) -> Auction:
         """The auction as the market's rules allow it."""
-        offers, contracts, carbon = auction.offers, auction.contracts, auction.carbon_per_mwh
+        offers, carbon = auction.offers, auction.carbon_per_mwh
         if (cap := self.policy.offer_cap) is not None:
             offers = Offers(repriced(offer, _capped, cap) for offer in offers)
             carbon = None if carbon is None else _carbon_under_cap(auction.offers, carbon, cap)
         if self._support:
             offers = Offers(held_to_support(offers, self._support))
-        if self.rules.trading == "pool":
-            contracts = ()
-        elif self.rules.trading == "bilateral":
-            contracts = _covering_all_load(auction)
+        contracts = self._brokerage.admitted(auction)
         if offers is auction.offers and contracts is auction.contracts:
             return auction
         return replace(auction, offers=offers, contracts=contracts, carbon_per_mwh=carbon)
@@ -57,31 +56,3 @@ def _carbon_under_cap(offers: Offers, carbon_per_mwh: Floats, cap: float) -> Flo
         without = offer.priced(offer.cost.shifted(-carbon_per_mwh[unit]))
         left[unit] = mean_price(_capped(offer, cap)) - mean_price(_capped(without, cap))
     return left
-
-
-def sole_buyer(contract: Contract) -> str | None:
-    """The DISCO that buys all of a contract, if one does."""
-    return contract.buyers[0].agent if len(contract.buyers) == 1 else None
-
-
-def _covering_all_load(auction: Auction) -> tuple[Contract, ...]:
-    """Scale each DISCO's own contracts so that it buys nothing from the pool."""
-    uncovered_mw = {
-        name: float(auction.fixed_mw[list(party.buses)].sum())
-        for name, party in auction.parties.items()
-    }
-    own_mw = dict.fromkeys(auction.parties, 0.0)
-    for contract in auction.contracts:
-        if buyer := sole_buyer(contract):
-            own_mw[buyer] += contract.mw
-            continue
-        for leg in contract.buyers:
-            if leg.agent:
-                uncovered_mw[leg.agent] -= leg.mw
-    scaled = (
-        contract.scaled(max(uncovered_mw[buyer], 0.0) / own_mw[buyer])
-        if (buyer := sole_buyer(contract))
-        else contract
-        for contract in auction.contracts
-    )
-    return tuple(contract for contract in scaled if contract.mw > 0)

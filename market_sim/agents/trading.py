@@ -1,7 +1,7 @@
-"""The trading floor: the GENCOs, DISCOs and brokers of a run, and what they submit."""
+"""The trading floor: the traders of a run, and what they submit."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from functools import partial
@@ -10,19 +10,15 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from market_sim.agents.base import MarketAgent, Trader
-from market_sim.agents.broker import Broker
+from market_sim.agents.brokerage import Brokerage
 from market_sim.agents.disco import Disco
 from market_sim.agents.genco import DispatchableLoad, Genco, StoreTrader
 from market_sim.agents.learned import LearnedFile
 from market_sim.agents.messages import Bulletin, MarketInfo
-from market_sim.agents.negotiation import Past, compete
 from market_sim.agents.offering import Offering
 from market_sim.agents.ownership import Ownership
 from market_sim.agents.participant import Participant, ParticipantAgent
 from market_sim.agents.specs import (
-    DEFAULT_BROKER,
-    BrokerSpec,
-    ContractSpec,
     Defaults,
     DiscoDefaults,
     DiscoSpec,
@@ -84,8 +80,7 @@ class Cast(NamedTuple):
     defaults: Defaults
     gencos: Mapping[str, GencoSpec]
     discos: Mapping[str, DiscoSpec]
-    brokers: Mapping[str, BrokerSpec]
-    contracts: Sequence[ContractSpec]
+    brokerage: Brokerage
     assets: Mapping[int, Asset]
     """What designs and participants added to the network, by generator."""
     participants: Sequence[Participant]
@@ -95,14 +90,10 @@ class Cast(NamedTuple):
         ownership = self.ownership
         return [
             *(*ownership.gencos, *ownership.dispatchable_loads, *ownership.discos),
-            *(self.brokers or [DEFAULT_BROKER]),
+            *self.brokerage.broker_names,
             *(asset.account for asset in self.assets.values()),
             *(own.name for own in self.participants),
-            *(
-                c.name
-                for c in self.contracts
-                if any(not leg.agent for leg in (*c.sellers, *c.buyers))
-            ),
+            *self.brokerage.contract_accounts,
         ]
 
 
@@ -150,11 +141,6 @@ def strategy_problems(cast: Cast) -> list[Problem]:
                 choice.build(base, key)
             except InputError as error:
                 problems += error.problems
-    for name, broker in cast.brokers.items():
-        try:
-            broker.strategy.build(f"brokers.{name}.strategy")
-        except InputError as error:
-            problems += error.problems
     for asset in cast.assets.values():
         try:
             if asset.behaviour:
@@ -165,7 +151,7 @@ def strategy_problems(cast: Cast) -> list[Problem]:
 
 
 class TradingFloor(Stateful):
-    STATE = ("agents", "_decisions", "_history")
+    STATE = ("agents", "_decisions", "brokerage")
 
     def __init__(
         self,
@@ -213,18 +199,7 @@ class TradingFloor(Stateful):
             self.discos.append(
                 Disco(model, name, accounts.number(name), assets, network, habits, new_strategy)
             )
-        brokers = cast.brokers or {DEFAULT_BROKER: BrokerSpec()}
-        first = next(iter(brokers))
-        self.brokers = [
-            Broker(
-                model,
-                name,
-                accounts.number(name),
-                terms,
-                [entry for entry in cast.contracts if (entry.broker or first) == name],
-            )
-            for name, terms in brokers.items()
-        ]
+        self.brokerage = brokerage = cast.brokerage.opened(model, accounts)
         self.owners = Owners(
             np.full(len(network.generators), NOBODY),
             np.full(len(network.buses), NOBODY),
@@ -240,18 +215,13 @@ class TradingFloor(Stateful):
         paths = dict.fromkeys(trader.start_from for trader in self.traders)
         self._learned = {path: LearnedFile(path) if path else None for path in paths}
         self.start(seed)
-        self.agents: list[MarketAgent] = [*self.traders, *self.brokers]
+        self.agents: list[MarketAgent] = [*self.traders, *self.brokerage.brokers]
         self.bidders = [disco for disco in self.discos if not disco.takes_load_as_is]
         self.reofferers: list[Genco | Disco] = [g for g in self.gencos if g.offers_again]
         self.reofferers += [disco for disco in self.discos if disco.offers_again]
         self._listeners = [trader for trader in self.traders if trader.wants_statements]
-        legs = (leg for entry in cast.contracts for leg in (*entry.sellers, *entry.buyers))
-        negotiations = [spec.negotiate for spec in brokers.values() if spec.negotiate]
-        can_be_named = negotiations or any(leg.agent for leg in legs)
-        self._parties = ownership.parties() if can_be_named else {}
-        memory = max((terms.memory_rounds for terms in negotiations), default=0)
-        self._history: deque[Past] = deque(maxlen=memory)
-
+        names_agents = any(leg.agent for own in brokerage.standing for leg in own.legs)
+        self._parties = ownership.parties() if names_agents or brokerage.negotiates else {}
         self._shifters = [disco for disco in self.discos if disco.shifts]
         self._offering = Offering(self.gencos, network, market)
 
@@ -259,7 +229,11 @@ class TradingFloor(Stateful):
     def reads_results(self) -> bool:
         """Whether any agent may go by what earlier rounds gave."""
         is_blind = all(type(trader.strategy) in BLIND for trader in self.traders)
-        return bool(self._history.maxlen) or not is_blind
+        return self.brokerage.negotiates or not is_blind
+
+    @property
+    def brokers(self) -> Sequence[MarketAgent]:
+        return self.brokerage.brokers
 
     def start(self, seed: int) -> None:
         """Start every strategy, on its own stream of this seed."""
@@ -267,10 +241,7 @@ class TradingFloor(Stateful):
         for trader in (trader for trader in self.traders if not trader.is_ready):
             own_seed = partial(stream, seed, f"agent {trader.name}")
             trader.start(self.market, own_seed, self._learned[trader.start_from])
-        for broker in self.brokers:
-            broker.start(
-                self.market, partial(stream, seed, f"agent {broker.name}"), self._decisions
-            )
+        self.brokerage.start(self.market, seed, self._decisions)
 
     def gather(self, conditions: Conditions, last: Bulletin | None) -> Submission:
         """Everyone's offers, bids and contracts for a round.
@@ -288,12 +259,12 @@ class TradingFloor(Stateful):
             own = disco.bid(view := disco.view(conditions, last, shifted_mw))
             bids.update(zip(disco.assets, own, strict=True))
             bids_are_true &= own == [load.truthful for load in view.loads]
-        contracts = tuple([c for broker in self.brokers for c in broker.submit(conditions.round)])
+        contracts = self.brokerage.submit(conditions.round)
         return self._submission(conditions, offers, bids, shifted_mw, contracts, bids_are_true)
 
     def gather_truthful(self, conditions: Conditions) -> Submission:
         """As `gather`, but nobody is asked: all offer at cost, and no load is shifted."""
-        contracts = tuple([c for broker in self.brokers for c in broker.submit(conditions.round)])
+        contracts = self.brokerage.submit(conditions.round)
         return self._truthful(conditions, None, contracts)
 
     def gather_again(
@@ -481,10 +452,9 @@ class TradingFloor(Stateful):
 
     def negotiate(self, view: RoundView, tariff: NetworkTariff | None) -> None:
         """After a cleared round, each broker whose period ends forms the next one's contracts."""
-        if self._history.maxlen:
-            self._history.append(Past.of(view))
-            sellers = [g for g in self.gencos if g.role == "genco"]
-            compete(self.brokers, sellers, self.discos, self._history, view, tariff)
+        if self.brokerage.negotiates:
+            sellers = [genco for genco in self.gencos if genco.role == "genco"]
+            self.brokerage.follow(view, sellers, self.discos, tariff)
 
     def output_of(
         self, round: int, profits: Floats | None

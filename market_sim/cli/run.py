@@ -46,7 +46,7 @@ def command(
     loaded = chosen_scenario(scenario, variant, assignments)
     folder = out or default_folder(loaded.name, is_new=not (resume or overwrite))
     with progress_bar("Rounds") as bar:
-        progress = _by_year(loaded.years, bar) if getattr(loaded, "years", None) else bar
+        progress = _by_year(loaded.years, bar) if loaded.section("years") else bar
         results = run(loaded, folder, resume=resume, overwrite=overwrite, progress=progress)
     print_summary(loaded, results)
     stdout.print(f"\nResults: {folder}\nReport:  {folder / REPORT}")

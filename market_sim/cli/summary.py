@@ -143,6 +143,8 @@ def _print_regret(scenario: Scenario, results: Results) -> None:
 
 
 def _print_contracts(scenario: Scenario, results: ResultTables) -> None:
+    if "contracts" not in results.tables:
+        return
     columns = ["requested_mw", "scheduled_mw", "wheeling_charge"]
     totals = results.totals("contracts", ["contract"], columns)
     if len(totals):

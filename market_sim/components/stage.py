@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_sim.arrays import Floats
+from market_sim.arrays import Bools, Floats
 from market_sim.clearing.engine import Clearer
 from market_sim.components.admission import Auctions
 from market_sim.components.base import Component
@@ -16,6 +16,7 @@ from market_sim.errors import InputError
 from market_sim.market.auction import Auction
 from market_sim.market.outcome import Outcome
 from market_sim.market.steps import step_auction
+from market_sim.network.network import Network
 from market_sim.settlement.stage_result import StageResult
 from market_sim.state import Stateful
 
@@ -156,6 +157,8 @@ class Stage(Component):
     """Whether it dispatches the real network."""
     replaces = ""
     """The name of a stage that it takes the place of."""
+    schedules_stores = False
+    """Whether it plans the stores ahead, so that they have no offers in later stages."""
 
     @property
     def order(self) -> tuple[float, bool]:
@@ -164,6 +167,10 @@ class Stage(Component):
     def clear(self, gate: Gate) -> Sequence[Delivery | None]:
         """At each of its gates: what is traded in each of `gate.steps`. None trades nothing."""
         return [gate.dispatch(gate.auction(step), step) for step in gate.steps]
+
+    def commits(self, network: Network) -> Bools:
+        """By generator: whether it is this stage that switches it on and off."""
+        return np.zeros(len(network.generators), bool)
 
     def to_pyomo(self) -> Any:
         """The commitment that it made last, as a Pyomo model. None if it has made none."""

@@ -16,6 +16,7 @@ from market_sim.settlement.ledger import Ledger
 from market_sim.settlement.round import RoundSettlement, Settled
 from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import generator_payments
+from market_sim.stacks import PerRound
 
 
 class OfferedUnits:
@@ -162,6 +163,8 @@ class RoundView:
         self.settled: Settled | None = None
         self.opportunity_cost: Floats = np.zeros(self.outcome.p_mw.shape)
         """By generator: what the round took from what it can earn later. Learners allow for it."""
+        self.wheeled_worth: dict[int, PerRound] = {}
+        """By a contract's account: power wheeled out less power wheeled in, at its price."""
 
     @cached_property
     def units(self) -> Units:

@@ -40,7 +40,7 @@ def check(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) ->
 
 def _cut_off_load(scenario: Scenario) -> list[Problem]:
     """A run only sheds it, but it is hardly ever meant, unless plants can be built."""
-    if getattr(scenario, "technologies", None):
+    if scenario.section("technologies"):
         return []
     try:
         network = set_up(scenario, Findings([], [])).network

@@ -1,6 +1,9 @@
 """Bilateral and multilateral contracts, as brokers submit them."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from market_sim.network.elements import BusId
 
@@ -39,6 +42,24 @@ class Contract(NamedTuple):
     @property
     def mw(self) -> float:
         return sum(leg.mw for leg in self.sellers)
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        return self.sellers + self.buyers
+
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """All but its sizes. It is equal for contracts that can be stacked."""
+        return self.name, len(self.sellers), [leg[2:] for leg in self.legs], self[3:]
+
+    @classmethod
+    def stacked(cls, rounds: Sequence["Contract"]) -> "Contract":
+        """One contract for many rounds, whose legs' sizes are arrays by round."""
+        first = rounds[0]
+        sizes = np.array([[leg[:2] for leg in own.legs] for own in rounds], float).T
+        legs = [Leg(mw, mvar, *leg[2:]) for leg, mw, mvar in zip(first.legs, *sizes, strict=True)]
+        count = len(first.sellers)
+        return first._replace(sellers=tuple(legs[:count]), buyers=tuple(legs[count:]))
 
     def scaled(self, factor: float) -> "Contract":
         if factor == 1:

@@ -8,9 +8,7 @@ import numpy as np
 from market_sim.arrays import Bools, Floats
 from market_sim.network.curves import Curve
 from market_sim.stacks import stacked
-
-# A solver stops this close to a block's end without having used the next block.
-_ON_THE_KINK_MW = 1e-4
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 
 class CurveTable:
@@ -104,14 +102,14 @@ class CurveTable:
         return total
 
     def marginal(self, x: Floats) -> Floats:
-        """Each curve's price of the last unit below x."""
+        """Each curve's price of the last unit below x. A solver's rounding starts no new block."""
         coefficients = self.coefficients
         bent = np.minimum(x, self.flat_above) if self.has_flat else x
         slope: Floats = coefficients[1] + 2 * coefficients[2] * bent
         if self._has_cubic:
             slope += 3 * coefficients[3] * bent**2
         for rank in range(len(self.kink_at)):
-            slope += self.kink_rise[rank] * (x > self.kink_at[rank] + _ON_THE_KINK_MW)
+            slope += self.kink_rise[rank] * (x > self.kink_at[rank] + NEGLIGIBLE_MW)
         return slope
 
     def mean_price(self, p_max_mw: Floats) -> Floats:

@@ -13,7 +13,7 @@ from market_sim.market.reactive_costs import OfferedReactiveCost, ReactiveCostMo
 from market_sim.market.rules import MarketRules
 from market_sim.network.curves import FREE
 from market_sim.network.elements import Generators
-from market_sim.stacks import stacked
+from market_sim.stacks import stacked, sums_by
 
 CAPACITOR = "capacitor"
 """The `fuel` of a capacitor that is offered as a generator."""
@@ -101,9 +101,7 @@ class OfferTable:
     def holds_voltage(self, bus_count: int) -> Bools:
         """By bus: whether a generator there offers a range of reactive output."""
         regulates = (self.q_max_mvar > self.q_min_mvar) & ~self._generators.is_load
-        is_held = np.zeros(bus_count, bool)
-        is_held[self._generators.bus[regulates]] = True
-        return is_held
+        return sums_by(self._generators.bus, regulates.astype(float), bus_count) > 0
 
     @property
     def top_prices(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
 
+from market_sim.registry import from_designs
 from market_sim.report.plots import Plot
 from market_sim.results.reading import ResultTables
 
@@ -158,3 +159,12 @@ def unfinished(results: ResultTables) -> list[str]:
     done, total = results.manifest["done"], results.manifest["total"]
     unit = "runs" if results.is_sweep else "rounds"
     return [] if results.is_complete else [f"Unfinished: {done:,} of {total:,} {unit} are stored."]
+
+
+def designs_sections(hook: str, *shown: object) -> dict[str, list[Part]]:
+    """By title: the parts that the designs' functions of this name give."""
+    sections: dict[str, list[Part]] = {}
+    for of_design in from_designs("report", hook):
+        for title, parts in of_design(*shown).items():
+            sections.setdefault(title, []).extend(parts)
+    return sections

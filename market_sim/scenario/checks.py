@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_sim.agents.trading import Cast
-from market_sim.arrays import Floats
 from market_sim.errors import Problem
 from market_sim.market.offers import truthful_offers
 from market_sim.market.production_cost import OfferTable, follows_formula
@@ -17,9 +15,7 @@ from market_sim.scenario.security import security_notes
 ONE_ZONE = "All buses are in one zone, so zonal prices are uniform. Set `zone` under `buses`."
 
 
-def rule_problems(
-    scenario: Scenario, network: Network, cast: Cast, load_mw: Floats
-) -> Iterator[Problem]:
+def rule_problems(scenario: Scenario, network: Network) -> Iterator[Problem]:
     rules = scenario.market
     if scenario.metrics.burn_in_rounds >= scenario.rounds:
         cause = f"leaves none of the {scenario.rounds} rounds to measure"
@@ -29,36 +25,11 @@ def rule_problems(
     yield from rules.contingencies.problems(network, "market.contingencies")
     yield from run_limit_problems(rules, network)
     policy = scenario.policy
-    can_emit = network.generators.emissions_t_per_mwh.any() or getattr(scenario, "years", None)
+    can_emit = network.generators.emissions_t_per_mwh.any() or scenario.section("years")
     if policy.carbon_price and not can_emit:
         cause = "no generator emits; set emissions_t_per_mwh under `generators`"
         yield Problem(cause, key="policy.carbon_price")
-    if rules.trading == "bilateral":
-        yield from _bilateral_problems(scenario, cast, load_mw)
     yield from _support_problems(scenario, network)
-    for name, broker in scenario.brokers.items():
-        if broker.negotiate and broker.negotiate.kind == "physical" and rules.trading != "hybrid":
-            cause = "physical contracts are negotiated only under market.trading: hybrid"
-            yield Problem(cause, key=f"brokers.{name}.negotiate")
-
-
-def _bilateral_problems(scenario: Scenario, cast: Cast, load_mw: Floats) -> Iterator[Problem]:
-    physical = [contract for contract in cast.contracts if contract.kind == "physical"]
-    supplied = {c.buyers[0].agent for c in physical if len(c.buyers) == 1 and c.buyers[0].mw}
-    discos = cast.ownership.discos
-    if left := [
-        n for n, buses in discos.items() if n not in supplied and load_mw[list(buses)].sum() > 0
-    ]:
-        cause = (
-            f"a bilateral market needs a contract for every DISCO; none for {', '.join(left[:8])}"
-        )
-        yield Problem(
-            cause + (f" and {len(left) - 8} more" if len(left) > 8 else ""), key="market.trading"
-        )
-    if any(spec.responsive for spec in (scenario.defaults.disco, *scenario.discos.values())):
-        yield Problem(
-            "a bilateral market has no pool for responsive demand to bid in", key="market.trading"
-        )
 
 
 def _support_problems(scenario: Scenario, network: Network) -> Iterator[Problem]:
@@ -116,7 +87,5 @@ def rule_notes(scenario: Scenario, network: Network) -> Iterator[str]:
     yield from security_notes(rules, network)
     if rules.pricing == "jacobian":
         yield "Jacobian prices ignore binding limits: under congestion they are not marginal costs."
-    if rules.trading == "pool" and (scenario.contracts or scenario.transactions):
-        yield "This is a pool market, so its physical contracts are not admitted."
     if scenario.policy.settlement == "zonal" and len(set(network.buses.zone)) == 1:
         yield ONE_ZONE

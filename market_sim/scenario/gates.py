@@ -33,10 +33,6 @@ def period_problems(key: str, period_rounds: int, rounds_per_gate: int) -> Itera
 
 def timing_problems(scenario: Scenario, components: Sequence[Component]) -> Iterator[Problem]:
     hours, first = scenario.round_hours, trading_stages(components)[0]
-    for name, broker in scenario.brokers.items():
-        if terms := broker.negotiate:
-            per_gate = first.timing.rounds_per_gate(hours)
-            yield from period_problems(f"brokers.{name}.negotiate", terms.period_rounds, per_gate)
     for stage in components:
         if isinstance(stage, Stage) and stage.is_plugin and (fault := _fault(stage, first, hours)):
             yield Problem(f"{stage.name}: {fault}", key=stage.key)

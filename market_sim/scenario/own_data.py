@@ -11,7 +11,6 @@ import pandas as pd
 
 from market_sim.errors import InputWarning
 from market_sim.inputs.clocks import Clock, seconds_of
-from market_sim.market.day_ahead import DayAheadSettings, ReserveSpec, StorageSpec
 from market_sim.network.readers import network_file, network_path, pglib_uc, pypsa_system
 from market_sim.network.readers.pypsa.system import PypsaSystem
 from market_sim.scenario import rts_gmlc
@@ -65,7 +64,7 @@ def _read_pypsa(network: str, stamp: object) -> ReadPypsa | None:
     return None if system is None else ReadPypsa(system, notes)
 
 
-def _commitment_instance(network: str) -> pglib_uc.Instance | None:
+def commitment_instance(network: str) -> pglib_uc.Instance | None:
     """None unless the network is in PGLib-UC's format."""
     is_likely = network.startswith("pglib-uc:") or network.lower().endswith(".json")
     return _read_instance(network, stamp_of(network)) if is_likely else None
@@ -80,13 +79,13 @@ def _read_instance(network: str, stamp: object) -> pglib_uc.Instance | None:
         return pglib_uc.read_instance(path) if pglib_uc.is_instance(path) else None
 
 
-def market_defaults(network: str) -> tuple[dict[str, Any], DayAheadSettings | None]:
-    """What a network implies for the keys of `market`, and its day-ahead market if it has one."""
-    return ({"model": "dc"}, DayAheadSettings()) if _commitment_instance(network) else ({}, None)
+def market_defaults(network: str) -> dict[str, Any]:
+    """What a network implies for the keys of `market`."""
+    return {"model": "dc"} if commitment_instance(network) else {}
 
 
 def steps_of(network: str) -> Steps | None:
-    if instance := _commitment_instance(network):
+    if instance := commitment_instance(network):
         return Steps(60.0, len(instance.load_mw), None)
     if (read := read_pypsa(network)) is None:
         return None
@@ -98,27 +97,9 @@ def steps_of(network: str) -> Steps | None:
     return Steps(60 * hours, len(index), first)
 
 
-def day_ahead_defaults(network: str) -> dict[str, Any]:
-    if instance := _commitment_instance(network):
-        spinning = ReserveSpec(
-            mw=tuple(instance.reserve_mw.tolist()),
-            generators=tuple(range(1, instance.thermal_count + 1)),
-            response_minutes=60.0,
-        )
-        return {
-            "hours": float(len(instance.load_mw)),
-            "must_run": instance.must_run,
-            "reserves": {"reserve": spinning} if instance.reserve_mw.any() else {},
-        }
-    if read := read_pypsa(network):
-        stores = {name: StorageSpec(**keys) for name, keys in read.system.stores.items()}
-        return {"storage": stores, "must_run": read.system.must_run}
-    return {"storage": rts_gmlc.stores(network)}
-
-
 def _series_table(network: str, kind: rts_gmlc.Kind) -> pd.DataFrame | None:
     """MW by time step, and by bus id or generator number. None if the series are in files."""
-    if instance := _commitment_instance(network):
+    if instance := commitment_instance(network):
         if kind == "load":
             return pd.DataFrame(instance.load_mw, columns=instance.network.buses.id.tolist())
         numbers = range(instance.thermal_count + 1, len(instance.network.generators) + 1)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.tables import Table, key_of
-from market_sim.market.day_ahead import StorageSpec
+from market_sim.market.storage import StorageSpec
 from market_sim.network.readers import rts_folder
 from market_sim.network.readers.rts_layout import Pointer, pointers, read_source_table, source_table
 from market_sim.scenario.profiles import SeriesFile

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
-from market_sim.agents.specs import BrokerSpec, ContractSpec, Defaults, DiscoSpec, GencoSpec
+from market_sim.agents.specs import Defaults, DiscoSpec, GencoSpec
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.limits import MAX_ROUNDS
 from market_sim.market.policy import Policy
@@ -16,7 +16,6 @@ from market_sim.network.readers import network_path
 from market_sim.notebooks import summary_html
 from market_sim.registry import from_designs
 from market_sim.scenario import own_data
-from market_sim.scenario.contract_tables import Transactions
 from market_sim.scenario.editing import set_values
 from market_sim.scenario.equipment import Equipment
 from market_sim.scenario.metrics import Metrics
@@ -25,7 +24,7 @@ from market_sim.scenario.origin import Origin, problems_of
 from market_sim.scenario.profiles.settings import TimeZone
 from market_sim.scenario.rules import RuleChoice
 from market_sim.scenario.sweep import SweepSettings
-from market_sim.scenario.world import Availability, Demand, Event, FuelPrices, Moment, file_or
+from market_sim.scenario.world import Availability, Demand, Event, FuelPrices, Moment
 from market_sim.settings import Name
 
 if TYPE_CHECKING:
@@ -83,11 +82,6 @@ class Scenario(_Sections):
     """By name."""
     discos: dict[Name, DiscoSpec] = Field(default_factory=dict)
     """By name."""
-    brokers: dict[Name, BrokerSpec] = Field(default_factory=dict)
-    """By name."""
-    contracts: file_or(tuple[ContractSpec, ...]) = ()  # type: ignore[valid-type]
-    """A list, or a table with one row for each leg."""
-    transactions: Transactions | None = None
     reactive_support: tuple[ReactiveSupport, ...] = ()
     """The ISO's contracts for reactive power."""
     rules: tuple[RuleChoice, ...] = ()
@@ -128,14 +122,12 @@ class Scenario(_Sections):
             is_given = "round_minutes" in self.model_fields_set
             minutes = self.round_minutes if is_given else steps.minutes
             defaults = {"round_minutes": minutes, "rounds": steps.rounds_from(self.start, minutes)}
-        market, own_day_ahead = own_data.market_defaults(self.network)
-        scenario = self.with_defaults(defaults | {"day_ahead": own_day_ahead})
-        if market:
+        scenario = self.with_defaults(defaults)
+        if market := own_data.market_defaults(self.network):
             scenario = scenario.model_copy(update={"market": self.market.with_defaults(market)})
-        if scenario.day_ahead is None:
-            return scenario
-        day_ahead = scenario.day_ahead.with_defaults(own_data.day_ahead_defaults(self.network))
-        return scenario.model_copy(update={"day_ahead": day_ahead})
+        for of_design in from_designs("design", "with_network_defaults"):
+            scenario = of_design(scenario)
+        return scenario
 
     def __repr__(self) -> str:
         facts = ", ".join(f"{key} {value}" for key, value in self._summary().items())
@@ -161,6 +153,10 @@ class Scenario(_Sections):
         sections = sorted(self.model_fields_set - {*facts, "name", "round_minutes", "market"})
         facts["also sets"] = " ".join(key for key in sections if getattr(self, key))
         return {key: value for key, value in facts.items() if value not in (None, "")}
+
+    def section(self, key: str) -> Any:
+        """A design's section, for those outside that design. None if its folder is left out."""
+        return vars(self).get(key)
 
     @property
     def round_hours(self) -> float:

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market_sim.agents.brokerage import Brokerage
 from market_sim.agents.ownership import assign_owners
 from market_sim.agents.participant import Participant
 from market_sim.agents.trading import Cast, strategy_problems
 from market_sim.components.base import Component
+from market_sim.components.stage import Stage
 from market_sim.errors import InputWarning, Problem, nearest_hint
 from market_sim.market.assets import with_assets
 from market_sim.market.calendar import Calendar
@@ -29,12 +31,10 @@ from market_sim.registry import from_designs
 from market_sim.scenario import own_data
 from market_sim.scenario.checks import rule_notes, rule_problems
 from market_sim.scenario.components import assets_of, components_of
-from market_sim.scenario.contract_book import contract_book
 from market_sim.scenario.equipment import Equipment, equipped
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.gates import forecast_notes, timing_problems, trading_stages
 from market_sim.scenario.loads import Loads, loads_of, with_loads_from_series
-from market_sim.scenario.reserves import reserve_needs
 from market_sim.scenario.schema import Scenario
 from market_sim.scenario.sources import sources_of
 from market_sim.scenario.supply import Shares, availability_of, fuel_factors_of
@@ -75,9 +75,14 @@ class Setup:
     """By generator, in place of the network's: a sweep's draws, on a market that it keeps."""
 
     @property
+    def stages(self) -> list[Stage]:
+        """Those that take offers, the first first."""
+        return trading_stages(self.components)
+
+    @property
     def rounds_per_gate(self) -> int:
         """How many rounds are offered for at once."""
-        return trading_stages(self.components)[0].timing.rounds_per_gate(self.scenario.round_hours)
+        return self.stages[0].timing.rounds_per_gate(self.scenario.round_hours)
 
 
 def set_up(
@@ -110,7 +115,9 @@ def set_up(
     # Beside series in MW, the network's loads are only shares.
     is_in_mw = any(source.profile.is_mw for source in sources.demand)
     most_mw = np.maximum(loads.mw, loads.peak_mw()) if is_in_mw else loads.mw
-    contracts = contract_book(scenario, network, ownership.parties(), most_mw, found.problems)
+    brokerage = Brokerage()
+    for of_design in from_designs("design", "brokerage"):
+        brokerage = of_design(scenario, network, ownership.parties(), most_mw, found)
     for name in new_gencos:
         ownership.gencos.setdefault(name, ())
     parts = [*added, *components_of(scenario, found.problems)]
@@ -120,13 +127,12 @@ def set_up(
         scenario.defaults,
         scenario.gencos,
         scenario.discos,
-        scenario.brokers,
-        contracts,
+        brokerage,
         assets,
         [part for part in parts if isinstance(part, Participant)],
     )
     found.problems.extend(strategy_problems(cast))
-    found.problems.extend(rule_problems(scenario, network, cast, loads.mw))
+    found.problems.extend(rule_problems(scenario, network))
     found.notes.extend(rule_notes(scenario, network))
     events = [_place(event, n, network, timeline, found) for n, event in enumerate(scenario.events)]
 
@@ -137,7 +143,11 @@ def set_up(
     found.notes.extend(forecast_notes(scenario, components))
     is_real = np.ones(len(network.generators), bool)
     is_real[[unit for unit, asset in assets.items() if asset.kind == "virtual"]] = False
-    reserves = reserve_needs(scenario, network, timeline, found)
+    reserves = [
+        need
+        for of_design in from_designs("design", "reserve_needs")
+        for need in of_design(scenario, network, timeline, found)
+    ]
     setup = Setup(
         scenario=scenario,
         network=network,
@@ -254,10 +264,10 @@ def _name_clashes(cast: Cast) -> list[Problem]:
     keys = [
         *((name, f"gencos.{name}") for name in ownership.gencos),
         *((name, f"discos.{name}") for name in (*ownership.discos, *ownership.dispatchable_loads)),
-        *((name, f"brokers.{name}") for name in cast.brokers or ["broker"]),
+        *((name, f"brokers.{name}") for name in cast.brokerage.broker_names),
         *((own.name, own.key) for own in cast.participants),
         *((a.name, a.key) for a in cast.assets.values() if a.kind == "store" or not a.owner),
-        *((own.name, f"contracts.{number}") for number, own in enumerate(cast.contracts)),
+        *((own.name, f"contracts.{number}") for number, own in enumerate(cast.brokerage.standing)),
     ]
     seen, problems = Counter(RESERVED_NAMES), []
     for name, key in keys:

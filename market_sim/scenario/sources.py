@@ -87,7 +87,7 @@ def sources_of(scenario: Scenario, found: Findings) -> Sources:
 
 
 def _own_reserves(scenario: Scenario) -> list[Source]:
-    day_ahead = scenario.day_ahead
+    day_ahead = scenario.section("day_ahead")
     if day_ahead is None or day_ahead.reserves is not None or scenario.network_series == "none":
         return []
     try:

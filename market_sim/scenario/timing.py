@@ -40,7 +40,7 @@ class RoundSeries(NamedTuple):
 
 def calendar_of(scenario: Scenario) -> Calendar | None:
     """None for a scenario that has neither `start` nor a dated series, or that plays years."""
-    if getattr(scenario, "years", None):
+    if scenario.section("years"):
         return None
     found = Findings([], [])
     return Timeline(scenario, sources_of(scenario, found).in_order(), found).calendar

@@ -12,14 +12,6 @@ from market_sim.scenario.profiles import SeriesFile
 from market_sim.settings import InputPath, Name, Settings, Share
 
 
-def file_or(inline: Any) -> Any:
-    """A type that is a file's path when given as text, and `inline` otherwise."""
-    return Annotated[
-        Annotated[InputPath, Tag("(file)")] | Annotated[inline, Tag("(inline)")],
-        Discriminator(lambda v: "(inline)" if isinstance(v, list | tuple | dict) else "(file)"),
-    ]
-
-
 def _series_form(value: Any) -> str:
     if isinstance(value, list | tuple):
         is_files = bool(value) and isinstance(value[0], dict | SeriesFile | PathLike)

@@ -9,6 +9,7 @@ from market_sim.market.rules import MarketRules
 from market_sim.network.distribution_factors import AcSensitivity
 from market_sim.network.ptdf import ptdf_of
 from market_sim.settlement.positions import POOL, Positions
+from market_sim.stacks import sums_by
 
 
 def ac_sensitivity(auction: Auction, outcome: Outcome) -> AcSensitivity:
@@ -27,10 +28,9 @@ def contract_flows_mw(
         return np.zeros(len(network.branches))
     sign = np.where(positions.is_seller[rows], 1.0, -1.0)
     p_mw, q_mvar = (
-        np.bincount(positions.bus[rows], sign * values[rows], len(network.buses)).astype(float)
+        sums_by(positions.bus[rows], sign * values.take(rows, -1), len(network.buses))
         for values in (positions.p_mw, positions.q_mvar)
     )
     if rules.is_ac:
         return ac_sensitivity(auction, outcome).flow_changes(p_mw, q_mvar)[0]
-    flows: Floats = ptdf_of(network).flows(np.arange(len(p_mw)), p_mw)[0]
-    return flows
+    return ptdf_of(network).flows(np.arange(len(network.buses)), p_mw)[..., 0, :]

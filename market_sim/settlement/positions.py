@@ -13,6 +13,7 @@ from market_sim.market.contracts import Leg
 from market_sim.market.outcome import Outcome
 from market_sim.network.network import Network
 from market_sim.settlement.ledger import Accounts
+from market_sim.stacks import PerRound, for_each, in_any_round, split, total
 
 POOL = -1
 NOBODY = -1
@@ -101,16 +102,16 @@ def positions_of(
 
     can_contract = ~np.isin(generator, owners.pool_only) if owners.pool_only else True
     traded_mw = np.maximum(p_mw, 0.0)
-    legs: list[tuple[int, int, bool, float, float, int, int]] = []
+    legs: list[tuple[int, int, bool, PerRound, PerRound, int, int]] = []
 
     def spread(rows: Ints) -> Floats:
-        weights = traded_mw[rows]
-        if weights.sum() <= 0:
-            weights = np.isfinite(outcome.price_p[bus[rows]]).astype(float)
-        shares: Floats = weights / max(weights.sum(), 1e-300)
+        weights = traded_mw.take(rows, -1)
+        if not weights.any():
+            weights = np.isfinite(outcome.price_p.take(bus[rows], -1)).astype(float)
+        shares: Floats = weights / for_each(np.maximum(total(weights), 1e-300))
         return shares
 
-    def book(leg: Leg, sells: bool, share: float, index: int) -> None:
+    def book(leg: Leg, sells: bool, share: PerRound, index: int) -> None:
         mw, mvar = leg.mw * share, leg.mvar * share * has_reactive
         if leg.agent is None:
             assert leg.bus is not None
@@ -126,21 +127,35 @@ def positions_of(
             for area, part in enumerate(outcome.areas.contract_shares[index]):
                 is_inside = outcome.areas.of_bus[bus[rows]] == area
                 weights[is_inside] = part * spread(rows[is_inside])
-        for row, weight in zip(rows, weights, strict=True):
-            if weight > 0:
-                p_mw[row] -= mw * weight
-                q_mvar[row] -= mvar * weight
-                legs.append(
-                    (owner, bus[row], sells, mw * weight, mvar * weight, index, generator[row])
-                )
+        p_mw[..., rows] -= for_each(mw) * weights
+        q_mvar[..., rows] -= for_each(mvar) * weights
+        held = in_any_round(weights > 0)
+        for row, weight in zip(rows[held], split(weights.take(held, -1)), strict=True):
+            legs.append((owner, bus[row], sells, mw * weight, mvar * weight, index, generator[row]))
 
-    for index, contract in enumerate(auction.contracts):
-        if share := float(outcome.scheduled_share[index]):
-            for leg in contract.sellers:
-                book(leg, True, share, index)
-            for leg in contract.buyers:
-                book(leg, False, share, index)
+    shares = split(outcome.scheduled_share)
+    for index in in_any_round(outcome.scheduled_share != 0).tolist():
+        for leg in auction.contracts[index].sellers:
+            book(leg, True, shares[index], index)
+        for leg in auction.contracts[index].buyers:
+            book(leg, False, shares[index], index)
     if not legs:
         return Positions(*pool)
     columns = zip(pool, zip(*legs, strict=True), strict=True)
-    return Positions(*(np.concatenate([first, rest]) for first, rest in columns))
+    return Positions(
+        *(
+            np.concatenate([own, np.ascontiguousarray(np.transpose(new))], -1)
+            for own, new in columns
+        )
+    )
+
+
+def contract_layout(auction: Auction, outcome: Outcome) -> object:
+    """Equal for rounds whose contracts differ only in size, and whose positions have like rows."""
+    if not (auction.contracts or auction.differences):
+        return None
+    layouts = [contract.layout for contract in (*auction.contracts, *auction.differences)]
+    has_mw = [outcome.scheduled_share]
+    if any(leg.agent for contract in auction.contracts for leg in contract.legs):
+        has_mw += [outcome.p_mw, outcome.load_mw]
+    return layouts, (np.concatenate(has_mw) > 0).tobytes()

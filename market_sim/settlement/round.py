@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.arrays import Floats
-from market_sim.market.records import Rows
-from market_sim.settlement.contracts import settle_contracts
 from market_sim.settlement.cost_sharing import LEAST_POOL_SHARE, CostSharing
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.losses import LossAccount, has_loss_charge, total_paid, withdrawn_mw
@@ -19,8 +17,7 @@ from market_sim.settlement.prices import reactive_prices, weighted_price, worth
 from market_sim.settlement.stage_result import Redispatch, StageResult
 from market_sim.settlement.trades import SettlementTerms, pool_share, trades_of
 from market_sim.stacks import PerRound
-
-_NO_LOAD_MW = 1e-3
+from market_sim.tolerances import NOTICEABLE_MW
 
 
 class Settled(NamedTuple):
@@ -31,9 +28,8 @@ class Settled(NamedTuple):
     price_q: Floats
     paid_without_load: float
     """By DISCOs at buses where nothing was served, so that no price can show it."""
-    contract_rows: Rows | None
-    wheeled_worth: dict[int, float]
-    """By a contract's account: power wheeled out less power wheeled in, at the contract's price."""
+    shared_costs: Floats | None
+    """By row of the last positions: its part of the ISO's own costs. A contract still owes it."""
     hours: float
     losses: LossAccount
     real_surplus: PerRound
@@ -57,7 +53,7 @@ class Settled(NamedTuple):
     def mean_price(self, load_mw: Floats, hours: float) -> PerRound:
         """All that a MWh of this load paid to the pool."""
         price = weighted_price(self.price_p, load_mw)
-        if self.paid_without_load and (total_mw := float(load_mw.sum())) > _NO_LOAD_MW:
+        if self.paid_without_load and (total_mw := float(load_mw.sum())) > NOTICEABLE_MW:
             price += self.paid_without_load / (hours * total_mw)
         return price
 
@@ -121,7 +117,7 @@ class RoundSettlement:
         """Book the round's energy, the rules' `entries`, and the network's revenue.
 
         That revenue is worked out from prices and flows, so the ISO ends with nothing only if
-        every payment has its payer.
+        every payment has its payer. What contracts owe for wheeling is booked by their design.
         """
         terms, trades, final = self._terms, self.trades, self.trades[-1]
         hours = terms.round_hours
@@ -156,7 +152,6 @@ class RoundSettlement:
             shared, revenue = sharing.charged, revenue - sharing.written_off
             pool_load_rate = sharing.pool_rate_per_mw / hours
             all_load_rate = sharing.rate_per_mw / hours - pool_load_rate
-        rows, wheeled_worth = settle_contracts(ledger, trades, price_q, shared, hours)
         for entry in entries:
             if entry.group not in (LOAD, POOL_LOAD):
                 ledger.pay(entry.payer, entry.payee, entry.item, entry.amount)
@@ -166,8 +161,7 @@ class RoundSettlement:
             price_p=price_p,
             price_q=price_q,
             paid_without_load=paid_without_load,
-            contract_rows=rows,
-            wheeled_worth=wheeled_worth,
+            shared_costs=shared,
             hours=hours,
             losses=losses,
             real_surplus=real_surplus,
@@ -233,7 +227,7 @@ class RoundSettlement:
         # Over a sliver of pool demand, a small deviation would look like a huge price.
         added_mw = np.sign(load_mw) * np.maximum(LEAST_POOL_SHARE * np.abs(load_mw) - pool_mw, 0.0)
         added_mw[load_mw < 0] = 0.0
-        has_load = np.abs(load_mw) > _NO_LOAD_MW
+        has_load = np.abs(load_mw) > NOTICEABLE_MW
         mwh = np.where(has_load, hours * (pool_mw + added_mw), 1.0)
         prices = np.where(has_load, (bills + hours * worth(listed, added_mw)) / mwh, listed)
         unshown = bills - hours * worth(listed, pool_mw)

@@ -13,7 +13,6 @@ from market_sim.errors import InputError
 from market_sim.registry import from_designs
 from market_sim.scenario import Scenario
 from market_sim.scenario.findings import Findings
-from market_sim.scenario.gates import trading_stages
 from market_sim.scenario.setup import Setup, set_up
 from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
@@ -38,7 +37,7 @@ def trading_floor(
     model: Any, setup: Setup, accounts: Accounts, stand_ins: StandIns
 ) -> TradingFloor:
     scenario, hours = setup.scenario, setup.scenario.round_hours
-    first = trading_stages(setup.components)[0]
+    first = setup.stages[0]
     market = MarketInfo(
         rounds=scenario.rounds,
         round_hours=hours,
@@ -66,7 +65,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         accounts=accounts,
         owners=floor.owners,
         kinds=kinds,
-        schedules_stores=scenario.day_ahead is not None,
+        schedules_stores=any(stage.schedules_stores for stage in setup.stages),
         has_fixed_losses=has_fixed_losses,
         is_lossless=scenario.market.model == "dc"
         and not (has_fixed_losses or network.dc_lines.loss_factor.any()),
@@ -103,7 +102,4 @@ def roles_of_accounts(setup: Setup, agents: list[Any]) -> dict[str, str]:
     roles = {agent.name: agent.role for agent in agents}
     for asset in setup.cast.assets.values():
         roles.setdefault(asset.account, "storage" if asset.kind == "store" else "genco")
-    for contract in setup.cast.contracts:
-        if any(leg.agent is None for leg in (*contract.sellers, *contract.buyers)):
-            roles[contract.name] = "contract"
-    return roles
+    return roles | dict.fromkeys(setup.cast.brokerage.contract_accounts, "contract")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from market_sim.components.market import Market, PlayedRound
 from market_sim.components.payment_rules import ROUNDING_MONEY
 from market_sim.errors import MarketSimError
 from market_sim.market.conditions import Conditions
+from market_sim.market.contracts import Contract
 from market_sim.market.production_cost import OfferTable
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
@@ -43,15 +45,24 @@ class ClearedRound(NamedTuple):
 
     @classmethod
     def stacked(cls, rounds: Sequence["ClearedRound"]) -> "ClearedRound":
-        """Of a market with one stage. The first round's auction stands for all."""
-        first = rounds[0]
+        """Of a market with one stage. But for its contracts, the first auction stands for all."""
+        first, auctions = rounds[0], [own.results[0].auction for own in rounds]
         outcome = stacked_outcome([own.results[0].outcome for own in rounds])
+        auction = replace(
+            auctions[0],
+            contracts=_stacked_contracts([own.contracts for own in auctions]),
+            differences=_stacked_contracts([own.differences for own in auctions]),
+        )
         return cls(
             [own.each_conditions[0] for own in rounds],
-            [first.results[0]._replace(outcome=outcome)],
+            [first.results[0]._replace(auction=auction, outcome=outcome)],
             OfferTable.stacked([own.costs for own in rounds]),
             None if first.consumed is None else np.array([own.consumed for own in rounds]),
         )
+
+
+def _stacked_contracts(rounds: Sequence[Sequence[Contract]]) -> tuple[Contract, ...]:
+    return tuple(map(Contract.stacked, zip(*rounds, strict=True)))
 
 
 class Valuation(NamedTuple):
@@ -153,8 +164,7 @@ class Books:
         return self.close(market, cleared, is_recorded=False)
 
     def _value(self, played: PlayedRound, cleared: ClearedRound) -> Valuation:
-        outcome, settled, hours = played.view.outcome, played.view.settled, self._hours
-        assert settled is not None
+        outcome, wheeled, hours = played.view.outcome, played.view.wheeled_worth, self._hours
         whole, switching = outcome.as_whole_units, cleared.results[-1].switching_cost
         real, reactive = cleared.costs.costs(whole(outcome.p_mw), whole(outcome.q_mvar))
         on = outcome.offers.online if outcome.share_on is None else outcome.share_on
@@ -165,8 +175,8 @@ class Books:
         if cleared.consumed is not None:
             fixed_mwh[..., self._bidders] = hours * cleared.consumed[..., 0]
             net_worth[..., self._bidders] += hours * cleared.consumed[..., 1]
-        for account, amount in settled.wheeled_worth.items():
-            net_worth[account] += amount
+        for account, amount in wheeled.items():
+            net_worth[..., account] += amount
         if played.other_costs is not None:
             net_worth -= played.other_costs[: self._count]
         emissions_t, emitted_t = zeros(*outcome.p_mw.shape), 0.0
@@ -181,7 +191,7 @@ class Books:
             emissions_t=emissions_t,
             fixed_mwh=fixed_mwh,
             net_worth=net_worth,
-            wheeled_worth=sum(settled.wheeled_worth.values()),
+            wheeled_worth=sum(wheeled.values()),
             welfare=welfare,
             welfare_net_of_carbon=welfare - cleared.carbon_price * emitted_t,
         )

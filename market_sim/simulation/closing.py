@@ -17,8 +17,8 @@ from market_sim.market.production_cost import OfferTable
 from market_sim.market.records import RoundRecord
 from market_sim.results.metrics import DESIGNS_METRICS
 from market_sim.scenario.setup import Setup
-from market_sim.settlement.contracts import unsettled_rows
 from market_sim.settlement.flow_split import contract_flows_mw
+from market_sim.settlement.positions import contract_layout
 from market_sim.settlement.trades import SettlementTerms
 from market_sim.simulation.books import Books, ClearedRound, ClosedRound
 from market_sim.simulation.declarations import Declarations
@@ -60,9 +60,13 @@ class OpenRound(NamedTuple):
     @property
     def stack_key(self) -> object:
         """Equal for rounds that can be closed together."""
-        source, (asked, known_cost) = self.cleared.results[0].outcome.source, self.conduct
+        result, (asked, known_cost) = self.cleared.results[0], self.conduct
         layouts = self.cleared.costs.layout, len(asked.kink_at), len(known_cost.kink_at)
-        return self.market, source and source.stack_key, layouts
+        source, of_contracts = (
+            result.outcome.source,
+            contract_layout(result.auction, result.outcome),
+        )
+        return self.market, source and source.stack_key, layouts, of_contracts
 
     @property
     def size(self) -> int:
@@ -77,7 +81,7 @@ class OpenRound(NamedTuple):
 
 def can_wait(market: Market, cleared: ClearedRound) -> bool:
     """Whether a round may be closed later, in a stack."""
-    if not market.settles_stacks or cleared.results[0].auction.differences:
+    if not market.settles_stacks:
         return False
     source = cleared.results[0].outcome.source
     return source is not None and source.stack_key is not None
@@ -127,8 +131,6 @@ class RoundRows:
             )
             record["rounds"] = self.recorder.round_row(view, {})
             record["agents"] = self._agent_columns | {"net_receipts": math.nan, "profit": math.nan}
-            if auction.contracts or auction.differences:
-                record["contracts"] = unsettled_rows(auction)
             return record
 
         settled, positions = view.settled, view.settlement.trades[-1].positions
@@ -153,8 +155,6 @@ class RoundRows:
             "net_receipts": closed.receipts.take(self._listed, -1),
             "profit": closed.profits.take(self._listed, -1),
         }
-        if settled.contract_rows is not None:
-            record["contracts"] = settled.contract_rows
         return record
 
     def _unit_figures(self, view: RoundView, costs: OfferTable) -> dict[str, Floats]:

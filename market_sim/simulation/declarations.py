@@ -12,7 +12,6 @@ from market_sim.registry import from_designs
 from market_sim.results.metrics import DESIGNS_METRICS, metrics_in
 from market_sim.results.regret import LEVEL_GAINS
 from market_sim.scenario.setup import Setup
-from market_sim.settlement.contracts import CONTRACTS
 from market_sim.settlement.ledger import LEDGER
 from market_sim.simulation import tables
 from market_sim.simulation.supply_figures import capture_metrics
@@ -40,7 +39,6 @@ def _with_columns(rounds: TableSpec, metrics: Sequence[Metric]) -> TableSpec:
 BUILT_IN_TABLES = (
     _with_columns(tables.ROUNDS, DESIGNS_METRICS),
     *tables.BY_ROUND,
-    CONTRACTS,
     LEDGER,
     *trading.TABLES,
     *security.TABLES,

@@ -10,7 +10,6 @@ from market_sim.market.conditions import Conditions
 from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import truthful_offers
 from market_sim.market.production_cost import OfferTable
-from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network
 from market_sim.scenario.setup import Setup
 from market_sim.seeds import stream
@@ -38,12 +37,10 @@ class Environment:
         self._scenario = scenario = setup.scenario
         self._episodes = Episodes(setup.events, scenario.rounds, scenario.seed)
         self._fleet: Fleet | None = None
-        generators, day_ahead = setup.network.generators, scenario.day_ahead
+        generators = setup.network.generators
         self._p_min_mw, self._must_take_share = generators.p_min_mw, generators.must_take_share
         self._is_must_take = generators.must_take_share > 0
-        self._is_committed = ~self._is_must_take & (day_ahead is not None)
-        for label in day_ahead.must_run if day_ahead else ():
-            self._is_committed[find_generator(setup.network, label)] = False
+        self._is_committed = np.any([own.commits(setup.network) for own in setup.stages], axis=0)
         self.is_virtual = np.zeros(len(generators), bool)
         self.is_virtual[list(setup.cast.assets)] = [
             asset.kind == "virtual" for asset in setup.cast.assets.values()

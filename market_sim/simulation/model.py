@@ -109,7 +109,7 @@ class MarketModel(MesaModel, Stateful):
             raise definition.located(error) from error.__cause__
 
     def _set_up(self) -> tuple[Setup, Declarations]:
-        if getattr(self.definition, "years", None):
+        if self.definition.section("years"):
             cause = "works in runs, sweeps and comparisons. Here it takes one market, without years"
             raise InputError(Problem(cause, key="years"))
         return assembly.checked_setup(self.definition)
@@ -120,7 +120,7 @@ class MarketModel(MesaModel, Stateful):
         self.accounts = accounts = Accounts(assembly.COLLECTING_ACCOUNTS)
         self.floor = floor = assembly.trading_floor(self, setup, accounts, self._stand_ins)
         design = assembly.market_design(setup, floor, accounts)
-        self.iso = Iso(self, design, assembly.new_market(setup, design))
+        self.iso = Iso(self, design, assembly.new_market(setup, design), floor.brokerage)
         self.transco = Transco(self)
         self.assumptions = list(setup.notes)
 
@@ -299,7 +299,7 @@ class MarketModel(MesaModel, Stateful):
         """Whether `start_again` can take them unchecked: nothing else has gone by them."""
         has_policies = any(isinstance(own.strategy, Policy) for own in self.floor.traders)
         cast, is_simple = self._setup.cast, len(self.iso.market.stages) == 1 and self._unplayed
-        has_contracts = cast.contracts or self.definition.market.trading == "bilateral"
+        has_contracts = cast.brokerage.standing or self.definition.market.trading == "bilateral"
         return bool(is_simple) and not (has_policies or has_contracts or cast.assets)
 
     def start_again(self, scenario: Scenario, *, has_new_conditions: bool = False) -> bool:
@@ -313,12 +313,15 @@ class MarketModel(MesaModel, Stateful):
             Whether that could be done. If not, this model must not be played.
         """
         old, floor = self._setup, self.floor
-        negotiates = any(broker.spec.negotiate for broker in floor.brokers)
+        negotiates = floor.brokerage.negotiates
         if old.cast.participants or negotiates or len(self.accounts) != self._account_count:
             return False
         if has_new_conditions:
             setup = assembly.checked_setup(scenario)[0]
-            if setup.network is not old.network or setup.cast.contracts != old.cast.contracts:
+            if (
+                setup.network is not old.network
+                or setup.cast.brokerage.standing != old.cast.brokerage.standing
+            ):
                 return False
         elif (quick := redrawn(old, scenario)) is None:
             return False

@@ -13,7 +13,7 @@ from market_sim.market.records import RoundRecord, Rows, TableSpec
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.positions import NOBODY, Owners
 from market_sim.simulation.events import Episode
-from market_sim.stacks import PerRound, as_column, only_where, total
+from market_sim.stacks import PerRound, as_column, only_where, split, total
 
 
 class Recorder:
@@ -111,13 +111,13 @@ class Recorder:
         }
         if figures:
             contracts = view.results[-1].auction.contracts
-            cuts = zip(contracts, outcome.scheduled_share.tolist(), strict=True)
+            cuts = zip(contracts, split(outcome.scheduled_share), strict=True)
             row |= {
                 "price_is_unique": outcome.price_is_unique,
                 "load_mw": total(outcome.load_mw),
                 "losses_mw": outcome.losses_mw,
                 "shed_mw": total(outcome.shed_mw),
-                "curtailed_mw": float(sum(contract.mw * (1 - share) for contract, share in cuts)),
+                "curtailed_mw": sum((contract.mw * (1 - share) for contract, share in cuts), 0.0),
                 "surplus_mw": outcome.surplus_mw,
                 "congested_branches": total(outcome.shadow_price != 0),
             }

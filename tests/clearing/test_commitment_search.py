@@ -120,7 +120,7 @@ def test_a_large_network_keeps_its_first_commitment_unless_a_gap_is_set(one_bus,
         is_noted = "keeps the first commitment" in " ".join(results.manifest["assumptions"])
         return results.day_ahead_solves["gap"].item(), is_noted
 
-    monkeypatch.setattr("market_sim.market.day_ahead._MOST_BUSES_TO_BRANCH", 0)
+    monkeypatch.setattr("market_sim.designs.day_ahead.settings._MOST_BUSES_TO_BRANCH", 0)
     (first_gap, is_noted), asked = played(), played(mip_gap=1e-4)
     assert is_noted
     assert asked == (approx(0, abs=1e-4), False)

@@ -22,7 +22,7 @@ def test_stacks_change_nothing(seed, tmp_path, monkeypatch):
         k: v for k, v in scenario["market"].items() if k[:3] not in ("sec", "con")
     }
     scenario["metrics"].pop("reactive_pivotal_rounds", None)
-    scenario["contracts"] = [own | {"profile": [0, 0, 0, 1]} for own in scenario["contracts"]]
+    scenario["contracts"] = [own | {"profile": [1, 0.6, 0.9, 0]} for own in scenario["contracts"]]
     if drawn.has_shunts:
         drawn.buses.drop(columns="shunt_mw").to_csv(tmp_path / "buses.csv", index=False)
     if len(drawn.branches) and dice.chance(0.6):

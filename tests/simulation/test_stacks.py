@@ -9,7 +9,7 @@ from market_sim.clearing.readout import on_demand
 from market_sim.experiments.sweeps import driver
 from market_sim.settlement import round as settlement
 from market_sim.simulation import backlog
-from tests.helpers import assert_same_tables, assert_stacks_change_nothing
+from tests.helpers import assert_same_tables, assert_stacks_change_nothing, wheeled
 
 pytestmark = pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
 
@@ -18,7 +18,12 @@ CURVE = {"profile": [0.7, 0.85, 1.0], "noise": 0.02}
 TARIFF = {"annual_cost": 1e6, "method": "mw-mile"}
 CASES = {
     "thirty buses": {"network": "pglib:case30_as", "transco": TARIFF, "start": "2026-03-01"},
-    "118 buses": {"network": "pglib:case118_ieee", "transco": TARIFF},
+    "a curtailed contract on 118 buses": {
+        "network": "pglib:case118_ieee",
+        "transco": TARIFF,
+        "contracts": [wheeled("T", 10, 80, 900)],
+    },
+    "contracts between agents": {"extends": "demo", "transco": {"posted": None}},
     "devices": {
         "network": "ieee14",
         "capacitors": [{"bus": 14, "q_max_mvar": 20, "price_per_mvarh": 0.01}],

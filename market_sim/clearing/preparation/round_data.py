@@ -135,6 +135,11 @@ class RoundData:
             total[position] += share * self.contracts.mw[slot]
         return total
 
+    @property
+    def wheeled_in_mw(self) -> float:
+        """What contracts inject at buses, less what they withdraw there."""
+        return float(self.scheduled_total(self.legs.p_at_bus, len(self.auction.fixed_mw)).sum())
+
     @cached_property
     def net_demand(self) -> tuple[Floats, Floats]:
         """Fixed MW and MVAr by bus row, less what contracts inject on top of the pool."""

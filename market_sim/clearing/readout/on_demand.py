@@ -32,7 +32,7 @@ class OnDemand:
         """Equal for rounds whose outcomes can be stacked. None if this one's can't be."""
         solved, data = self.solved, self.solved.instance.data
         auction, solution = data.auction, solved.solution
-        if auction.contracts or auction.reserves or auction.own_limits or solution.details:
+        if auction.reserves or auction.own_limits or solution.details:
             return None
         if self.rules.security != "none" or not (
             solved.scope.is_whole and self._network.is_connected
@@ -121,10 +121,9 @@ class OnDemand:
         }
 
     def _costs_and_losses(self, outcome: Outcome) -> dict[str, Any]:
-        data, wheeled_in_mw = self.solved.instance.data, 0.0
-        if data.auction.contracts:
-            bus_count = len(self._network.buses)
-            wheeled_in_mw = float(data.scheduled_total(data.legs.p_at_bus, bus_count).sum())
+        wheeled_in_mw = 0.0
+        if self.solved.instance.data.auction.contracts:
+            wheeled_in_mw = self.solved.each(lambda instance, _: instance.data.wheeled_in_mw)
         real_cost, reactive_cost = outcome.offers.costs(outcome.p_mw, outcome.q_mvar)
         losses_mw = total(outcome.p_mw) - total(outcome.load_mw) + wheeled_in_mw
         return {"real_cost": real_cost, "reactive_cost": reactive_cost, "losses_mw": losses_mw}

@@ -26,7 +26,7 @@ _NEEDED_AT_ONCE = frozenset(("responsive_mw", "dropped_mw", "overload_mw"))
 # The fields that `read_outcome` sets, and that differ within a stack
 _ARRAYS = (
     *("price_p", "price_q", "load_mw", "load_mvar"),
-    *("responsive_mw", "shed_mw", "p_mw", "q_mvar"),
+    *("responsive_mw", "shed_mw", "p_mw", "q_mvar", "scheduled_share"),
 )
 _NUMBERS = ("surplus_mw", "overload_mw")
 _LABELS = ("status", "solved_by", "note", "price_is_unique")
@@ -139,9 +139,7 @@ def stacked_outcome(outcomes: Sequence[Outcome]) -> Outcome:
     }
     offers = OfferTable.stacked([outcome.offers for outcome in outcomes])
     source = OnDemand(solved, sources[0].rules)
-    return Outcome.partly_read(
-        source, offers=offers, scheduled_share=zeros(0), details={}, **fields
-    )
+    return Outcome.partly_read(source, offers=offers, details={}, **fields)
 
 
 def failed_outcome(data: RoundData, solution: Solution, note: str = "") -> Outcome:

@@ -4,9 +4,10 @@ import numpy as np
 
 from market_sim.clearing.formulation.program import Instance, Solution
 from market_sim.market.reserves import ReserveAwards
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 # An interior-point solver leaves up to this much where the exact answer is 0.
-_TRACE_MW, _TRACE_PRICE = 1e-4, 1e-5
+_TRACE_PRICE = 1e-5
 
 
 def read_reserves(instance: Instance, solution: Solution) -> ReserveAwards | None:
@@ -21,7 +22,7 @@ def read_reserves(instance: Instance, solution: Solution) -> ReserveAwards | Non
     price = solution.g_multipliers[program.constraints["reserve_balance"]] / base
     is_needed = reserves.need_mw > 0
     return ReserveAwards(
-        mw=np.where(held_mw > _TRACE_MW, held_mw, 0.0),
+        mw=np.where(held_mw > NEGLIGIBLE_MW, held_mw, 0.0),
         price=np.where(is_needed & (price > _TRACE_PRICE), price, 0.0),
-        shortfall_mw=np.where(is_needed & (shortfall_mw > _TRACE_MW), shortfall_mw, 0.0),
+        shortfall_mw=np.where(is_needed & (shortfall_mw > NEGLIGIBLE_MW), shortfall_mw, 0.0),
     )

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from market_sim.designs.day_ahead.network_defaults import with_network_defaults
+from market_sim.designs.day_ahead.reserve_needs import reserve_needs
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.stage import DayAheadStage
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.plugins import load_plugin
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.network.lookup import find_generator
 from market_sim.scenario import Scenario, own_data
 from market_sim.scenario.findings import Findings
 from market_sim.scenario.setup import Setup
+
+__all__ = ["check", "components", "reserve_needs", "with_network_defaults"]
 
 
 def components(scenario: Scenario) -> Iterator[DayAheadStage]:
@@ -26,7 +30,7 @@ def check(setup: Setup, found: Findings) -> None:
         found.notes.extend(_without_effect(setup))
         return
     found.problems.extend(_problems(settings, setup))
-    is_nodal = not getattr(setup.scenario, "zonal", None) and settings.commitment == "integer"
+    is_nodal = not setup.scenario.section("zonal") and settings.commitment == "integer"
     if is_nodal and settings.keeps_first_commitment(len(setup.network.buses)):
         found.notes.append(
             "On a network this large each day keeps the first commitment that it finds. The table"

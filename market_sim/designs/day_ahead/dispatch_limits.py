@@ -15,11 +15,11 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.components.design import MarketDesign
 from market_sim.designs.day_ahead.operating_plan import OperatingPlan
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.stored_energy import store_in_real_time
 from market_sim.designs.day_ahead.unit_commitment.ramps import Ramps, unlimited
 from market_sim.designs.day_ahead.unit_ranges import PartlyOnUnits, WholeUnits
 from market_sim.market.auction import Auction
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import Offer

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.unit_commitment.day import Schedule
 from market_sim.designs.day_ahead.unit_commitment.ramps import Ramps, unlimited
 from market_sim.designs.day_ahead.unit_commitment.status import PartlyOn, UnitStatus
 from market_sim.market.auction import Auction
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
 from market_sim.market.outcome import Outcome
 from market_sim.settlement.trades import SettlementTerms

@@ -13,9 +13,9 @@ from market_sim.designs.day_ahead.added_units import UnitAdder
 from market_sim.designs.day_ahead.dispatch_limits import DispatchLimits
 from market_sim.designs.day_ahead.operating_plan import RELIABILITY, OperatingPlan
 from market_sim.designs.day_ahead.renewal import renewed_costs
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.long_solves import SolveWatch
 from market_sim.market.auction import Auction
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.outcome import Outcome
 from market_sim.state import Stateful
 

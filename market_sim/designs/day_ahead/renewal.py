@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from market_sim.designs.day_ahead.operating_plan import OperatingPlan
-from market_sim.market.day_ahead import StorageSpec
 from market_sim.market.opportunity_costs import RAMPS, OpportunityCost
 from market_sim.market.outcome import Outcome
+from market_sim.market.storage import StorageSpec
 from market_sim.tolerances import NOTICEABLE_MW
 
 # Playing rounds again takes time, which a smaller share of a round's cost is not worth.

@@ -24,6 +24,7 @@ from market_sim.designs.day_ahead.operating_plan import (
 )
 from market_sim.designs.day_ahead.reliability import ReliabilityCommitment
 from market_sim.designs.day_ahead.reserves import ReserveTrades
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.steps import plan_in_rounds
 from market_sim.designs.day_ahead.tables import opportunity_cost_rows
 from market_sim.designs.day_ahead.unit_commitment.day import (
@@ -35,7 +36,6 @@ from market_sim.designs.day_ahead.unit_commitment.day import (
 from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.designs.day_ahead.uplift import LEAST_LOSS, UpliftAccount
 from market_sim.market.auction import Auction
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offer_arrays import Offers
 from market_sim.market.offers import OFFLINE, Offer
 from market_sim.market.outcome import Outcome
@@ -79,11 +79,17 @@ class DayAheadStage(Stage):
     settings: DayAheadSettings
 
     name = "day_ahead"
+    schedules_stores = True
     STATE = ("_plan", "_market_plan", "_uplift", "_reliability", "_start_costs")
 
     @property
     def timing(self) -> Timing:  # type: ignore[override]
         return Timing(60 * self.settings.hours, _AHEAD_MINUTES, self.settings.step_minutes)
+
+    def commits(self, network: Network) -> Bools:
+        is_committed = network.generators.must_take_share == 0
+        is_committed[[find_generator(network, label) for label in self.settings.must_run]] = False
+        return np.asarray(is_committed)
 
     def start(self) -> None:
         self._day: Day | None = None

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from market_sim.market.day_ahead import StorageSpec
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import OpportunityCost
+from market_sim.market.storage import StorageSpec
 from market_sim.network.curves import Curve
 from market_sim.tolerances import SIMPLEX_ROUNDING_MW
 

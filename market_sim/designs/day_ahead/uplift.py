@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from market_sim.arrays import Floats
-from market_sim.market.day_ahead import StorageSpec
+from market_sim.market.storage import StorageSpec
 from market_sim.settlement.round import Shortfall
 from market_sim.settlement.trades import SettlementTerms, pool_share
 from market_sim.state import Stateful

@@ -83,7 +83,7 @@ def existing_units(setup: Setup, problems: list[Problem]) -> dict[str, ExistingU
         for unit in sorted(owner_of)
         if network.generator_is_live[unit] and generators.p_max_mw[unit] > 0
     ]
-    contracted = {leg.agent for own in cast.contracts for leg in (*own.sellers, *own.buyers)}
+    contracted = {leg.agent for own in cast.brokerage.standing for leg in own.legs}
     times_named = Counter(generators.name)
     units: dict[str, ExistingUnit] = {}
     for label, spec in setup.scenario.existing.items():

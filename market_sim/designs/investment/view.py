@@ -9,7 +9,7 @@ import numpy as np
 from market_sim.arrays import Floats
 from market_sim.designs.investment.fleet import Fleet
 from market_sim.designs.investment.shaping import PROBE_MW, Shaper, appraisal_account
-from market_sim.designs.years.planning import Review
+from market_sim.designs.years.planning import Review, may_have_stores
 from market_sim.errors import InputError, MarketSimError, nearest_hint
 from market_sim.network.elements import BusId
 from market_sim.scenario.setup import Setup
@@ -117,9 +117,7 @@ class InvestorView:
     def rounds_per_gate(self) -> int:
         """How many rounds are cleared together: a day's, if anything links them."""
         scenario = self._bare.scenario
-        new_stores = [own for own in scenario.technologies.values() if own.store]
-        has_stores = getattr(scenario, "stores", None) or new_stores
-        per_day = max(round(24 / scenario.round_hours), 1) if has_stores else 1
+        per_day = max(round(24 / scenario.round_hours), 1) if may_have_stores(scenario) else 1
         return max(self._bare.rounds_per_gate, per_day)
 
     @property

@@ -75,7 +75,7 @@ def _why_idle(setup: Setup, withholds: bool, units: list[int]) -> str:
             "it multiplies a reactive cost of 0. Set market.reactive_cost, or `reactive_cost`"
             " under `generators`, or use the lever reactive-withhold."
         )
-    if (zonal := getattr(scenario, "zonal", None)) and zonal.redispatch == "cost":
+    if (zonal := scenario.section("zonal")) and zonal.redispatch == "cost":
         return "a zonal market has no MVAr, and its redispatch is at cost."
     return "policy.markup_cap is 0." if scenario.policy.markup_cap == 0 else ""
 

@@ -17,9 +17,9 @@ from market_sim.components.design import RiskAttitude
 from market_sim.designs.rights.settings import Rights
 from market_sim.settlement.positions import POOL
 from market_sim.settlement.trades import Trade
+from market_sim.tolerances import NOTICEABLE_MW
 
 _BID_STEPS = 5
-_LEAST_MW = 1e-3
 # Prices that vary by less than this vary by the solver's rounding.
 _LEAST_DEVIATION = 1e-6
 
@@ -47,12 +47,12 @@ def exposures_mw(trade: Trade, hub: int) -> dict[Exposure, float]:
     exposed_mw: defaultdict[Exposure, float] = defaultdict(float)
     sold_mw = np.where(positions.is_seller, p_mw, -p_mw).tolist()
     for row in np.flatnonzero(positions.contract == POOL).tolist():
-        if sold_mw[row] > _LEAST_MW:
+        if sold_mw[row] > NOTICEABLE_MW:
             exposed_mw[Exposure(accounts[row], buses[row], hub, "source")] += sold_mw[row]
-        elif sold_mw[row] < -_LEAST_MW:
+        elif sold_mw[row] < -NOTICEABLE_MW:
             exposed_mw[Exposure(accounts[row], hub, buses[row], "sink")] -= sold_mw[row]
     for slot, contract in enumerate(trade.result.auction.contracts):
-        is_leg = (positions.contract == slot) & (p_mw > _LEAST_MW)
+        is_leg = (positions.contract == slot) & (p_mw > NOTICEABLE_MW)
         sellers = np.flatnonzero(is_leg & positions.is_seller).tolist()
         buyers = np.flatnonzero(is_leg & ~positions.is_seller).tolist()
         for seller, buyer in product(sellers, buyers):
@@ -111,6 +111,6 @@ def _steps(
     for number in range(_BID_STEPS):
         low = max(number * step_mw, hedged_mw)
         high = min((number + 1) * step_mw, attitude.hedge_limit * exposed_mw)
-        if high - low > _LEAST_MW:
+        if high - low > NOTICEABLE_MW:
             unhedged = 1 - (low + high) / 2 / exposed_mw
             yield high - low, float(payout.mean()) + attitude.risk_aversion * relief * unhedged

@@ -144,7 +144,7 @@ class Stores(OfferRule):
 
 
 def components(scenario: Scenario) -> Iterator[Stores]:
-    scheduled = scenario.day_ahead.storage if scenario.day_ahead else {}
+    scheduled = day_ahead.storage if (day_ahead := scenario.section("day_ahead")) else {}
     specs = {f"day_ahead.storage.{name}": spec for name, spec in scheduled.items()}
     specs |= {f"stores.{name}": spec for name, spec in scenario.stores.items()}
     if specs:
@@ -153,7 +153,7 @@ def components(scenario: Scenario) -> Iterator[Stores]:
 
 def check(setup: Setup, found: Findings) -> None:
     for name, store in setup.scenario.stores.items():
-        if store.expected_prices and setup.scenario.day_ahead:
+        if store.expected_prices and setup.scenario.section("day_ahead"):
             found.notes.append(
                 f"stores.{name}.expected_prices has no effect with a day-ahead market."
             )

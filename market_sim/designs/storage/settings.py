@@ -5,12 +5,10 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from market_sim.agents.specs import GencoDefaults
+from market_sim.agents.specs import BEHAVIOUR_KEYS, GencoDefaults
 from market_sim.agents.strategies.choice import TRUTHFUL, StrategyChoice
-from market_sim.market.day_ahead import StorageSpec
+from market_sim.market.storage import StorageSpec
 from market_sim.settings import InputPath, Name, Settings
-
-_BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
 class StoreSpec(StorageSpec):
@@ -38,13 +36,15 @@ class StoreSpec(StorageSpec):
 
     @model_validator(mode="after")
     def _check_who_decides(self) -> Self:
-        for key in _BEHAVIOUR:
+        for key in BEHAVIOUR_KEYS:
             if self.owner and getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"its owner offers it, so set {key} under gencos.{self.owner}")
         return self
 
     def behaviour(self) -> GencoDefaults:
-        return GencoDefaults().model_copy(update={key: getattr(self, key) for key in _BEHAVIOUR})
+        return GencoDefaults().model_copy(
+            update={key: getattr(self, key) for key in BEHAVIOUR_KEYS}
+        )
 
 
 class Sections(Settings):

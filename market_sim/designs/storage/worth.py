@@ -11,7 +11,7 @@ This is the store's own linear program, solved backwards.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from market_sim.market.day_ahead import StorageSpec
+from market_sim.market.storage import StorageSpec
 from market_sim.market.store_offers import Block, StoreOffer
 
 # Per MWh. Where trading gains it nothing, it then stays idle, and no solver picks for it.

@@ -31,8 +31,7 @@ def check(setup: Setup, found: Findings) -> None:
     if scenario.market.search.wheeling_weight and not has_cost_per_mw.any():
         cause = f"needs branches with an annual cost and a rating, and {network.name} has none"
         found.problems.append(Problem(cause, key="market.search.wheeling_weight"))
-    contracts = (entry.contract("", 0.0) for entry in setup.cast.contracts)
-    found.problems.extend(charger.contract_path_problems(contracts))
+    found.problems.extend(charger.contract_path_problems(setup.cast.brokerage.standing))
     found.notes.extend([*charger.assumptions, *_loss_notes(scenario)])
     if charger.requirement and tariff.posted:
         found.notes.extend(
@@ -72,14 +71,15 @@ def _posted_notes(tariff: Tariff, posted: Posted, scenario: Scenario) -> Iterato
         if getattr(posted, key) != Posted.model_fields[key].default:
             yield f"transco.posted.{key} has no effect with basis: {posted.basis}."
     is_alone = posted.period_rounds(scenario.rounds, scenario.round_hours) >= scenario.rounds
-    if is_alone and not getattr(scenario, "years", None):
+    if is_alone and not scenario.section("years"):
         yield (
             "The run is one tariff period. Its rates come from a truthful run without them, and"
             " nothing is trued up. Set transco.posted.period_hours to let them settle."
         )
     if posted.bases != ("energy", "energy") and tariff.method.kind == "contract-path":
         yield "Only rates on energy follow a contract's path, so these are a postage stamp."
-    if scenario.day_ahead and scenario.day_ahead.storage and "energy" in posted.bases:
+    day_ahead = scenario.section("day_ahead")
+    if day_ahead and day_ahead.storage and "energy" in posted.bases:
         yield (
             "The stores under day_ahead.storage make no offers, so they are scheduled without"
             " regard to the rates that they pay. Those under `stores` allow for them."
@@ -89,7 +89,7 @@ def _posted_notes(tariff: Tariff, posted: Posted, scenario: Scenario) -> Iterato
 def _loss_notes(scenario: Scenario) -> Iterator[str]:
     if not (losses := scenario.transco.losses):
         return
-    has_stages = scenario.day_ahead or getattr(scenario, "zonal", None)
+    has_stages = scenario.section("day_ahead") or scenario.section("zonal")
     if scenario.policy.settlement == "nodal" and not has_stages:
         yield "Nodal prices already charge for losses, so transco.losses moves no money."
     elif losses.generator_share:

@@ -254,6 +254,6 @@ def _quoted(method: TariffMethod, rates: Rates, users: Users, mw: Floats) -> tup
 
 
 def components(scenario: Scenario) -> Iterator[TransmissionCharges]:
-    negotiations = (broker.negotiate for broker in scenario.brokers.values())
+    negotiations = (broker.negotiate for broker in (scenario.section("brokers") or {}).values())
     memories = [terms.memory_rounds for terms in negotiations if terms and terms.kind == "physical"]
     yield TransmissionCharges(tariff=scenario.transco, memory_rounds=max(memories, default=0))

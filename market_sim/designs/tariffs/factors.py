@@ -94,7 +94,7 @@ class _Area:
         if self.pool_count == len(self.users.bus):
             return self._pool_use(self.flow)
         of_contracts, contracts_flow = self._contracts_use(impact)
-        return np.concatenate([self._pool_use(self.flow - contracts_flow), of_contracts], axis=1)
+        return np.concatenate([self._pool_use(self.flow - contracts_flow), of_contracts], axis=-2)
 
     def _summed(self, flows: Floats, weight: Floats) -> Floats:
         weight = weight[..., None, :]
@@ -150,9 +150,9 @@ class _Area:
     def _contracts_use(self, impact: Impact | None) -> tuple[Floats, Flows]:
         """A contract's use counts on both sides, split by MW. Also gives the contracts' flow."""
         users, ptdf, legs = self.users, self.ptdf, slice(self.pool_count, None)
-        bus, side, mw = users.bus[legs], users.side[legs], users.mw[legs]
+        bus, side, mw = users.bus[legs], users.side[..., legs], users.mw[..., legs]
         contract = users.contract[legs]
-        is_first = np.ones(len(mw) + 1, bool)
+        is_first = np.ones(len(bus) + 1, bool)
         is_first[1:-1] = contract[1:] != contract[:-1]
         edges = is_first.nonzero()[0]
         count = len(edges) - 1
@@ -160,23 +160,24 @@ class _Area:
         injection = injection * _SIGNS[side]
         centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
 
-        use, total = np.empty((2, count, self.width)), np.zeros(len(self.flow), self.flow.dtype)
+        use, total = np.empty((2, *mw.shape[:-1], count, self.width)), np.zeros_like(self.flow)
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)
             rows = slice(edges[first], edges[last])
-            by_leg = (ptdf.of_buses(bus[rows]) - centre) * injection[rows, None]
-            flows = np.add.reduceat(by_leg, edges[first:last] - edges[first])
-            total += flows.sum(axis=0)
+            by_leg = (ptdf.of_buses(bus[rows]) - centre) * injection[..., rows, None]
+            flows = np.add.reduceat(by_leg, edges[first:last] - edges[first], axis=-2)
+            total += flows.sum(axis=-2)
             if impact is None:
-                self._weighed(flows, np.ones(1), use[:, first:last])
+                self._weighed(flows, np.ones(1), use[..., first:last, :])
             else:
                 added = impact(users, contract[edges[first:last]], flows, self.flow)
                 use[0, first:last] = self._summed(np.abs(added), self.weight)
                 use[1, first:last] = self._summed(np.maximum(-added, 0.0), self.weight)
         member = is_first[:-1].cumsum() - 1
         group = len(SIDES) * member + side
-        share = mw / np.maximum(np.bincount(group, mw)[group], 1e-300)
-        return use[:, member] * share[:, None], total
+        of_group = sums_by(group, mw, len(SIDES) * count)
+        of_group = np.take_along_axis(of_group, np.broadcast_to(group, mw.shape), -1)
+        return use.take(member, -2) * (mw / np.maximum(of_group, 1e-300))[..., None], total
 
     def _spread(self, side: int) -> Floats:
         """By row: 1 MW spread over a side's users in proportion to their MW."""

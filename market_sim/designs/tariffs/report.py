@@ -5,19 +5,23 @@ from functools import cached_property
 
 import pandas as pd
 
+from market_sim.designs.tariffs.charts import Charges, TariffCharts
+from market_sim.designs.tariffs.comparison_report import comparison_sections
 from market_sim.designs.tariffs.methods import METHODS
 from market_sim.designs.tariffs.rule import Rule
 from market_sim.designs.tariffs.settings import Tariff
+from market_sim.designs.tariffs.sweep_report import sweep_findings, sweep_sections
 from market_sim.report.colours import GREEN, GREY, Style
 from market_sim.report.parts import Chart, Part, Table, View, chart
 from market_sim.report.plots import Bars
 from market_sim.report.run.facts import Run
 from market_sim.report.tariff_rates import zone_rates
-from market_sim.report.tariffs import Charges, TariffCharts
 from market_sim.results.reading import ResultTables
+from market_sim.tolerances import NOTICEABLE_MW
 from market_sim.wording import number
 
-_LEAST_MW = 1e-3
+__all__ = ["comparison_sections", "findings", "sections", "sweep_findings", "sweep_sections"]
+
 _STATEMENT = {
     "requirement": "Requirement",
     "network_revenue": "Network revenue",
@@ -89,7 +93,9 @@ class Transmission:
             return
         rates = rates[rates["settled"] & (rates["round"] == rates["round"].max())]
         views = []
-        for (side, unit), own in rates[rates["expected_mw"] > _LEAST_MW].groupby(["side", "unit"]):
+        for (side, unit), own in rates[rates["expected_mw"] > NOTICEABLE_MW].groupby(
+            ["side", "unit"]
+        ):
             by_bus = own.set_index(own["bus"].astype(str))[["rate"]].set_axis(["Rate"], axis=1)
             plot = Bars(by_bus, "Bus", f"Rate, {unit}", is_upright=True)
             views.append(View(f"{str(side).capitalize()}s", plot))

@@ -5,6 +5,7 @@ from typing import Any
 
 from market_sim.arrays import HOURS_PER_YEAR
 from market_sim.designs.years.model import YearsModel
+from market_sim.designs.years.planning import may_have_stores
 from market_sim.designs.years.sample import rounds_per_day, with_whole_year
 from market_sim.errors import InputError, Problem
 from market_sim.inputs.limits import MAX_ROUNDS
@@ -45,9 +46,8 @@ def _notes(scenario: Scenario) -> Iterator[str]:
                 f"years.{key} begins in {min(by_year)}, but the years run from {years.first} to"
                 f" {last}. Set years.first."
             )
-    new_stores = [own for own in scenario.technologies.values() if own.store]
-    has_stores = getattr(scenario, "stores", None) or new_stores
-    if has_stores or (scenario.day_ahead and scenario.day_ahead.storage):
+    day_ahead = scenario.section("day_ahead")
+    if may_have_stores(scenario) or (day_ahead and day_ahead.storage):
         yield (
             "A store's change of level counts as often as its rounds do. Welfare bears that, as"
             " stored_energy_value, but true_cost and emissions don't: see that it is small."
@@ -80,13 +80,13 @@ def _day_problems(setup: Setup) -> Iterator[Problem]:
     if abs(per_day * scenario.round_hours - 24) > 1e-6 or scenario.rounds % per_day:
         cause = f"needs whole days, not {scenario.rounds} × {scenario.round_minutes:g} minutes"
         yield Problem(cause, key="years.typical_days")
-    if scenario.day_ahead and 24 % scenario.day_ahead.hours:
+    if (day_ahead := scenario.section("day_ahead")) and 24 % day_ahead.hours:
         yield Problem("must divide a day, to go with years.typical_days", key="day_ahead.hours")
     for number, (event, _, start) in enumerate(setup.events):
         if start > 0 or (event.duration and event.probability is None):
             cause = "typical days have no place for an event at a set time"
             yield Problem(cause, key=f"events.{number}")
-    for contract in setup.cast.contracts:
-        if per_day % len(contract.profile):
-            cause = f"with typical days, the profile of '{contract.name}' must repeat every day"
+    for name, profile in setup.cast.brokerage.profiles.items():
+        if per_day % len(profile):
+            cause = f"with typical days, the profile of '{name}' must repeat every day"
             yield Problem(cause, key="contracts")

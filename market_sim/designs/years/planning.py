@@ -99,3 +99,9 @@ class Planner(Stateful):
     def rows(self, year: Year) -> RoundRecord:
         """Its rows for a year that it has decided on, as lists."""
         return {}
+
+
+def may_have_stores(scenario: Scenario) -> bool:
+    """Whether any year can have a store that makes offers."""
+    technologies = scenario.section("technologies") or {}
+    return bool(scenario.section("stores")) or any(own.store for own in technologies.values())

@@ -66,7 +66,8 @@ class AlikeRuns:
         model = self._ready(self._markets.model(run.values, run.seed, lambda: self._scenario(run)))
         if self._tally is None:
             self._tally, self._round_count = Tally(model, len(self._runs)), model.rounds
-            self._replays = model.definition.day_ahead.replays if model.definition.day_ahead else -1
+            day_ahead = model.definition.section("day_ahead")
+            self._replays = day_ahead.replays if day_ahead else -1
         if self._job.keeps_tables:
             self._static[position] = model.static_tables
         if self._job.has_time:

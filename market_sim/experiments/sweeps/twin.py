@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from market_sim.agents.specs import BEHAVIOUR_KEYS
 from market_sim.scenario import Scenario
 
 _SECTIONS = ("defaults", "gencos", "discos", "stores", "brokers", "investors")
 """Those that hold agents by name."""
 _WITH_STRATEGIES = (*_SECTIONS, "capacitors", "transco")
-_BEHAVIOUR = ("strategy", "start_from", "keeps_learning")
 
 
 def truthful_twin(scenario: Scenario) -> Scenario:
@@ -45,11 +45,11 @@ def made_truthful(given: Mapping[str, Any]) -> dict[str, Any]:
 def sets_behaviour(key: str) -> bool:
     """Whether the twin makes this dotted key needless."""
     section, *steps = key.split(".")
-    return section in _WITH_STRATEGIES and any(step in _BEHAVIOUR for step in steps)
+    return section in _WITH_STRATEGIES and any(step in BEHAVIOUR_KEYS for step in steps)
 
 
 def _without_behaviour(agent: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in agent.items() if key not in _BEHAVIOUR}
+    return {key: value for key, value in agent.items() if key not in BEHAVIOUR_KEYS}
 
 
 def _truthful_disco(disco: dict[str, Any]) -> dict[str, Any]:

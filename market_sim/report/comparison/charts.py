@@ -15,7 +15,6 @@ from market_sim.report.run.prices import duration_curves
 from market_sim.report.run.security import security_warnings, worst_loading
 from market_sim.report.run.supply import fuel_of_units
 from market_sim.report.spikes import spike_views
-from market_sim.report.tariffs import Charges, TariffCharts, settled_sums
 from market_sim.results.comparison import CaseDifferences
 from market_sim.results.reading import ResultTables
 from market_sim.wording import number
@@ -62,10 +61,10 @@ def _reactive_prices(case: ResultTables) -> "pd.Series[float]":
 
 class CaseCharts:
     def __init__(self, comparison: CaseDifferences) -> None:
-        self._comparison = comparison
+        self.comparison = comparison
         palette = Palette()
-        self._styles = {comparison.base: Style(GREY, marker=-1)}
-        self._styles |= {case: palette.style(case) for case in comparison.basis}
+        self.styles = {comparison.base: Style(GREY, marker=-1)}
+        self.styles |= {case: palette.style(case) for case in comparison.basis}
         self._runs = {
             name: Run(case) for name, case in comparison.cases.items() if not case.is_sweep
         }
@@ -77,7 +76,7 @@ class CaseCharts:
         """Of prices that a penalty has set, which could pass for the effect of a design."""
         for case, run in self._runs.items():
             yield from (f"{case}: {text}" for text in security_warnings(run))
-        shed = levels(self._comparison, self._comparison.differences, "metric").loc["shed_mwh"]
+        shed = levels(self.comparison, self.comparison.differences, "metric").loc["shed_mwh"]
         for name, mwh in shed.items():
             if mwh >= HALF_CENT:
                 yield f"{name}: {number(mwh)} MWh of load were shed in a run."
@@ -92,7 +91,7 @@ class CaseCharts:
 
     def _bars(self, table: pd.DataFrame, noun: str, unit: str, **options: Any) -> Bars:
         options.setdefault("shape", "grouped" if table.size <= _MOST_BARS else "dots")
-        return Bars(table, noun, unit, styles=self._styles, is_upright=noun == "Bus", **options)
+        return Bars(table, noun, unit, styles=self.styles, is_upright=noun == "Bus", **options)
 
     def _differences(
         self, table: pd.DataFrame, key: str, rows: Mapping[Any, Any], noun: str, unit: str
@@ -106,7 +105,7 @@ class CaseCharts:
         return self._bars(difference, noun, title, interval=Interval(low, high))
 
     def who_gains(self) -> Iterator[Chart]:
-        table = self._comparison.differences
+        table = self.comparison.differences
         moved = by_case(table, "metric", "difference").abs().max(axis=1) >= HALF_CENT
         rows = {
             metric: name
@@ -114,9 +113,9 @@ class CaseCharts:
             if moved.get(metric) or metric in ("consumer_surplus", "genco_profit", "welfare")
         }
         plot = self._differences(table, "metric", rows, "Group", "$ for a run")
-        note = f"Each group's surplus or profit, less that under {self._comparison.base}."
+        note = f"Each group's surplus or profit, less that under {self.comparison.base}."
         yield chart("incomes", "Who gains and who loses", plot, note)
-        profits = self._comparison.profits
+        profits = self.comparison.profits
         gaps = by_case(profits, "agent", "difference")
         gaps = gaps[gaps.abs().max(axis=1) >= HALF_CENT]
         if len(gaps):
@@ -126,8 +125,8 @@ class CaseCharts:
             yield chart("profits", "Profit by agent", plot, note * (len(agents) < len(gaps)))
 
     def market_power(self) -> Iterator[Chart]:
-        table = self._comparison.differences
-        own = levels(self._comparison, table, "metric").reindex(list(_MARKET_POWER))
+        table = self.comparison.differences
+        own = levels(self.comparison, table, "metric").reindex(list(_MARKET_POWER))
         rows = {m: name for m, name in _MARKET_POWER.items() if own.loc[m].notna().any()}
         if rows:
             by_name = own.loc[list(rows)].rename(index=rows)
@@ -144,10 +143,10 @@ class CaseCharts:
         yield from self._choices()
 
     def _choices(self) -> Iterator[Chart]:
-        decisions, views = self._comparison.decisions, []
-        gaps = by_case(self._comparison.profits, "agent", "difference").abs().max(axis=1)
+        decisions, views = self.comparison.decisions, []
+        gaps = by_case(self.comparison.profits, "agent", "difference").abs().max(axis=1)
         for quantity, own in list(decisions.groupby("quantity", sort=False))[:MOST_SERIES]:
-            table = levels(self._comparison, own, "agent").dropna(axis=1, how="all")
+            table = levels(self.comparison, own, "agent").dropna(axis=1, how="all")
             agents = gaps.reindex(table.index).fillna(0.0).nlargest(MOST_SERIES).index
             note = f"The {len(agents)} of {len(table):,} whose profits change most."
             plot = self._bars(
@@ -159,7 +158,7 @@ class CaseCharts:
             yield Chart("decisions", "What the strategies chose", views, note)
 
     def prices(self) -> Iterator[Chart]:
-        marginal = self._comparison.prices
+        marginal = self.comparison.prices
         settled = marginal.assign(**{name: marginal[f"settled_{name}"] for name in _FIGURES})
         # A sweep of an earlier release kept no settled prices.
         if settled["difference"].isna().all():
@@ -174,7 +173,7 @@ class CaseCharts:
         yield from self._durations()
 
     def reactive_prices(self) -> Iterator[Chart]:
-        means = {name: _reactive_prices(case) for name, case in self._comparison.cases.items()}
+        means = {name: _reactive_prices(case) for name, case in self.comparison.cases.items()}
         table = pd.DataFrame(means)
         if table.iloc[:, 0].notna().any() and table.iloc[:, 1:].notna().any(axis=None):
             views = self._both_ways(table, "Bus", "$/MVArh")[::-1]
@@ -183,7 +182,7 @@ class CaseCharts:
 
     def _by_bus(self, name: str, title: str, table: pd.DataFrame, note: str) -> Chart:
         buses = {bus: bus for bus in table["bus"].unique()}
-        own = levels(self._comparison, table, "bus")
+        own = levels(self.comparison, table, "bus")
         views = [
             View("Difference", self._differences(table, "bus", buses, "Bus", "$/MWh")),
             View("In each case", self._bars(own, "Bus", "$/MWh")),
@@ -209,7 +208,7 @@ class CaseCharts:
         # Where cases agree, dashes let the curve below show through.
         styles = {
             case: style._replace(dash=place % 4)
-            for place, (case, style) in enumerate(self._styles.items())
+            for place, (case, style) in enumerate(self.styles.items())
         }
         plot = Lines(curves, "Time with at least this price, %", "$/MWh", styles=styles)
         views = spike_views("Price", plot)
@@ -252,16 +251,3 @@ class CaseCharts:
         output = largest_rows(output[output.abs().max(axis=1) >= HALF_CENT])
         if len(output):
             yield Chart("fuels", "Output by fuel", self._both_ways(output, "Fuel", "MWh"))
-
-    def tariffs(self) -> Iterator[Chart]:
-        cases = self._comparison.cases
-        sums = pd.concat({name: settled_sums(after_burn_in(case)) for name, case in cases.items()})
-        if not sums["amount"].any():
-            return
-        charges = Charges.of(sums.swaplevel()).renamed(self.name_of)
-        # A case without a tariff charges nothing.
-        dollars = charges.dollars.reindex(columns=list(cases), fill_value=0.0)
-        mwh = charges.mwh.reindex(columns=list(cases), fill_value=1.0)
-        charts = TariffCharts(Charges(dollars, mwh), "for a run", "case", self._styles)
-        yield charts.who_pays()
-        yield from charts.changes("tariff_changes", "Whose network charge changes", list(cases))

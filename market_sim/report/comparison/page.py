@@ -8,7 +8,7 @@ import pandas as pd
 from market_sim.report.comparison.charts import HALF_CENT, SURPLUSES, CaseCharts, levels
 from market_sim.report.convergence import convergence_verdict
 from market_sim.report.gains import who_gains
-from market_sim.report.parts import Page, Part, Table, listed
+from market_sim.report.parts import Page, Part, Table, designs_sections, listed
 from market_sim.results.comparison import CaseDifferences, noise_cells, within_commitment_noise
 from market_sim.results.metrics import labels_in
 from market_sim.wording import interval, number
@@ -66,7 +66,7 @@ def comparison_page(comparison: CaseDifferences) -> Page:
             *charts.market_power(),
             *_side_by_side("Measures of market power", figures, _MARKET_POWER),
         ],
-        "Tariffs": [*charts.tariffs()],
+        **designs_sections("comparison_sections", charts),
         "All figures": [*_tables(comparison), *_agent_tables(comparison, charts)],
     }
     subtitle = f"Differences from {comparison.base}"

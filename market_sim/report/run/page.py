@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from market_sim.inputs.clocks import written
-from market_sim.registry import from_designs
 from market_sim.report.after_burn_in import first_counted_round
-from market_sim.report.parts import Page, Part, Table, linked_rounds, unfinished
+from market_sim.report.parts import Page, Part, Table, designs_sections, linked_rounds, unfinished
 from market_sim.report.run.facts import Run
 from market_sim.report.run.findings import findings, tiles
 from market_sim.report.run.learning import learning_parts
 from market_sim.report.run.limits import limit_tables
-from market_sim.report.run.money import bill_chart, contract_parts, profit_charts
+from market_sim.report.run.money import bill_chart, profit_charts
 from market_sim.report.run.network import network_charts
 from market_sim.report.run.offers import offer_parts
 from market_sim.report.run.own_charts import own_charts
@@ -46,12 +45,11 @@ def run_page(results: ResultTables) -> Page:
             "Learning": [*learning_parts(run)],
             "Money": [*profit_charts(run), *bill_chart(run)],
             "Agents": [*statement_parts(run)],
-            "Contracts": [*contract_parts(run)],
+            "Contracts": [],
             "Transco": [],
         }
-        for of_design in from_designs("report", "sections"):
-            for title, parts in of_design(run).items():
-                sections[title] = [*sections.get(title, ()), *parts]
+        for title, parts in designs_sections("sections", run).items():
+            sections.setdefault(title, []).extend(parts)
         sections["Plug-ins"] = [*own_charts(run)]
     sections["Metaheuristic"] = [*search_charts(results)]
     sections["Notes"] = [*_notes(results)]

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from market_sim.registry import from_designs
 from market_sim.report.convergence import convergence_verdict
 from market_sim.report.names import stored_agent_names
-from market_sim.report.parts import Page, Part, Table, listed, unfinished
+from market_sim.report.parts import Page, Part, Table, designs_sections, listed, unfinished
 from market_sim.report.sweep.charts import bus_prices, effect_charts, histograms
 from market_sim.report.sweep.effects import (
     LEAST_VARIANCE_SHARE,
@@ -15,7 +16,6 @@ from market_sim.report.sweep.effects import (
     setting,
     varying_metrics,
 )
-from market_sim.report.sweep.tariffs import tariff_findings, tariff_parts
 from market_sim.results.burn_in import burn_in_rounds
 from market_sim.results.metrics import HEADLINES, labels_in
 from market_sim.results.reading import ResultTables
@@ -41,7 +41,9 @@ def sweep_page(results: ResultTables) -> Page:
     if len(done):
         effects = effects_of(results, done)
         tiles = _tiles(done, effects)
-        findings = [*_findings(results, done, effects), *tariff_findings(results, done)]
+        findings = [*_findings(results, done, effects)]
+        for of_design in from_designs("report", "sweep_findings"):
+            findings += of_design(results, done)
         findings += filter(None, [convergence_verdict(results)])
         sections = _sections(results, done, effects)
     if len(failed):
@@ -66,7 +68,7 @@ def _sections(
     return {
         "What moved": [*effect_charts(results, done, effects), *_effect_table(effects)],
         "Distributions": [*histograms(results, done, moving, metrics), *bus_prices(results)],
-        "Tariffs": [*tariff_parts(results, done)],
+        **designs_sections("sweep_sections", results, done),
         "Summary": [_summary(results, summarised), *_agent_tables(results, done)],
     }
 

@@ -14,11 +14,11 @@ import numpy as np
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.preparation.scheduling import Deliverable, deliverable
 from market_sim.clearing.preparation.scope import energised_buses, trading_areas
+from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.unit_commitment.basis import Basis
 from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus
 from market_sim.market.auction import Auction
 from market_sim.market.contracts import Contract
-from market_sim.market.day_ahead import DayAheadSettings
 from market_sim.market.offers import Offer
 from market_sim.market.opportunity_costs import OpportunityCost
 from market_sim.market.outcome import TradingAreas

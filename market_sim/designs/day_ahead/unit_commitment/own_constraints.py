@@ -10,8 +10,8 @@ from market_sim.arrays import Floats, Ints
 from market_sim.clearing.linear_program import ABSENT
 from market_sim.clearing.pyomo_models.round_limits import as_limit
 from market_sim.clearing.pyomo_models.user_parts import LinearPart, bounds_of, user_parts
+from market_sim.designs.day_ahead.settings import OwnConstraints
 from market_sim.designs.day_ahead.unit_commitment.model import DayModel, OwnTerm
-from market_sim.market.day_ahead import OwnConstraints
 
 
 def add_own_constraints(model: DayModel) -> None:

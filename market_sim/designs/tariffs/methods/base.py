@@ -95,7 +95,7 @@ class TariffMethod(WithParameters):
 
     @property
     def bills_stacks(self) -> bool:
-        """Whether `bill` also takes the users of a stack of rounds without contracts."""
+        """Whether `bill` also takes the users of a stack of rounds."""
         return False
 
     @property

@@ -29,7 +29,7 @@ class MwMile(TariffMethod):
 
     @property
     def bills_stacks(self) -> bool:
-        return self.rule.usage != "tracing" and not self.needs_ac
+        return self.rule.usage == "distribution-factors" and not self.needs_ac
 
     @property
     def unscaled_factor(self) -> Floats:

@@ -5,9 +5,9 @@ from typing import Any
 
 from market_sim.agents.base import MarketAgent
 from market_sim.agents.messages import MarketInfo
-from market_sim.agents.specs import BrokerSpec, ContractSpec
 from market_sim.agents.strategies.asking import ask, finite_numbers, refusal
-from market_sim.agents.strategies.brokers import BrokerStrategy, BrokerView
+from market_sim.designs.contracts.specs import BrokerSpec
+from market_sim.designs.contracts.strategies import BrokerStrategy, BrokerView
 from market_sim.market.contracts import Contract
 from market_sim.seeds import Seed
 
@@ -17,11 +17,17 @@ class Broker(MarketAgent):
     STATE = ("_deals", "_deals_end", "fee", "_signed_mw", "strategy")
 
     def __init__(
-        self, model: Any, name: str, account: int, spec: BrokerSpec, book: Sequence[ContractSpec]
+        self,
+        model: Any,
+        name: str,
+        account: int,
+        spec: BrokerSpec,
+        book: Sequence[tuple[Contract, Sequence[float]]],
     ) -> None:
+        """`book` has its standing contracts, each with its factors by round."""
         super().__init__(model, name, account)
         self.spec = spec
-        self._book = [(entry.contract(name, spec.fee_per_mwh), entry.profile) for entry in book]
+        self._book = book
         self._deals: list[Contract] = []
         self._deals_end = spec.negotiate.period_rounds if spec.negotiate else 0
         self.fee = spec.fee_per_mwh

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from market_sim.designs.tariffs.charts import Charges, TariffCharts
 from market_sim.report.gains import who_gains
 from market_sim.report.names import stored_agent_names
 from market_sim.report.parts import MOST_SERIES, Chart, Part, has_column
 from market_sim.report.sweep.charts import points_of, without_idle_inputs
-from market_sim.report.tariffs import Charges, TariffCharts
 from market_sim.results.reading import ResultTables
 
 _AMOUNTS = ["amount", "energy_mwh"]
@@ -46,7 +46,7 @@ def _charges(results: ResultTables, done: pd.DataFrame) -> tuple[Charges, str] |
     return Charges.of(table.groupby(["agent", "method"], sort=False)[_AMOUNTS].mean()), "rule"
 
 
-def tariff_findings(results: ResultTables, done: pd.DataFrame) -> Iterator[str]:
+def sweep_findings(results: ResultTables, done: pd.DataFrame) -> Iterator[str]:
     """Who gains by the setting or rule that moves the most money."""
     if (found := _charges(results, done)) is None:
         return
@@ -58,7 +58,11 @@ def tariff_findings(results: ResultTables, done: pd.DataFrame) -> Iterator[str]:
         yield who_gains(gains[case], measure, is_all=False)
 
 
-def tariff_parts(results: ResultTables, done: pd.DataFrame) -> Iterator[Part]:
+def sweep_sections(results: ResultTables, done: pd.DataFrame) -> dict[str, list[Part]]:
+    return {"Tariffs": [*_parts(results, done)]}
+
+
+def _parts(results: ResultTables, done: pd.DataFrame) -> Iterator[Part]:
     if (found := _charges(results, done)) is None:
         return
     (charges, noun), names = found, stored_agent_names(results)

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import market_sim
-from market_sim.agents.matching import Costs, match
 from market_sim.agents.messages import Quote
+from market_sim.designs.contracts.matching import Costs, match
 from tests.designs.tariffs.rounds import grid
 from tests.helpers import assert_iso_closes, play, profits
 

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.agents.base import Trader
-from market_sim.agents.broker import Broker
-from market_sim.agents.matching import Costs, match
 from market_sim.agents.messages import ContractView, Quote
-from market_sim.agents.specs import Negotiation
 from market_sim.agents.transco import NetworkTariff, TariffQuote
 from market_sim.arrays import Floats, Ints
 from market_sim.components.views import RoundView
+from market_sim.designs.contracts.broker import Broker
+from market_sim.designs.contracts.matching import Costs, match
+from market_sim.designs.contracts.specs import Negotiation
 from market_sim.market.contracts import Contract, Leg
+from market_sim.tolerances import NOTICEABLE_MW
 
 # Each side's keenest parties; the pairs to price grow with the square.
 _MOST_PARTIES = 30
 _PAID_ON_POOL_SALES = ("uplift", "make_whole")
-_LEAST_MW = 1e-3
 
 
 class Past(NamedTuple):
@@ -120,7 +120,7 @@ def _side(
         totals = own_mw.sum(axis=1)
         # A physical contract is flat, and must be delivered in the leanest round too.
         exposure_mw = float(totals.min() if terms.kind == "physical" else totals.mean())
-        if exposure_mw < _LEAST_MW or np.isnan(prices[:, buses]).any():
+        if exposure_mw < NOTICEABLE_MW or np.isnan(prices[:, buses]).any():
             continue
         weights = own_mw.sum(axis=0) / own_mw.sum()
         own = prices[:, buses] @ weights
@@ -194,7 +194,7 @@ def _contracts(
 def _uplift_per_mwh(trader: Trader, past: Past) -> float:
     """What each MWh that it sells by contract takes from its uplift."""
     sold_mw = float(np.maximum(past.sold_mw[:, list(trader.assets)], 0.0).sum())
-    return max(float(past.uplift[:, trader.account].sum()), 0.0) / max(sold_mw, _LEAST_MW)
+    return max(float(past.uplift[:, trader.account].sum()), 0.0) / max(sold_mw, NOTICEABLE_MW)
 
 
 def _costs(

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from market_sim.agents.specs import DEFAULT_BROKER, ContractSpec
 from market_sim.arrays import Floats
+from market_sim.designs.contracts.reading import read_contracts, read_transactions
+from market_sim.designs.contracts.specs import DEFAULT_BROKER, ContractSpec
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.market.auction import Party
 from market_sim.market.validation import contract_faults
 from market_sim.network.network import Network
-from market_sim.scenario.contract_tables import read_contracts, read_transactions
 from market_sim.scenario.schema import Scenario
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from market_sim.agents.specs import ContractSpec, ContractTerms
 from market_sim.arrays import Floats
+from market_sim.designs.contracts.specs import ContractSpec, ContractTerms
 from market_sim.errors import InputError, Problem, nearest_hint
 from market_sim.inputs.tables import Table, read_matrix, read_table
 from market_sim.market.auction import Party

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from market_sim.arrays import Bools
+from market_sim.designs.day_ahead.settings import DayAheadSettings, ReserveSpec
 from market_sim.errors import InputError, Problem, nearest_hint
-from market_sim.market.day_ahead import DayAheadSettings, ReserveSpec
 from market_sim.market.reserves import ReserveNeed
 from market_sim.network.lookup import find_generator
 from market_sim.network.network import Network

@@ -1,0 +1,1 @@
+"""Bilateral and multilateral contracts, and the brokers who bring them to the ISO."""

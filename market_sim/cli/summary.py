@@ -99,7 +99,7 @@ def _print_market(metrics: dict[str, float], results: ResultTables) -> None:
         rows.append(
             ("With the transmission tariff", number(metrics["price_with_tariff"], 3), "$/MWh")
         )
-    if not math.isnan(metrics["day_ahead_price"]):
+    if not math.isnan(metrics.get("day_ahead_price", math.nan)):
         rows.append(("Day-ahead price", number(metrics["day_ahead_price"], 3), "$/MWh"))
         rows.append(("Real-time price", number(metrics["real_time_price"], 3), "$/MWh"))
     for label, at in zip(("Lowest", "Highest"), extreme_prices(results), strict=False):

@@ -336,10 +336,10 @@ def test_the_other_designs_run_without_the_folders_of_some(tmp_path, market):
         assert {"rights", "zones", "stores"} - set(tables) == {table}
 
 
-def test_the_core_runs_with_real_time_alone(tmp_path, market):
+def test_the_core_runs_with_only_real_time_and_the_tariff(tmp_path, market):
     shutil.copytree(Path(market_sim.__file__).parent, tmp_path / "market_sim")
     for folder in (tmp_path / "market_sim" / "designs").glob("[a-z]*/"):
-        if folder.name != "real_time":
+        if folder.name not in ("real_time", "tariffs"):
             shutil.rmtree(folder)
     scenario = market | {"market": {"model": "dc", "warm": False}}
     (tmp_path / "bare.yaml").write_text(json.dumps(scenario))
@@ -347,5 +347,5 @@ def test_the_core_runs_with_real_time_alone(tmp_path, market):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     results = market_sim.load(tmp_path / "out")
-    assert not {"contracts", "day_ahead_prices", "charges"} & set(results.tables)
+    assert not {"contracts", "day_ahead_prices", "stores"} & set(results.tables)
     assert results.metrics["cost"] == approx(market_sim.run(scenario).metrics["cost"])

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
+from market_sim.designs.day_ahead.price_report import price_findings, stage_prices
 from market_sim.designs.day_ahead.reserve_report import (
     binding_reserves,
     reserve_findings,
@@ -16,6 +17,8 @@ from market_sim.report.plots import MOST_NAMED_ROWS, Heatmap
 from market_sim.report.run.facts import Run
 from market_sim.report.run.offers import StageOffers
 from market_sim.wording import number
+
+__all__ = ["binding_limits", "findings", "sections", "stage_offers", "stage_prices"]
 
 _STATES = {"Off": GRID, "Scheduled": BLUE, "Added for reliability": ORANGE, "Quick start": RED}
 _STATE_CODES = {"reliability": 2, "quick_start": 3}
@@ -29,7 +32,8 @@ def sections(run: Run) -> dict[str, list[Part]]:
 
 
 def findings(run: Run) -> Iterator[str]:
-    return reserve_findings(run)
+    yield from reserve_findings(run)
+    yield from price_findings(run)
 
 
 def binding_limits(run: Run, rounds: Collection[int]) -> Iterator[tuple[int, str]]:

@@ -44,15 +44,6 @@ def findings(run: Run) -> Iterator[str]:
 
 def _prices(run: Run) -> Iterator[str]:
     yield from _extremes(run)
-    metrics = run.results.metrics
-    if (ahead := metrics["day_ahead_price"]) == ahead:
-        real_time = metrics["zonal_price" if run.is_zonal else "real_time_price"]
-        yield (
-            f"The price averaged {number(ahead)} $/MWh a day ahead and"
-            f" {number(real_time)} $/MWh in real time. Units were paid"
-            f" {number(metrics['uplift'], 0)} $ of uplift and"
-            f" {number(metrics['reserve_payment'], 0)} $ for reserve."
-        )
     if run.congested_rounds.empty:
         yield "No branch was congested."
     if len(run.counted_rounds) > 1:

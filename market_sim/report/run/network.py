@@ -158,7 +158,8 @@ def _by_round(run: Run, maps: _Maps, linked_rounds: Collection[int]) -> Chart:
     notable, first = _chosen_rounds(run, most, maps.lines.outage_starts)
     chosen = sorted(map(int, notable.union(run.cleared_rounds.intersection(list(linked_rounds)))))
     congestion, limits = maps.lines.shadow_prices(chosen), limits_in_words(run, chosen)
-    ahead = _prices_in(run, "day_ahead_prices", chosen)
+    has_ahead = "day_ahead_prices" in run.results.tables
+    ahead = _prices_in(run, "day_ahead_prices", chosen) if has_ahead else pd.DataFrame(index=chosen)
     snapshots = []
     for round, prices in zip(chosen, _prices_in(run, "prices", chosen).to_numpy(), strict=True):
         title, out = run.timeline.when(round).capitalize(), maps.lines.out_in_all([round])

@@ -1,13 +1,14 @@
 """A run's prices, by time and by bus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from market_sim.report.colours import BLUE, GREEN, GREY, ORANGE, RED, Style
-from market_sim.report.parts import Chart, Part, Table, View, chart, has_column
+from market_sim.registry import from_designs
+from market_sim.report.colours import BLUE, GREY, ORANGE, RED, Style
+from market_sim.report.parts import Chart, Part, Table, View, chart
 from market_sim.report.plots import Bars, Heatmap, Lines
 from market_sim.report.run.facts import Run
 from market_sim.report.run.reactive import reactive_charts
@@ -28,25 +29,36 @@ _PARTS = {
     "price_q": ("Reactive price", "$/MVArh"),
 }
 _PAID, _HIGHEST, _LOWEST = "Paid by load", "Highest bus", "Lowest bus"
-_AHEAD, _REAL_TIME = "Day-ahead", "Real time"
 _STYLES = {
     _PAID: Style(BLUE),
     _HIGHEST: Style(RED, 2),
     _LOWEST: Style(GREY, 2),
-    _AHEAD: Style(GREEN),
-    _REAL_TIME: Style(ORANGE),
 }
+
+
+class StagePrices(NamedTuple):
+    """What a design with a stage ahead of real time shows of its prices."""
+
+    prices: pd.DataFrame
+    """By round and stage."""
+    styles: Mapping[str, Style]
+    chart: Chart
 
 
 def price_parts(run: Run) -> Iterator[Part]:
     if len(run.rounds) > 1:
-        stages = _by_stage(run)
+        found = (of_design(run) for of_design in from_designs("report", "stage_prices"))
+        stages = next(filter(None, found), None)
         paid = run.rounds[["mean_price"]].set_axis([_PAID], axis=1)
-        extremes = _by_round(run, "prices", ["max", "min"]).set_axis([_HIGHEST, _LOWEST], axis=1)
+        extremes = prices_by_round(run, "prices", ["max", "min"]).set_axis(
+            [_HIGHEST, _LOWEST], axis=1
+        )
         yield _over_time(run, paid.join(extremes))
-        yield from _duration(run, paid.join(extremes if stages is None else stages))
-        if stages is not None:
-            yield _stages(run, stages)
+        if stages is None:
+            yield from _duration(run, paid.join(extremes), _STYLES)
+        else:
+            yield from _duration(run, paid.join(stages.prices), {**_STYLES, **stages.styles})
+            yield stages.chart
     yield from _parts_by_bus(run)
     if len(run.rounds) > 1:
         yield from _by_bus_and_time(run)
@@ -72,25 +84,9 @@ def _bus_table(run: Run) -> Table:
     )
 
 
-def _by_round(run: Run, table: str, how: Any) -> pd.DataFrame:
+def prices_by_round(run: Run, table: str, how: Any) -> pd.DataFrame:
     parts = run.results.chunks(table, ["round", "price_p"])
     return pd.DataFrame(pd.concat(part.groupby("round")["price_p"].agg(how) for part in parts))
-
-
-def _by_stage(run: Run) -> pd.DataFrame | None:
-    if _weighs_stages(run):
-        prices = run.rounds[
-            ["day_ahead_price", "zonal_price" if run.is_zonal else "real_time_price"]
-        ]
-    else:
-        means = [_by_round(run, table, ["mean"]) for table in ("day_ahead_prices", "prices")]
-        prices = pd.concat(means, axis=1)
-    prices = prices.set_axis([_AHEAD, _REAL_TIME], axis=1)
-    return prices if prices[_AHEAD].notna().any() else None
-
-
-def _weighs_stages(run: Run) -> bool:
-    return has_column(run.results, "rounds", "day_ahead_price")
 
 
 def _over_time(run: Run, prices: pd.DataFrame) -> Chart:
@@ -104,16 +100,6 @@ def _over_time(run: Run, prices: pd.DataFrame) -> Chart:
         plot = timeline.plot(extremes, "$/MWh", "Price", styles=_STYLES)
         views.append(View("Extremes", plot, "Each step shows its extreme round, and not a mean."))
     return Chart("prices", "Price", views + run.mean_day(prices, "$/MWh", styles=_STYLES), note)
-
-
-def _stages(run: Run, prices: pd.DataFrame) -> Chart:
-    plot = run.timeline.plot(run.timeline.steps(prices), "$/MWh", "Market", styles=_STYLES)
-    views = spike_views("Over time", plot) + run.mean_day(prices, "$/MWh", styles=_STYLES)
-    gaps = (prices[_REAL_TIME] - prices[_AHEAD]).reindex(run.counted_rounds)
-    kind = "Zonal" if run.is_zonal else "Nodal"
-    note = f"{kind} prices, weighted by load." if _weighs_stages(run) else "Means of the buses."
-    note += f" In half of the rounds they differ by more than {number(gaps.abs().median())} $/MWh."
-    return Chart("day_ahead_prices", "Day-ahead against real time", views, note)
 
 
 def duration_curves(prices: pd.DataFrame, hours: "pd.Series[float] | None" = None) -> pd.DataFrame:
@@ -138,11 +124,11 @@ def duration_curves(prices: pd.DataFrame, hours: "pd.Series[float] | None" = Non
     return curves.iloc[np.flatnonzero(is_kept)]
 
 
-def _duration(run: Run, prices: pd.DataFrame) -> Iterator[Chart]:
+def _duration(run: Run, prices: pd.DataFrame, styles: Mapping[str, Style]) -> Iterator[Chart]:
     curves = duration_curves(prices.loc[run.counted_rounds], run.hours)
     if len(curves) < 2:
         return
-    plot = Lines(curves, "Time with at least this price, %", "$/MWh", styles=_STYLES)
+    plot = Lines(curves, "Time with at least this price, %", "$/MWh", styles=styles)
     yield Chart("price_duration", "Price duration curve", spike_views("Price", plot))
 
 

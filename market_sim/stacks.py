@@ -29,6 +29,11 @@ def total(values: Any) -> PerRound:
     return np.add.reduce(values, -1)
 
 
+def count_of(values: Any) -> PerRound:
+    """How many are not 0."""
+    return int(np.count_nonzero(values)) if values.ndim == 1 else np.count_nonzero(values, axis=-1)
+
+
 def dot(first: Any, second: Any) -> PerRound:
     return np.vecdot(first, second)
 
@@ -49,6 +54,13 @@ def joined(numbers: Sequence[PerRound], shape: tuple[int, ...]) -> Floats:
     for place, number in enumerate(numbers):
         values[..., place] = number
     return values
+
+
+def at_each(values: Floats, index: Ints) -> Floats:
+    """The values at an index that may itself differ by round."""
+    if index.ndim == 1:
+        return values.take(index, -1)
+    return np.take_along_axis(np.atleast_2d(values), index, -1)
 
 
 def sums_by(group: Ints, values: Floats, count: int) -> Floats:
@@ -80,10 +92,3 @@ def in_any_round(holds: Bools) -> Ints:
 def only_where(is_listed: Bools) -> dict[str, Any]:
     """To add to a stack's table whose rows are those of `in_any_round`."""
     return {} if is_listed.ndim == 1 else {LISTED: is_listed}
-
-
-def as_column(number: PerRound) -> Any:
-    """A round's number as a table holds it: for all of that round's rows."""
-    if type(number) is np.ndarray:
-        return number[:, None]
-    return number.item() if isinstance(number, np.generic) else number

@@ -5,7 +5,7 @@ import pandas as pd
 
 import market_sim
 from market_sim.simulation import backlog
-from market_sim.simulation.closing import OpenRound
+from market_sim.simulation.open_round import OpenRound
 
 
 def play(network, model="dc", market=(), **keys):
@@ -79,6 +79,7 @@ def assert_stacks_change_nothing(scenario, monkeypatch):
     monkeypatch.setattr(backlog, "_MOST_ROUNDS", 3)
     in_threes = market_sim.run(scenario)
     monkeypatch.setattr("market_sim.simulation.model.can_wait", lambda *_: False)
+    monkeypatch.setattr(backlog, "_MOST_ROUNDS", 1)
     one_by_one = market_sim.run(scenario)
     assert_same_tables(whole, one_by_one)
     assert_same_tables(in_threes, one_by_one)

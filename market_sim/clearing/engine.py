@@ -240,13 +240,15 @@ class Clearer(Stateful):
 def _calls_for_shedding(data: RoundData, outcome: Outcome, rules: MarketRules) -> bool:
     """Whether, at these prices, shedding some load or cutting some minimum output would pay."""
     price, penalties, tolerance = outcome.price_p, data.penalties, 1 + 1e-7
-    is_moderate = -penalties.surplus <= price.min() and price.max() <= penalties.highest_bid
+    is_moderate = np.count_nonzero(
+        (price >= -penalties.surplus) & (price <= penalties.highest_bid)
+    ) == len(price)
     if is_moderate and not rules.is_ac:
         return False
     saving = np.sign(data.auction.fixed_mw) * price
     if rules.is_ac:
         saving += data.mvar_per_mw * outcome.price_q
-    if (saving > tolerance * data.shed_prices).any():
+    if np.count_nonzero(saving > tolerance * data.shed_prices):
         return True
     if is_moderate:
         return False

@@ -107,7 +107,7 @@ class OfferTable:
     def top_prices(self) -> Floats:
         """The price of each offer's last MW, or of its first if it has no last."""
         last_mw = self.p_max_mw
-        if last_mw.max(initial=0.0) == np.inf:
+        if np.count_nonzero(last_mw == np.inf):
             last_mw = np.where(last_mw < np.inf, last_mw, np.maximum(self.p_min_mw, 0.0))
         return self.real.marginal(last_mw)
 

@@ -33,6 +33,7 @@ class _Pattern:
         at_bus = np.concatenate([near] * 4 + [far] * 4 + [every_bus])
         columns = np.concatenate([*self.of_branch, *self.of_branch, count + every_bus])
         self.balance_rows = np.concatenate([at_bus, count + at_bus])
+        self.at_references = np.r_[network.reference_buses, count + network.reference_buses]
         diagonal = np.arange(self.size)
         self._places = np.r_[self.balance_rows, diagonal], np.r_[columns, columns, diagonal]
         links = coo_array((np.ones(len(near)), (near, far)), shape=(count, count)).tocsr()
@@ -73,7 +74,7 @@ class AcSensitivity:
         holds_voltage: Bools,
         tap: Floats | None = None,
     ) -> None:
-        branches, buses, count = network.branches, network.buses, len(network.buses)
+        branches, buses = network.branches, network.buses
         self._pattern = pattern = _pattern_of(network)
         is_dead = np.isnan(vm_pu)
         vm, va = np.where(is_dead, 1.0, vm_pu), np.radians(np.where(is_dead, 0.0, va_deg))
@@ -92,7 +93,7 @@ class AcSensitivity:
 
         slopes = np.concatenate([*self._from_end, *to_end, shunt], -1)
         self._is_held = is_held = np.concatenate([is_dead, is_dead | holds_voltage], -1)
-        is_held[..., np.r_[network.reference_buses, count + network.reference_buses]] = True
+        is_held[..., pattern.at_references] = True
         # A held angle or voltage replaces its bus's balance by "no change".
         entries = np.concatenate([slopes.real, slopes.imag], -1)
         entries *= ~is_held.take(pattern.balance_rows, -1)

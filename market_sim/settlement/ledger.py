@@ -86,11 +86,16 @@ class Ledger:
     def paid_by_account(self, is_wanted: Callable[[str], bool]) -> dict[str, Floats]:
         """For each wanted item of one round: payments less receipts, by account number."""
         paid: dict[str, Floats] = {}
+        count = len(self.accounts)
         for payer, payee, item, amount in self._batches:
-            if is_wanted(item):
-                sums = paid.setdefault(item, np.zeros(len(self.accounts)))
-                for account, signed in ((payer, amount), (payee, -amount)):
-                    np.add.at(sums, account, signed if np.ndim(account) else np.sum(signed))
+            if not is_wanted(item):
+                continue
+            sums = paid[item] if item in paid else paid.setdefault(item, np.zeros(count))
+            for account, sign in ((payer, 1.0), (payee, -1.0)):
+                if isinstance(account, np.ndarray):
+                    sums += sign * np.bincount(account, amount, count)
+                else:
+                    sums[account] += sign * (amount if isinstance(amount, float) else amount.sum())
         return paid
 
     def turnover(self) -> PerRound:

@@ -1,6 +1,7 @@
 """What the network's losses cost, where the settled price does not already cover them."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -30,13 +31,24 @@ class LossAccount:
     ) -> None:
         """`outflows_mw` is each trade's `withdrawn_mw`."""
         self._trades, self._outflows_mw, self._terms = trades, outflows_mw, terms
-        self.charge = 0.0
+        self.charge: PerRound = 0.0
         """What load pays for losses, beyond the prices."""
         if terms.has_fixed_losses:
             self.charge = self._cost_of([_fixed_losses_by_bus(trade.result) for trade in trades])
         if has_loss_charge(trades, terms.policy) and not terms.is_lossless:
             cost, brought_in = self._cost_and_income
             self.charge = cost - min(brought_in, max(cost - self.charge, 0.0))
+
+    @classmethod
+    def stacked(cls, rounds: Sequence["LossAccount"], trade: Trade) -> "LossAccount":
+        """Of rounds with one stage, whose stacked trade is given."""
+        stack = copy(rounds[0])
+        stack._trades, stack._outflows_mw = [trade], [withdrawn_mw(trade)]
+        stack.charge = np.array([own.charge for own in rounds])
+        vars(stack).pop("_cost_and_income", None)
+        if has_loss_charge([trade], stack._terms.policy) and not stack._terms.is_lossless:
+            stack._cost_and_income = tuple(np.array([own._cost_and_income for own in rounds]).T)
+        return stack
 
     @property
     def surplus(self) -> PerRound:
@@ -89,9 +101,11 @@ def _fixed_losses_by_bus(result: StageResult) -> Floats:
         return np.zeros(count)
     is_supplied = ~np.isnan(outcome.price_p)
     vm_pu = np.where(np.isnan(outcome.vm_pu), 1.0, outcome.vm_pu)
-    is_live = lines.in_service & is_supplied[lines.from_bus] & is_supplied[lines.to_bus]
+    is_live = (
+        lines.in_service & is_supplied.take(lines.from_bus, -1) & is_supplied.take(lines.to_bus, -1)
+    )
     in_shunts_mw: Floats = network.buses.shunt_mw * vm_pu**2 * is_supplied
-    return in_shunts_mw + np.bincount(lines.to_bus, is_live * lines.loss_mw, count)
+    return in_shunts_mw + sums_by(lines.to_bus, is_live * lines.loss_mw, count)
 
 
 def withdrawn_mw(trade: Trade) -> Floats:

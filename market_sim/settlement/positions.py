@@ -142,12 +142,7 @@ def positions_of(
     if not legs:
         return Positions(*pool)
     columns = zip(pool, zip(*legs, strict=True), strict=True)
-    return Positions(
-        *(
-            np.concatenate([own, np.ascontiguousarray(np.transpose(new))], -1)
-            for own, new in columns
-        )
-    )
+    return Positions(*(np.concatenate([own, np.array(new).T.copy()], -1) for own, new in columns))
 
 
 def contract_layout(auction: Auction, outcome: Outcome) -> object:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from market_sim.settlement.payments import LOAD, NETWORK_REVENUE, POOL_LOAD, Ent
 from market_sim.settlement.pool import PoolBills, settle_reactive_power, settle_real_power
 from market_sim.settlement.prices import reactive_prices, weighted_price, worth
 from market_sim.settlement.stage_result import Redispatch, StageResult
-from market_sim.settlement.trades import SettlementTerms, pool_share, trades_of
-from market_sim.stacks import PerRound
+from market_sim.settlement.trades import SettlementTerms, Trade, pool_share, trades_of
+from market_sim.stacks import PerRound, chosen, total
 from market_sim.tolerances import NOTICEABLE_MW
 
 
@@ -42,6 +42,17 @@ class Settled(NamedTuple):
     pool_load_rate: float = 0.0
     """What a MWh of pool load paid besides, for uplift and the like."""
 
+    @classmethod
+    def stacked(cls, rounds: Sequence["Settled"], trade: Trade) -> "Settled":
+        """Of rounds with one stage, whose stacked trade is given. It is for tables alone."""
+        names = "price_p", "price_q", "paid_without_load", "real_surplus", "reactive_surplus"
+        arrays: dict[str, Any] = {
+            name: np.array([getattr(own, name) for own in rounds])
+            for name in (*names, "network_revenue")
+        }
+        losses = LossAccount.stacked([own.losses for own in rounds], trade)
+        return rounds[0]._replace(losses=losses, **arrays)
+
     @property
     def loss_surplus(self) -> PerRound:
         return self.hours * self.losses.surplus
@@ -53,8 +64,11 @@ class Settled(NamedTuple):
     def mean_price(self, load_mw: Floats, hours: float) -> PerRound:
         """All that a MWh of this load paid to the pool."""
         price = weighted_price(self.price_p, load_mw)
-        if self.paid_without_load and (total_mw := float(load_mw.sum())) > NOTICEABLE_MW:
-            price += self.paid_without_load / (hours * total_mw)
+        if np.count_nonzero(self.paid_without_load):
+            total_mw = total(load_mw)
+            price += self.paid_without_load / chosen(
+                total_mw > NOTICEABLE_MW, hours * total_mw, np.inf
+            )
         return price
 
 

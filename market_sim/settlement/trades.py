@@ -95,6 +95,25 @@ class Trade(NamedTuple):
     bought_mw: Floats
     """From the pool, by bus."""
 
+    @classmethod
+    def stacked(cls, rounds: Sequence["Trade"], result: StageResult) -> "Trade":
+        """Of rounds whose positions have the same rows. `result` is that of their stack."""
+        _, positions, prices, sold_mw, bought_mw = zip(*rounds, strict=True)
+        p_mw, q_mvar = (
+            np.array([own.p_mw for own in positions]),
+            np.array([own.q_mvar for own in positions]),
+        )
+        by_bus, nodal, as_bid = zip(*prices, strict=True)
+        return cls(
+            result,
+            positions[0]._replace(p_mw=p_mw, q_mvar=q_mvar),
+            StagePrices(
+                np.array(by_bus), np.array(nodal), None if as_bid[0] is None else np.array(as_bid)
+            ),
+            np.array(sold_mw),
+            np.array(bought_mw),
+        )
+
 
 def trades_of(results: Sequence[StageResult], terms: SettlementTerms) -> list[Trade]:
     trades: list[Trade] = []

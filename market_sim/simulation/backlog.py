@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from market_sim.errors import MarketSimError
 from market_sim.market.records import RoundRecord
-from market_sim.simulation.closing import OpenRound
+from market_sim.simulation.open_round import OpenRound
 
 # Fewer rounds than this are closed sooner one by one.
 _LEAST_STACKED = 6
@@ -28,6 +28,7 @@ class _Entry(NamedTuple):
     place: int
     record: RoundRecord
     waiting: OpenRound | None
+    stack_key: object
 
 
 class Backlog:
@@ -39,8 +40,10 @@ class Backlog:
 
     def add(self, place: int, record: RoundRecord, waiting: OpenRound | None) -> None:
         """A round's finished rows, and what is still to be closed of it."""
-        self._entries.append(_Entry(place, record, waiting))
-        self._elements += waiting.size if waiting else _MOST_ELEMENTS // _MOST_ROUNDS
+        key = waiting.stack_key if waiting else None
+        self._entries.append(_Entry(place, record, waiting, key))
+        # A round that can't be stacked has nothing to wait for.
+        self._elements += waiting.size if waiting and key else _MOST_ELEMENTS
 
     @property
     def is_full(self) -> bool:
@@ -49,7 +52,7 @@ class Backlog:
     def close(self) -> Iterator[list[Done]]:
         """Empty it. Each list has all the rows of some consecutive rounds."""
         entries, self._entries, self._elements = self._entries, [], 0
-        for key, alike in groupby(entries, lambda entry: entry.waiting and entry.waiting.stack_key):
+        for key, alike in groupby(entries, lambda entry: entry.stack_key):
             group = list(alike)
             if key and len(group) >= _LEAST_STACKED and (stack := _as_stack(group)):
                 yield [stack, *(Done([own.place], own.record) for own in group if own.record)]

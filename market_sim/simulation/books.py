@@ -1,7 +1,7 @@
 """Every money figure of a round, from the ledger and the true costs. docs/model.md defines them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,11 +21,13 @@ from market_sim.scenario.setup import Setup
 from market_sim.settlement.ledger import ISO, TRANSCO, Ledger
 from market_sim.settlement.positions import NOBODY
 from market_sim.settlement.prices import weighted_price
+from market_sim.settlement.round import Settled
 from market_sim.settlement.stage_result import StageResult
 from market_sim.settlement.trades import SettlementTerms
 from market_sim.stacks import PerRound, chosen, dot, for_each, sums_by, total
 
-_NOTHING_PAID: dict[str, PerRound] = dict.fromkeys(("make_whole", "loss_charge", "carbon"), 0.0)
+PAID_ITEMS = ("make_whole", "loss_charge", "carbon")
+"""The ledger's items whose totals every run reports."""
 
 
 class ClearedRound(NamedTuple):
@@ -70,14 +72,14 @@ class Valuation(NamedTuple):
 
     running_cost: Floats
     """By generator and per hour, without carbon."""
-    switching_cost: float
+    switching_cost: PerRound
     emissions_t: Floats
     """By generator."""
     fixed_mwh: Floats
     """Fixed demand served, by account. A negative load is supply, and does not count."""
     net_worth: Floats
     """By account, outside the ledger: responsive demand and wheeled power, less true costs."""
-    wheeled_worth: float
+    wheeled_worth: PerRound
     welfare: PerRound
     welfare_net_of_carbon: PerRound
     """With emissions costed at the carbon price."""
@@ -196,14 +198,16 @@ class Books:
             welfare_net_of_carbon=welfare - cleared.carbon_price * emitted_t,
         )
 
-    def figures(self, closed: ClosedRound) -> dict[str, PerRound]:
-        """The money columns of `rounds`."""
-        played, valuation, _, profits = closed
-        outcome, settled = played.view.outcome, played.view.settled
-        assert settled is not None
-        assert valuation is not None
-        assert profits is not None
-        paid = _NOTHING_PAID | played.view.ledger.totals(_NOTHING_PAID)
+    def figures(
+        self,
+        results: Sequence[StageResult],
+        settled: Settled,
+        valuation: Valuation,
+        profits: Floats,
+        paid: Mapping[str, PerRound],
+    ) -> dict[str, PerRound]:
+        """The money columns of `rounds`. `paid` has the others, and the total paid for carbon."""
+        outcome, for_carbon = results[-1].outcome, paid.get("carbon", 0.0)
         start_stop_cost = valuation.switching_cost / self._hours
         of_devices = outcome.capacitor_cost + outcome.device_cost
         real_cost = dot(outcome.real_cost, self._has_cost)
@@ -217,33 +221,36 @@ class Books:
             f"{result.stage}_price": mean_price
             if result.outcome.price_p is settled.price_p
             else weighted_price(result.outcome.price_p, load_mw)
-            for result in played.view.results
+            for result in results
         }
-        spending = paid["carbon"] - profits.take(self._government, -1)
-        return by_stage | {
-            "cost": real_cost + reactive_cost + of_devices + for_commitment,
-            "real_cost": real_cost,
-            "reactive_cost": reactive_cost,
-            "capacitor_cost": outcome.capacitor_cost,
-            "device_cost": outcome.device_cost,
-            "start_stop_cost": start_stop_cost,
-            "true_cost": total(valuation.running_cost) + of_devices + start_stop_cost,
-            "mean_price": mean_price,
-            "network_revenue": settled.network_revenue,
-            "congestion_rent": settled.congestion_rent,
-            "loss_surplus": settled.loss_surplus,
-            "reactive_surplus": settled.reactive_surplus,
-            "make_whole": paid["make_whole"],
-            "loss_charge": paid["loss_charge"],
-            "carbon_revenue": paid["carbon"],
-            "government_spending": np.rint(1e6 * spending) / 1e6,
-            "consumer_surplus": dot(own, self._is_consumer) + above_retail,
-            "producer_surplus": dot(own, self._is_producer),
-            "transco_surplus": profits.take(TRANSCO, -1),
-            "wheeled_worth": valuation.wheeled_worth,
-            "welfare": valuation.welfare,
-            "emissions_t": total(valuation.emissions_t) if self._emits else 0.0,
-        }
+        spending = for_carbon - profits.take(self._government, -1)
+        totals = {item: amount for item, amount in paid.items() if item != "carbon"}
+        return (
+            totals
+            | by_stage
+            | {
+                "cost": real_cost + reactive_cost + of_devices + for_commitment,
+                "real_cost": real_cost,
+                "reactive_cost": reactive_cost,
+                "capacitor_cost": outcome.capacitor_cost,
+                "device_cost": outcome.device_cost,
+                "start_stop_cost": start_stop_cost,
+                "true_cost": total(valuation.running_cost) + of_devices + start_stop_cost,
+                "mean_price": mean_price,
+                "network_revenue": settled.network_revenue,
+                "congestion_rent": settled.congestion_rent,
+                "loss_surplus": settled.loss_surplus,
+                "reactive_surplus": settled.reactive_surplus,
+                "carbon_revenue": for_carbon,
+                "government_spending": np.rint(1e6 * spending) / 1e6,
+                "consumer_surplus": dot(own, self._is_consumer) + above_retail,
+                "producer_surplus": dot(own, self._is_producer),
+                "transco_surplus": profits.take(TRANSCO, -1),
+                "wheeled_worth": valuation.wheeled_worth,
+                "welfare": valuation.welfare,
+                "emissions_t": total(valuation.emissions_t) if self._emits else 0.0,
+            }
+        )
 
 
 def _balances(ledger: Ledger, round: int) -> Floats:

@@ -1,6 +1,7 @@
 """The Mesa model: one market, played round by round."""
 
 import math
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -19,7 +20,9 @@ from market_sim.agents.strategies.policy import Policy
 from market_sim.agents.transco import NetworkTariff, Transco
 from market_sim.arrays import Floats, State
 from market_sim.components.design import MarketDesign
+from market_sim.components.market import Market
 from market_sim.components.output import joined_rows
+from market_sim.components.views import RoundView
 from market_sim.errors import InputError, Problem
 from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
@@ -32,15 +35,16 @@ from market_sim.seeds import stream
 from market_sim.settlement.ledger import Accounts
 from market_sim.simulation import assembly
 from market_sim.simulation.books import Books, ClosedRound
-from market_sim.simulation.closing import OpenRound, RoundRows, bulletin_of, can_wait
 from market_sim.simulation.counterfactuals import Replay, TruthfulTwin, best_responders, respond
 from market_sim.simulation.declarations import BUILT_IN_TABLES, Declarations
 from market_sim.simulation.environment import Environment
 from market_sim.simulation.market_power import Conduct
 from market_sim.simulation.mesa_model import MesaModel, seed_from
+from market_sim.simulation.open_round import OpenRound, can_wait
 from market_sim.simulation.order_book import OrderBook
 from market_sim.simulation.regret import RegretMeter
 from market_sim.simulation.rehearsal import rehearse
+from market_sim.simulation.round_rows import Booked, RoundRows
 from market_sim.simulation.strategy_changes import assign_strategies
 from market_sim.simulation.tables import STATIC
 from market_sim.state import Stateful
@@ -99,7 +103,7 @@ class MarketModel(MesaModel, Stateful):
         self._stand_ins = stand_ins or {}
         self.round = 0
         """The next round to be played."""
-        self.record: RoundRecord = {}
+        self.record = {}
         self.bulletin: Bulletin | None = None
         """The last round's public outcome."""
         self._keep_figures(None, None)
@@ -160,6 +164,18 @@ class MarketModel(MesaModel, Stateful):
         self._unplayed = (market.state(), self._twin.state()) if is_plain else None
 
     @property
+    def record(self) -> RoundRecord:
+        """The last round's rows, by table name."""
+        if self._open_round:
+            self.record = self._record | self._open_round.rows()
+        return self._record
+
+    @record.setter
+    def record(self, rows: RoundRecord) -> None:
+        self._record = rows
+        self._open_round: OpenRound | None = None
+
+    @property
     def rounds(self) -> int:
         """How many it plays in all."""
         return self.definition.rounds
@@ -185,20 +201,20 @@ class MarketModel(MesaModel, Stateful):
     def step(self) -> None:
         """Play the next round: gather offers, clear, settle, and let the agents learn."""
         self._check_agents()
-        self._play_round(may_wait=False)
+        self._record, self._open_round = self._play_round(may_wait=False)
         self._step_added_agents()
         self._collect()
 
-    def advance(self) -> OpenRound | None:
+    def advance(self) -> tuple[RoundRecord, OpenRound | None]:
         """Play the next round as far as the round after it needs. Runs and sweeps do this.
 
         Returns:
-            The round, if the rows that `record` lacks are left for later.
+            The rows that are finished, and the round, which gives the others. `record` has neither.
         """
         self.steps += 1
         return self._play_round(may_wait=True)
 
-    def _play_round(self, may_wait: bool) -> OpenRound | None:
+    def _play_round(self, may_wait: bool) -> tuple[RoundRecord, OpenRound]:
         self._post_first_rates()
         round, orders, market = self.round, self._orders, self.iso.market
         horizon = market.horizon(round)
@@ -213,31 +229,35 @@ class MarketModel(MesaModel, Stateful):
         cleared = self._books.clear(
             market, orders, orders.conditions, orders.shifted_mw, fleet.costs
         )
-        waits = may_wait and can_wait(market, cleared) and not self.floor.participants
+        # Books that no component keeps anything from can wait, unless an agent reads them.
+        books_wait = may_wait and market.settles_stacks and can_wait(cleared)
+        books_wait = books_wait and not self.floor.participants
         closed, welfare = None, math.nan
-        if self._reads_books or not waits:
-            closed = self._books.close(market, cleared, is_recorded=not waits)
+        if self._reads_books or not books_wait:
+            closed = self._books.close(market, cleared, is_recorded=not books_wait)
             welfare = closed.valuation.welfare_net_of_carbon if closed.valuation else math.nan
         truthful_welfare = self._twin.welfare(market, orders, fleet.costs)
         welfare_loss = 0.0 if truthful_welfare is None else truthful_welfare - welfare
-        played = OpenRound(cleared, Conduct.of(orders), welfare_loss, market, self._rows)
+        conduct = Conduct.of(orders)
 
-        self.record = {}
+        record: RoundRecord = {}
+        books: Booked | Market | None = market
         if closed:
             regret = self._regret
             at_levels = regret.profits(market, closed, orders, fleet.costs) if regret else None
             self._tell_agents(closed)
-            self.record = {} if waits else self._rows.of(closed, played)
+            if not books_wait:
+                record, books = self._rows.from_books(closed)
             if regret and at_levels is not None and self.profits is not None:
-                self.record[LEVEL_GAINS.name] = regret.rows(at_levels, self.profits)
+                record[LEVEL_GAINS.name] = regret.rows(at_levels, self.profits)
         if decided := self.floor.close_round(round):
-            self.record = joined_rows([*self.record.items(), *decided.items()])
+            record = joined_rows([*record.items(), *decided.items()])
         if begun := [episode for episode in fleet.episodes if episode.start == round]:
-            self.record["events"] = self._rows.recorder.event_rows(begun)
+            record["events"] = self._rows.recorder.event_rows(begun)
         orders.close_round(round)
         self.round += 1
         self.running = self.round < self.definition.rounds
-        return played if waits else None
+        return record, OpenRound(cleared, conduct, welfare_loss, self._rows, books)
 
     def _post_first_rates(self) -> None:
         if self._tariff and self._tariff.rounds_to_rehearse:
@@ -248,7 +268,7 @@ class MarketModel(MesaModel, Stateful):
     def _tell_agents(self, closed: ClosedRound) -> None:
         """Publish the round. One that failed has no profits, and nothing to learn from."""
         view, floor = closed.played.view, self.floor
-        self.bulletin = bulletin_of(view, floor.market.bus_positions)
+        self.bulletin = _bulletin_of(view, floor.market.bus_positions)
         if closed.profits is None:
             self._keep_figures(None, None)
             return
@@ -380,3 +400,14 @@ class MarketModel(MesaModel, Stateful):
         for name in (vars(self).keys() - vars(twin).keys()) | _COLLECTORS & vars(self).keys():
             setattr(twin, name, deepcopy(vars(self)[name], memo))
         return twin
+
+
+def _bulletin_of(view: RoundView, bus_positions: Mapping[Any, int]) -> Bulletin:
+    """The public outcome of a round."""
+    outcome = view.outcome
+    settled_price = view.settled.price_p if view.settled else outcome.price_p
+    arrays = [outcome.price_p, outcome.price_q, settled_price, outcome.load_mw, outcome.loading]
+    by_stage = {result.stage: result.outcome.price_p for result in view.results}
+    for array in (*arrays, *by_stage.values()):
+        array.setflags(write=False)
+    return Bulletin._make([view.round, view.hour, outcome.status, *arrays, bus_positions, by_stage])

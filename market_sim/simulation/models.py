@@ -11,9 +11,9 @@ from market_sim.network.network import Network
 from market_sim.registry import from_designs
 from market_sim.scenario import Scenario
 from market_sim.scenario.setup import Setup
-from market_sim.simulation.closing import OpenRound
 from market_sim.simulation.declarations import Declarations
 from market_sim.simulation.model import MarketModel
+from market_sim.simulation.open_round import OpenRound
 
 
 class Model(Protocol):
@@ -24,10 +24,11 @@ class Model(Protocol):
     assumptions: list[str]
     network: Network
     floor: TradingFloor
-    record: RoundRecord
     round: int
     running: bool
 
+    @property
+    def record(self) -> RoundRecord: ...
     @property
     def rounds(self) -> int: ...
     @property
@@ -35,7 +36,7 @@ class Model(Protocol):
     @property
     def bus_ids_are_text(self) -> bool: ...
     def step(self) -> None: ...
-    def advance(self) -> OpenRound | None: ...
+    def advance(self) -> tuple[RoundRecord, OpenRound | None]: ...
     def save_learned(self, path: Path) -> None: ...
     def state(self) -> State: ...
     def restore(self, state: State) -> None: ...

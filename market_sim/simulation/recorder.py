@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from market_sim.arrays import Floats, Objects
-from market_sim.components.views import RoundView
+from market_sim.market.conditions import Conditions
 from market_sim.market.outcome import Outcome
 from market_sim.market.records import RoundRecord, Rows, TableSpec
 from market_sim.scenario.setup import Setup
 from market_sim.settlement.positions import NOBODY, Owners
+from market_sim.settlement.stage_result import StageResult
 from market_sim.simulation.events import Episode
-from market_sim.stacks import PerRound, as_column, only_where, split, total
+from market_sim.stacks import PerRound, count_of, for_each, only_where, split, total
 
 
 class Recorder:
@@ -27,7 +28,9 @@ class Recorder:
     ) -> None:
         """`unmeasured` has what a column of `rounds` holds in a round with no figure for it."""
         self._no_figures = {c.name: math.nan if c.type == "float" else None for c in rounds.columns}
-        self._unmeasured = self._no_figures | dict(unmeasured)
+        self._unmeasured = {
+            name: unmeasured.get(name, own) for name, own in self._no_figures.items()
+        }
         self._setup = setup
         self._network = network = setup.network
         self._units = np.flatnonzero(owners.of_generator != NOBODY)
@@ -99,18 +102,23 @@ class Recorder:
             },
         }
 
-    def round_row(self, view: RoundView, figures: Mapping[str, PerRound]) -> Rows:
+    def round_row(
+        self,
+        each_conditions: Sequence[Conditions],
+        final: StageResult,
+        figures: Mapping[str, PerRound],
+    ) -> Rows:
         """A failed round has no `figures`."""
-        outcome, hours = view.outcome, [conditions.hour for conditions in view.each_conditions]
+        outcome, hours = final.outcome, [conditions.hour for conditions in each_conditions]
         row = {
-            "hour": np.array(hours) if len(hours) > 1 else view.hour,
+            "hour": np.array(hours) if len(hours) > 1 else hours[0],
             "status": outcome.status,
             "solved_by": outcome.solved_by,
             "note": outcome.note,
             **figures,
         }
         if figures:
-            contracts = view.results[-1].auction.contracts
+            contracts = final.auction.contracts
             cuts = zip(contracts, split(outcome.scheduled_share), strict=True)
             row |= {
                 "price_is_unique": outcome.price_is_unique,
@@ -119,9 +127,10 @@ class Recorder:
                 "shed_mw": total(outcome.shed_mw),
                 "curtailed_mw": sum((contract.mw * (1 - share) for contract, share in cuts), 0.0),
                 "surplus_mw": outcome.surplus_mw,
-                "congested_branches": total(outcome.shadow_price != 0),
+                "congested_branches": count_of(outcome.shadow_price),
             }
-        row = {name: as_column(value) for name, value in row.items()}
+        if len(hours) > 1:
+            row = {name: for_each(value) for name, value in row.items()}
         return (self._unmeasured if figures else self._no_figures) | row
 
     def physical_tables(

@@ -124,9 +124,9 @@ class _Recording:
     def play_round(self) -> None:
         model, round = self._model, self._model.round
         with exit_as_error(f"round {round}"):
-            waiting = model.advance()
-        self._backlog.add(round, model.record, waiting)
-        if self._backlog.is_full or not waiting:
+            record, waiting = model.advance()
+        self._backlog.add(round, record, waiting)
+        if self._backlog.is_full:
             self.catch_up()
 
     def show_progress(self) -> None:

@@ -1,14 +1,15 @@
 """A round's renewable curtailment, negative prices and revenue by fuel."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from market_sim.arrays import Floats, Objects
-from market_sim.components.views import RoundView
 from market_sim.market.records import Column, Metric
 from market_sim.scenario.setup import Setup
-from market_sim.stacks import PerRound, dot, total
+from market_sim.settlement.stage_result import StageResult
+from market_sim.stacks import PerRound, count_of, dot, total
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 _WEATHER = re.compile(r"wind|solar|(?<![a-z])(pv|sun)(?![a-z])", re.I)
@@ -61,19 +62,22 @@ class SupplyFigures:
             )
         ]
         keys, self._fuels = _fuels(setup)
+        self.has_fuels, self._hours = bool(self._fuels), setup.scenario.round_hours
         self._is_of_fuel = np.array([keys == key for key in self._fuels], float)
 
-    def of(self, view: RoundView, available_mw: Floats) -> dict[str, PerRound]:
-        p_mw = view.outcome.p_mw
-        negative = (total(result.outcome.price_p < -_LEAST_PRICE) for result in view.results)
+    def of(
+        self, results: Sequence[StageResult], available_mw: Floats, energy_revenue: Floats
+    ) -> dict[str, PerRound]:
+        p_mw = results[-1].outcome.p_mw
+        negative = (count_of(result.outcome.price_p < -_LEAST_PRICE) for result in results)
         figures = {"renewable_curtailed_mw": 0.0, "has_negative_price": sum(negative) > 0}
         if units := self._renewables:
             unused_mw = available_mw.take(units, -1) - p_mw.take(units, -1)
             is_curtailed = (unused_mw > NEGLIGIBLE_MW) & np.isfinite(unused_mw)
             figures["renewable_curtailed_mw"] = total(np.where(is_curtailed, unused_mw, 0.0))
         if self._fuels:
-            mwh = view.hours * p_mw * (abs(p_mw) > NEGLIGIBLE_MW)
-            for prefix, by_generator in (("revenue_of", view.energy_revenue), ("mwh_of", mwh)):
+            mwh = self._hours * p_mw * (abs(p_mw) > NEGLIGIBLE_MW)
+            for prefix, by_generator in (("revenue_of", energy_revenue), ("mwh_of", mwh)):
                 by_fuel = dot(self._is_of_fuel, by_generator[..., None, :]).T
                 figures.update(
                     zip((f"{prefix}_{key}" for key in self._fuels), by_fuel, strict=True)

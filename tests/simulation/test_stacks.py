@@ -24,6 +24,9 @@ CASES = {
         "contracts": [wheeled("T", 10, 80, 900)],
     },
     "contracts between agents": {"extends": "demo", "transco": {"posted": None}},
+    "a posted tariff": {"extends": "demo", "transco": {"posted": {"period_hours": 4}}},
+    "stores": {"extends": "stores", "variants": {}, "metrics": {"burn_in_rounds": 0}},
+    "a plug-in": {"extends": "capacity-payment", "variants": {}},
     "devices": {
         "network": "ieee14",
         "capacitors": [{"bus": 14, "q_max_mvar": 20, "price_per_mvarh": 0.01}],

@@ -50,6 +50,7 @@ class SymbolicCurves:
         self._owners = [row for row, _ in self._slots]
         self._rows, self._ranks = np.array(self._slots, np.intp).reshape(-1, 2).T
         self._table_of = table_of
+        self._last_kinks: tuple[CurveTable, Floats] | None = None
         parameter = balances.program.parameter
         terms = parameter(f"{family}_terms", 4 * count, lambda d: table_of(d).coefficients.ravel())
         self._terms = [terms[k * count : (k + 1) * count] for k in range(4)]
@@ -111,9 +112,11 @@ class SymbolicCurves:
 
     def _kinks(self, data: RoundData) -> Floats:
         """By slot: where its kink is and how much it rises. Zeros if the round has none."""
-        table, kinks = self._table_of(data), np.zeros((len(self._slots), 2))
-        slots = np.flatnonzero(self._ranks < len(table.kink_at))
-        places = self._ranks[slots], self._rows[slots]
-        kinks[slots, 0], kinks[slots, 1] = table.kink_at[places], table.kink_rise[places]
-        kinks[kinks[:, 0] == np.inf, 0] = 0.0
-        return kinks
+        table = self._table_of(data)
+        if self._last_kinks is None or self._last_kinks[0] is not table:
+            kinks, slots = np.zeros((len(self._slots), 2)), self._ranks < len(table.kink_at)
+            places = self._ranks[slots], self._rows[slots]
+            kinks[slots, 0], kinks[slots, 1] = table.kink_at[places], table.kink_rise[places]
+            kinks[kinks[:, 0] == np.inf, 0] = 0.0
+            self._last_kinks = table, kinks
+        return self._last_kinks[1]

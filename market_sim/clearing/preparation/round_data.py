@@ -262,7 +262,7 @@ class RoundData:
             shape.add((RESERVES, self.reserve_limits.layout))
         if self.auction.own_limits:
             shape.update((OWN_LIMIT, *row) for row in self.own_limits)
-        is_plain = not earlier and offers.real.coefficients[1].min(initial=0.0) >= 0
+        is_plain = not (earlier or np.count_nonzero(offers.real.coefficients[1] < 0))
         if not is_plain and self.spills_freely.any():
             shape.add(FREE_SPILL)
         return shape | self.outage_limits

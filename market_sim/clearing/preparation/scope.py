@@ -118,7 +118,11 @@ def energised_buses(auction: Auction, p_min_mw: Floats, p_max_mw: Floats) -> Boo
     """Buses of the areas that hold both a source and a taker, given the generators' ranges."""
     network = auction.network
     area, is_live = network.trading_area, network.generator_is_live
-    if network.is_connected and auction.fixed_mw.any() and (p_max_mw[is_live] > 0).any():
+    if (
+        network.is_connected
+        and np.count_nonzero(auction.fixed_mw)
+        and np.count_nonzero(is_live & (p_max_mw > 0))
+    ):
         return network.buses.in_service
     draws = (auction.fixed_mw != 0) | (auction.fixed_mvar != 0) | (network.buses.load_mw != 0)
     draws[list(auction.responsive)] = True

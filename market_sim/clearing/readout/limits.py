@@ -13,7 +13,6 @@ from market_sim.stacks import in_any_round
 # An interior-point solver leaves a trace of a multiplier on every limit.
 _TRACE_SHARE = 1e-6
 _TRACE_FLOOR = 1e-4
-_IS_UPPER = np.array([False, True])
 
 
 class _LimitIndex:
@@ -39,7 +38,7 @@ class _LimitIndex:
         self.is_reported = self.pu_per_unit > 0
         self.is_own = self.kind[:, 1] == "own_max"
         # A side without a kind, such as a reserve award of zero, is no limit to report.
-        self.is_named = self.kind != ""
+        self.is_named = self.kind.ravel() != ""
         self.has_squares = bool(self.is_squared.any())
 
 
@@ -54,26 +53,26 @@ def shadow_prices(solved: Solved) -> tuple[Floats, BindingLimits]:
     index, sizes = program.derived(_LimitIndex), np.abs(multipliers)
     highest_price = sizes[..., program.constraints["balance_p"]].max(axis=-1, keepdims=True)
     binds = (sizes > np.maximum(_TRACE_SHARE * highest_price, _TRACE_FLOOR)) & index.is_reported
-    rows = in_any_round(binds)
-    lower = solved.each(lambda instance, _: instance.lower).take(rows, -1)
-    upper = solved.each(lambda instance, _: instance.upper).take(rows, -1)
+    lower = solved.each(lambda instance, _: instance.lower)
+    upper = solved.each(lambda instance, _: instance.upper)
     # A generator that is switched off is held at zero, which is no limit of its own.
-    is_limit = binds.take(rows, -1) & (np.logical_or(lower, upper) | index.is_own[rows])
-    savings = sizes.take(rows, -1) * is_limit
+    is_limit = np.logical_or(lower, upper)
+    binds &= is_limit | index.is_own if program.own_limit_rows else is_limit
+    prices = sizes * index.pu_per_unit * binds
     if index.has_squares:
         # For a limit on s², one more unit of s moves the bound by 2 s.
-        savings *= np.sqrt(4 * np.abs(np.where(is_limit & index.is_squared[rows], upper, 0.25)))
-    savings *= index.pu_per_unit[rows]
-    prices = np.zeros(multipliers.shape)
-    prices[..., rows] = savings
+        prices *= np.sqrt(
+            np.abs(upper) * 4, out=np.ones(prices.shape), where=binds & index.is_squared
+        )
 
-    is_at_bound = (multipliers.take(rows, -1) > 0)[..., None] == _IS_UPPER
-    by_bound = savings[..., None] * (is_at_bound & index.is_named[rows])
-    by_bound = by_bound.reshape(*solved.shape, 2 * len(rows))
-    listed = in_any_round(by_bound > 0)
-    rows, bound = rows[listed // 2], listed % 2
+    at_upper = multipliers > 0
+    by_bound = np.empty((*prices.shape, 2))
+    by_bound[..., 0], by_bound[..., 1] = prices * ~at_upper, prices * at_upper
+    by_bound = by_bound.reshape(*solved.shape, -1)
+    listed = in_any_round((by_bound > 0) & index.is_named)
+    rows = listed // 2
     binding = BindingLimits(
-        index.kind[rows, bound], index.element[rows], by_bound.take(listed, -1), index.unit[rows]
+        index.kind.take(listed), index.element[rows], by_bound.take(listed, -1), index.unit[rows]
     )
     if program.own_limit_rows:
         own = limits_in_use(program, solved.instance.data)

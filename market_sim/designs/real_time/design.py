@@ -53,7 +53,7 @@ class RealTimeStage(Stage):
 
     def _above_the_ceiling(self, offers: OfferTable) -> str:
         ceiling, prices = self.market.rules.value_of_lost_load, offers.top_prices
-        if not (prices > ceiling).any():
+        if not np.count_nonzero(prices > ceiling):
             return ""
         units = np.flatnonzero((prices > ceiling) & (offers.p_max_mw > 0))
         named = listed([f"generator {unit + 1} ({prices[unit]:,.6g} $/MWh)" for unit in units])

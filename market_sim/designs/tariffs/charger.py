@@ -23,7 +23,7 @@ from market_sim.market.records import RoundRecord
 from market_sim.network.network import Network
 from market_sim.settlement.ledger import TRANSCO, Accounts, Ledger
 from market_sim.settlement.positions import Positions
-from market_sim.stacks import PerRound, as_column, for_each, sums_by, total
+from market_sim.stacks import PerRound, for_each, sums_by, total
 from market_sim.state import Stateful
 
 
@@ -118,7 +118,7 @@ class Charger(Stateful):
         if self._tariff.by_branch:
             money = self._by_branch(users, network_revenue)
             record["branch_charges"] = branch_rows(users, self._names, money, places)
-        amounts = np.moveaxis(np.array(by_rule), 0, -2)
+        amounts = np.array(by_rule).swapaxes(0, 1).swapaxes(1, -2)
         return self._record(users, amounts, network_revenue) | record
 
     def users(self, auction: Auction, outcome: Outcome, positions: Positions, round: int) -> Users:
@@ -181,10 +181,10 @@ class Charger(Stateful):
         use, owner_share, stamp, credit = amounts.take(listed, -1)
         before_credits = use + owner_share + stamp
         charges, credits = total(before_credits), total(credit)
-        collected, revenue = charges - credits, as_column(network_revenue)
+        collected, revenue = charges - credits, for_each(network_revenue)
         shortfall = self.requirement - revenue * self._is_netted - collected
         shortfall[np.abs(shortfall) < 1e-12 * (self.requirement + np.abs(charges))] = 0.0
-        account = np.tile(listed, rule_count)
+        account = np.concatenate([listed] * rule_count)
         mwh = sums_by(users.account, users.mw, count) * self._round_hours
         return {
             "charges": {

@@ -30,7 +30,7 @@ from market_sim.designs.tariffs.users import (
 )
 from market_sim.network.ptdf import Ptdf
 from market_sim.settlement.positions import POOL
-from market_sim.stacks import dot, sums_by
+from market_sim.stacks import at_each, dot, sums_by
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 # By side: the sign of a user's injection.
@@ -160,7 +160,7 @@ class _Area:
         injection = injection * _SIGNS[side]
         centre = ptdf.flows(users.bus, self._spread(LOADS)) if self.is_reactive else 0.0
 
-        use, total = np.empty((2, *mw.shape[:-1], count, self.width)), np.zeros_like(self.flow)
+        use, total = np.empty((2, *mw.shape[:-1], count, self.width)), 0 * self.flow
         for first in range(0, count, ptdf.block_rows):
             last = min(first + ptdf.block_rows, count)
             rows = slice(edges[first], edges[last])
@@ -176,7 +176,7 @@ class _Area:
         member = is_first[:-1].cumsum() - 1
         group = len(SIDES) * member + side
         of_group = sums_by(group, mw, len(SIDES) * count)
-        of_group = np.take_along_axis(of_group, np.broadcast_to(group, mw.shape), -1)
+        of_group = at_each(of_group, group)
         return use.take(member, -2) * (mw / np.maximum(of_group, 1e-300))[..., None], total
 
     def _spread(self, side: int) -> Floats:

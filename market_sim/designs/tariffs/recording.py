@@ -17,7 +17,7 @@ def bus_rows(users: Users, names: Objects, amounts: Floats, round_hours: float) 
     # A bus without a position can still owe for the peak.
     is_listed = (mw > 0) | amounts.any(axis=-2)
     listed = in_any_round(is_listed)
-    place = np.tile(listed, len(names))
+    place = np.concatenate([listed] * len(names))
     side, bus = np.divmod(place, len(buses))
     return only_where(is_listed.take(place, -1)) | {
         "bus": buses.id[bus],

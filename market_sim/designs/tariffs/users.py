@@ -11,7 +11,7 @@ from market_sim.market.outcome import Outcome
 from market_sim.network.network import Network
 from market_sim.network.ptdf import Ptdf, ptdf_of
 from market_sim.settlement.positions import NOBODY, POOL, Positions
-from market_sim.stacks import sums_by
+from market_sim.stacks import at_each, sums_by
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 LOADS, GENERATORS = 0, 1
@@ -134,9 +134,7 @@ class Users:
 
     def at_side(self, by_side: Floats) -> Floats:
         """By user: the value for its side."""
-        if self.side.ndim == 1:
-            return by_side.take(self.side, -1)
-        return np.take_along_axis(np.atleast_2d(by_side), self.side, -1)
+        return at_each(by_side, self.side)
 
     def by_side_and_bus(self, values: Floats) -> Floats:
         count = len(self.network.buses)

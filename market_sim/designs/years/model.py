@@ -106,9 +106,10 @@ class YearsModel(Stateful):
         if not self._market.running:
             self._close()
 
-    def advance(self) -> None:
+    def advance(self) -> tuple[RoundRecord, None]:
         """The year's accounts read every round, so no rows are left for later."""
         self.step()
+        return self.record, None
 
     def _year(self, elapsed: int, is_trial: bool = False) -> Year:
         return Year(elapsed, self._settings.first + elapsed, self._sample.weights, is_trial)

@@ -74,8 +74,7 @@ class AlikeRuns:
             # Its own, since the start may be one of the inputs.
             self._calendars[position] = calendar_of(model.definition)
         while model.running:
-            place, waiting = position * self._round_count + model.round, model.advance()
-            self._backlog.add(place, model.record, waiting)
+            self._backlog.add(position * self._round_count + model.round, *model.advance())
             if self._backlog.is_full:
                 self._catch_up()
         self._markets.keep(run.values, model)

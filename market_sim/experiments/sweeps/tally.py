@@ -53,7 +53,7 @@ class Tally:
         counts = (rounds >= self._burn_in_rounds)[:, None]
         if not counts.any() or (len(runs) == 1 and run in self._failures):
             return
-        # Rounds with weights are never stacked.
+        # Rounds with weights are never stacked, and have all their tables in one record.
         time, money = map(float, round_weights(row)) if WEIGHT.name in row else (1.0, 1.0)
         if row:
             self._rounds.append((runs, rounds, row))

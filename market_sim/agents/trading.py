@@ -47,6 +47,7 @@ from market_sim.settlement.ledger import Accounts
 from market_sim.settlement.positions import NOBODY, Owners
 from market_sim.settlement.stage_result import StageResult
 from market_sim.state import Stateful
+from market_sim.tolerances import NEGLIGIBLE_MW
 
 TABLES = (
     TableSpec(
@@ -436,17 +437,25 @@ class TradingFloor(Stateful):
         """Give each trader its statement of a cleared round.
 
         `profits` is by account. A learner judges a round by itself, and would never let a store
-        charge. So it is also charged its stores' opportunity cost.
+        charge. So it is also charged its stores' opportunity cost. It would even learn from what
+        the solver's rounding earns an idle unit, so it is told that as 0.
         """
         outcome, opportunity_cost = view.outcome, view.opportunity_cost
-        paid = view.ledger.paid_by_account(_is_charge) if self._listeners else {}
+        if not self._listeners:
+            return
+        paid = view.ledger.paid_by_account(_is_charge)
+        rounding = (
+            NEGLIGIBLE_MW * view.hours * float(np.fmax.reduce(abs(outcome.price_p), initial=0))
+        )
         for trader in self._listeners:
             is_load = isinstance(trader, Disco)
             p_mw = outcome.load_mw if is_load else outcome.p_mw
             q_mvar = outcome.load_mvar if is_load else outcome.q_mvar
             profit = float(profits[trader.account])
-            if trader.stores and isinstance(trader.strategy, Learner):
-                profit -= float(opportunity_cost[list(trader.stores)].sum())
+            if isinstance(trader.strategy, Learner):
+                if trader.stores:
+                    profit -= float(opportunity_cost[list(trader.stores)].sum())
+                profit = profit if abs(profit) > rounding else 0.0
             own = ((item, float(sums[trader.account])) for item, sums in paid.items())
             trader.observe(bulletin, profit, p_mw, q_mvar, {item: x for item, x in own if x})
 

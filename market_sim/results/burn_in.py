@@ -4,7 +4,7 @@ import pandas as pd
 
 from market_sim.results.metrics import own_metrics, run_metrics
 from market_sim.results.regret import total_regret
-from market_sim.results.stored import StoredTables
+from market_sim.results.stored import StoredTables, grouped_sums
 from market_sim.results.weights import round_weights
 
 
@@ -18,11 +18,11 @@ def metrics_after_burn_in(results: StoredTables) -> dict[str, float]:
     rounds = results.table("rounds")
     measured = rounds[rounds["round"] >= first]
     weights = pd.Series(round_weights(measured).money, measured["round"])
-    profits = pd.concat(
-        (part["profit"] * part["round"].map(weights)).groupby(part["role"]).sum()
+    weighted = (
+        part[["role"]].assign(profit=part["profit"] * part["round"].map(weights))
         for part in results.chunks("agents", ["round", "role", "profit"])
     )
-    by_role = profits.groupby("role").sum().to_dict()
+    by_role = grouped_sums(weighted, ["role"])["profit"].fillna(0.0).to_dict()
     return run_metrics(
         measured, by_role, results.round_hours, total_regret(results), own_metrics(results.manifest)
     )

@@ -12,6 +12,7 @@ from market_sim.results.intervals import draw_of, varies_by_sample
 from market_sim.results.metrics import metrics_in, own_metrics, run_metrics, when_absent
 from market_sim.results.reading import ResultTables
 from market_sim.results.regret import total_regret
+from market_sim.results.stored import grouped_sums
 from market_sim.results.weights import round_weights
 
 
@@ -198,11 +199,12 @@ def _run_figures(results: ResultTables, rounds: pd.DataFrame) -> dict[str, pd.Da
 def _over_rounds(results: ResultTables, topic: Topic, rounds: pd.DataFrame) -> "pd.Series[float]":
     keys, weights = list(topic.keys), round_weights(rounds)
     by_round = pd.Series(weights.money if topic.is_total else weights.time, rounds.index)
-    parts = []
-    for part in results.chunks(topic.run_table, ["round", *keys, topic.column, *topic.only]):
+
+    def weighted(part: pd.DataFrame) -> pd.DataFrame:
         counted = part[part["round"].isin(rounds.index) & part[list(topic.only)].all(axis=1)]
         values, weight = counted[topic.column], counted["round"].map(by_round)
-        weighted = counted[keys].assign(sum=values * weight, count=values.notna() * weight)
-        parts.append(weighted.groupby(keys, sort=False).sum())
-    totals = pd.concat(parts).groupby(keys, sort=False).sum()
+        return counted[keys].assign(sum=values * weight, count=values.notna() * weight)
+
+    parts = results.chunks(topic.run_table, ["round", *keys, topic.column, *topic.only])
+    totals = grouped_sums(map(weighted, parts), keys).fillna(0.0)
     return totals["sum"] if topic.is_total else totals["sum"] / totals["count"]

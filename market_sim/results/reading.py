@@ -13,7 +13,7 @@ from market_sim.results.burn_in import metrics_after_burn_in
 from market_sim.results.by_year import metrics_by_year
 from market_sim.results.metrics import metrics_in
 from market_sim.results.regret import LEVEL_GAINS, REGRET, convergence_notes, regret_table
-from market_sim.results.stored import StoredTables
+from market_sim.results.stored import StoredTables, grouped_sums
 from market_sim.results.sweep_statistics import DERIVED, sweep_notes
 from market_sim.results.weights import round_weights
 from market_sim.wording import number
@@ -57,13 +57,15 @@ class ResultTables(StoredTables):
         units = {column.name: column.unit for column in self.spec(name).columns}
         if "round" not in units:
             return super().totals(name, by, columns)
-        weights, sums = round_weights(self.rounds), []
-        for part in self.chunks(name, list(dict.fromkeys(["round", *by, *columns]))):
+        weights = round_weights(self.rounds)
+
+        def weighted(part: pd.DataFrame) -> pd.DataFrame:
             rounds = part["round"].to_numpy()
-            weighted = {c: part[c] * weights.for_unit(units[c])[rounds] for c in columns}
-            groups = part.assign(**weighted).groupby(list(by), sort=False)
-            sums.append(groups[list(columns)].sum(min_count=1))
-        return pd.concat(sums).groupby(list(by), sort=False).sum(min_count=1)
+            amounts = {c: part[c] * weights.for_unit(units[c])[rounds] for c in columns}
+            return part[list(by)].assign(**amounts)
+
+        parts = self.chunks(name, list(dict.fromkeys(["round", *by, *columns])))
+        return grouped_sums(map(weighted, parts), by)
 
     @cached_property
     def metrics(self) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from market_sim.market.records import Column, TableSpec
-from market_sim.results.stored import StoredTables
+from market_sim.results.stored import StoredTables, grouped_sums
 
 _AGENT = Column("agent", "text", "", "The GENCO.")
 _LEVER = Column("lever", "text", "", "Its strategy's lever, or `markup` if that has none.")
@@ -74,11 +74,10 @@ def _of_one_genco(levels: pd.DataFrame) -> dict[str, Any]:
 
 def regret_table(results: StoredTables, rounds: Collection[int] | None = None) -> pd.DataFrame:
     """Over all rounds after the burn-in, or those of them that are in `rounds`."""
-    sums = []
-    for part in results.chunks(LEVEL_GAINS.name, ["round", *_KEYS, "profit", "gain"]):
-        counted = part if rounds is None else part[part["round"].isin(rounds)]
-        sums.append(counted.groupby(_KEYS, sort=False)[["profit", "gain"]].sum().reset_index())
-    return regret_by_agent(pd.concat(sums))
+    parts = results.chunks(LEVEL_GAINS.name, ["round", *_KEYS, "profit", "gain"])
+    counted = (part if rounds is None else part[part["round"].isin(rounds)] for part in parts)
+    sums = grouped_sums((part.drop(columns="round") for part in counted), _KEYS)
+    return regret_by_agent(sums.fillna(0.0).reset_index())
 
 
 def total_regret(results: StoredTables, rounds: Collection[int] | None = None) -> float:

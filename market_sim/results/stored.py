@@ -1,6 +1,6 @@
 """The tables that a run or a sweep stored, from memory or from a folder."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from market_sim.market.records import TableSpec
 from market_sim.results.batch import schema_of
 from market_sim.results.manifest import Manifest, part_path, spec_in
 from market_sim.results.parts import read_part
+
+_BLOCK_ROWS = 200_000
 
 
 class StoredTables:
@@ -65,12 +67,7 @@ class StoredTables:
 
     def totals(self, name: str, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
         """Sums of some columns by group, in little memory. A sum of nothing is missing."""
-        keys = list(by)
-        sums = [
-            part.groupby(keys, sort=False).sum(min_count=1)
-            for part in self.chunks(name, [*by, *columns])
-        ]
-        return pd.concat(sums).groupby(keys, sort=False).sum(min_count=1)
+        return grouped_sums(self.chunks(name, [*by, *columns]), by)
 
     def _parts(self, name: str, columns: Sequence[str] | None) -> Iterator[Any]:
         schema = schema_of(self.spec(name), self.manifest["bus_ids_are_text"])
@@ -94,3 +91,19 @@ class StoredTables:
             return
         for chunk in self.manifest["parts"].get(name, ()):
             yield read_part(part_path(self.folder, name, chunk), columns)
+
+
+def grouped_sums(parts: Iterable[pd.DataFrame], by: Sequence[str]) -> pd.DataFrame:
+    """Added up in blocks of one size, so that no digit depends on where a run's chunks ended."""
+    keys, sums, waiting = list(by), [], []
+    for part in parts:
+        waiting.append(part)
+        if sum(map(len, waiting)) > _BLOCK_ROWS:
+            rows = pd.concat(waiting)
+            *blocks, rest = (
+                rows.iloc[at : at + _BLOCK_ROWS] for at in range(0, len(rows), _BLOCK_ROWS)
+            )
+            sums += [block.groupby(keys, sort=False).sum(min_count=1) for block in blocks]
+            waiting = [rest]
+    sums.append(pd.concat(waiting).groupby(keys, sort=False).sum(min_count=1))
+    return pd.concat(sums).groupby(keys, sort=False).sum(min_count=1)

@@ -131,3 +131,17 @@ def test_exp3_keeps_within_its_bound_and_random_play_does_not(name):
     profit_range = np.ptp([earn(level, t) for level in (0, 1) for t in range(rounds)])
     bound = 10 * profit_range * math.sqrt(rounds * 2 * math.log(2))
     assert regret("exp3") < bound < regret("random-choice")
+
+
+@pytest.mark.parametrize("kind", ["roth-erev", "q-learning"])
+def test_a_unit_that_never_runs_learns_nothing_from_rounding(kind):
+    """Its output is about 1e-8 MW, and what that earns differs with its markup."""
+    scenario = {
+        "extends": "ames",
+        "rounds": 240,
+        "demand": {"profile": [0.3, 0.5], "noise": 0.02},
+        "generators": {"idle": {"bus": 2, "p_max_mw": 50, "cost": {"linear": 200}}},
+        "gencos": {"idle": {"generators": ["idle"], "strategy": {"kind": kind, "actions": 3}}},
+    }
+    levels = market_sim.run(scenario).decisions["value"][-150:]
+    assert levels.value_counts().reindex([0, 0.5, 1]).between(30, 70).all()

@@ -1,5 +1,6 @@
 """Closing many rounds at once changes no number, and loses no round."""
 
+import itertools
 import signal
 
 import pytest
@@ -7,8 +8,10 @@ import pytest
 import market_sim
 from market_sim.clearing.readout import on_demand
 from market_sim.experiments.sweeps import driver
+from market_sim.results import stored
 from market_sim.settlement import round as settlement
 from market_sim.simulation import backlog
+from market_sim.simulation.pacing import ChunkClock
 from tests.helpers import assert_same_tables, assert_stacks_change_nothing, wheeled
 
 pytestmark = pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
@@ -124,3 +127,18 @@ def test_regret_and_best_responses_work_out_no_price_parts_of_their_own(monkeypa
     results = market_sim.run(scenario | {"metrics": {"regret": True}})
     assert len(results.table("level_gains")) > 50
     assert len(calls) == 2
+
+
+def test_totals_do_not_depend_on_where_chunks_end(monkeypatch):
+    monkeypatch.setattr(stored, "_BLOCK_ROWS", 50)
+    scenario = {"extends": "ames", "rounds": 40, "defaults": DRAWN}
+    whole = market_sim.run(scenario)
+    due = itertools.cycle([False] * 6 + [True])
+    monkeypatch.setattr(ChunkClock, "is_due", lambda _: next(due))
+    in_chunks = market_sim.run(scenario)
+    assert len(list(in_chunks.chunks("agents"))) > 5
+    first, second = (own.totals("agents", ["agent"], ["profit"]) for own in (whole, in_chunks))
+    assert first.equals(second)
+    assert whole.metrics["genco_profit"] == in_chunks.metrics["genco_profit"]
+    by_pandas = whole.agents.groupby("agent", sort=False)["profit"].sum()
+    assert first["profit"].tolist() == pytest.approx(by_pandas.tolist())

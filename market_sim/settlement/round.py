@@ -77,6 +77,8 @@ class Shortfall(NamedTuple):
 
     amount: Floats
     """Cost incurred less receipts. Negative where it made a profit."""
+    for_switching: Floats
+    """The part of that which is the cost of starts and stops."""
     pool_mwh: Floats
     whole_mwh: Floats
 
@@ -109,8 +111,10 @@ class RoundSettlement:
         made = pool_share(final.outcome.p_mw, self._market_trades[-1].result.outcome.p_mw)
         return claims._replace(owed=made * claims.owed)
 
-    def shortfall(self, other_costs: Floats, is_on_offers: bool = False) -> Shortfall:
-        """`other_costs` are by generator: its starts and stops, less what it earns besides energy.
+    def shortfall(
+        self, switching_cost: Floats, other_costs: Floats, is_on_offers: bool = False
+    ) -> Shortfall:
+        """By generator: the cost of its starts and stops, and of reserve less what that earns.
 
         A unit that runs at any price does so at its own risk, and has none.
         """
@@ -121,11 +125,13 @@ class RoundSettlement:
         running = running_shortfall(
             final.result, self._market_trades, self._terms, owed, is_on_offers
         )
-        amount = hours * running + other_costs - self.other_income
-        amount[list(final.result.auction.self_scheduled)] = 0.0
-        amount[self._terms.is_virtual] = 0.0
+        amounts = np.array(
+            [hours * running + switching_cost + other_costs - self.other_income, switching_cost]
+        )
+        amounts[:, list(final.result.auction.self_scheduled)] = 0.0
+        amounts[:, self._terms.is_virtual] = 0.0
         whole_mw = np.abs(final.result.outcome.p_mw)
-        return Shortfall(amount, hours * np.abs(final.sold_mw), hours * whole_mw)
+        return Shortfall(amounts[0], amounts[1], hours * np.abs(final.sold_mw), hours * whole_mw)
 
     def book(self, ledger: Ledger, entries: Sequence[Entry]) -> Settled:
         """Book the round's energy, the rules' `entries`, and the network's revenue.

@@ -156,5 +156,5 @@ def generator_payments(
 
 def pool_share(pool_mw: Floats, whole_mw: Floats) -> Floats:
     """Of each position, the part that is not under contract. An idle one counts as pool."""
-    shares = np.divide(pool_mw, whole_mw, out=np.ones(len(whole_mw)), where=whole_mw > 1e-6)
+    shares = np.divide(pool_mw, whole_mw, out=np.ones(whole_mw.shape), where=whole_mw > 1e-6)
     return np.clip(shares, 0.0, 1.0)

@@ -63,9 +63,15 @@ def uplift_covers_incurred_costs_and_no_more(drawn, t):
         whole_mw=units["p_mw"].abs(),
         store_mw=units["p_mw"] * (units["kind"] == "store"),
     )
-    days = by_round.groupby([units["round"] // ROUNDS_PER_DAY, units["generator"]]).sum()
+    keys = [units["round"] // ROUNDS_PER_DAY, units["generator"]]
+    in_day = by_round[["pool_mw", "whole_mw"]].groupby(keys).transform("sum")
+    of_day = (in_day["pool_mw"] / in_day["whole_mw"]).where(in_day["whole_mw"] > MW, 1.0)
+    of_round = (by_round["pool_mw"] / by_round["whole_mw"]).where(by_round["whole_mw"] > MW, of_day)
+    switching = units["switching_cost"]
+    by_round["loss"] = (by_round["loss"] - switching) * of_round + switching * of_day
+    days = by_round.groupby(keys).sum()
     pool_share = (days["pool_mw"] / days["whole_mw"]).where(days["whole_mw"] > MW, 1.0)
-    due, is_known = days["loss"].clip(lower=0) * pool_share, days["is_unknown"] == 0
+    due, is_known = days["loss"].clip(lower=0), days["is_unknown"] == 0
 
     paid = units.groupby(["round", "agent"], as_index=False)["uplift"].sum()
     assert_allclose(paid["uplift"], t.of(t.received(["uplift"]), paid), atol=MONEY)

@@ -41,6 +41,24 @@ def test_a_day_ahead_market_with_nothing_to_commit_moves_no_money(market, policy
     assert staged.metrics["mean_price"] == approx(plain.metrics["mean_price"])
 
 
+@pytest.mark.parametrize(("start_cost", "uplift"), [(0, 0), (900, 900 * 60 / 100)])
+def test_uplift_does_not_pay_for_a_contract_that_runs_below_the_pool_price(
+    market, start_cost, uplift
+):
+    """Gas makes its contract's 20 MW at a price of 10, then 60 more for the pool at its cost."""
+    units = [unit(10, 100), unit(30, 100, p_min_mw=5, startup_cost=start_cost)]
+    legs = {"sellers": [{"agent": "genco-2", "mw": 20}], "buyers": [{"agent": "disco-2", "mw": 20}]}
+    results = market(
+        units,
+        profile=[0.5, 1.8],
+        day_ahead={"hours": 2, "initially_off": [2]},
+        contracts=[{"name": "B", "price": 35, **legs}],
+    )
+    assert output(results, 2) == approx([20, 80], abs=1e-4)
+    assert results.metrics["uplift"] == approx(uplift, abs=0.01)
+    assert profits(results)["genco-2"] == approx(2 * 20 * 5 - start_cost + uplift, abs=0.01)
+
+
 def test_costs_hold_starts_and_the_price_holds_uplift(market):
     units = [unit(20, 100), unit(30, 100, p_min_mw=10, startup_cost=5000)]
     results = market(units, profile=[0.6, 1.5], day_ahead={"hours": 2, "initially_off": [2]})

@@ -370,9 +370,10 @@ class DayAheadStage(Stage):
         )
         for_starts, for_stops = self._switching_costs(plan, final.outcome.on)
         costs = for_starts * (factor if is_on_offers else np.minimum(factor, 1.0)) + for_stops
+        for_reserve = -reserve.payments.sum(axis=(0, 1))
         if is_on_offers:
-            costs += reserve.offered_cost(final.auction)
-        return settlement.shortfall(costs - reserve.payments.sum(axis=(0, 1)), is_on_offers)
+            for_reserve += reserve.offered_cost(final.auction)
+        return settlement.shortfall(costs, for_reserve, is_on_offers)
 
     def _reserve_trades(self, results: Sequence[StageResult]) -> ReserveTrades:
         later = [result for result in results if not result.is_ahead]

@@ -52,13 +52,26 @@ class UpliftAccount(Stateful):
         buys_more = p_mw < self._store_mw[t] - NEGLIGIBLE_MW
         self._store_mw[t] = p_mw
         self._store_price[t, buys_more] = np.fmax(self._store_price[t], price)[buys_more]
-        loss, pool_mwh, whole_mwh = self._by_round.sum(axis=0)
+        loss = self._loss_in_pool()
         each = zip(self._stores, self._store_mw.T, self._store_price.T, strict=True)
         loss[self._is_store] -= [worth_of_gain(*own, self._hours) for own in each]
-        owed = np.where(loss > LEAST_LOSS, loss * pool_share(pool_mwh, whole_mwh), 0.0)
+        owed = np.where(loss > LEAST_LOSS, loss, 0.0)
         self.last_payment = (owed - self._paid) / (len(self._by_round) - t)
         self._paid = self._paid + self.last_payment
         return self.last_payment
+
+    def _loss_in_pool(self) -> Floats:
+        """Each round counts by its own share of sales to the pool.
+
+        Starts, stops and idle rounds serve the whole day, and count by the day's share.
+        """
+        amount, for_switching, pool_mwh, whole_mwh = self._by_round.swapaxes(0, 1)
+        of_day = pool_share(pool_mwh.sum(axis=0), whole_mwh.sum(axis=0))
+        is_running = whole_mwh > NEGLIGIBLE_MW * self._hours
+        of_round = np.where(is_running, pool_share(pool_mwh, whole_mwh), of_day)
+        return np.asarray(
+            ((amount - for_switching) * of_round + for_switching * of_day).sum(axis=0)
+        )
 
     def skip(self, t: int) -> None:
         """A failed round has neither costs nor payments."""

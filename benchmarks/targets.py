@@ -25,10 +25,10 @@ from tests.helpers import wheeled
 
 # The rounds of a short run, and how many times faster than MATPOWER a round is to be
 CASES = {
-    "case30_as": (1500, 350),
-    "case118_ieee": (600, 160),
-    "case1354_pegase": (48, 75),
-    "case2869_pegase": (48, 45),
+    "case30_as": (5000, 350),
+    "case118_ieee": (2000, 160),
+    "case1354_pegase": (240, 75),
+    "case2869_pegase": (96, 45),
 }
 SET_UP_AGAIN = """
 import time, market_sim
@@ -57,6 +57,8 @@ def round_ms(scenario):
 
 def against_matpower(length):
     for name, (count, target) in CASES.items():
+        # The first rounds are closed with later ones, so what they build is built here.
+        timed_run(scenario_for(name, SET_UP_ROUNDS + 1))
         scenario = scenario_for(name, length * count + SET_UP_ROUNDS)
         _, ours_ms, rounds, dispatch = timed_run(scenario, time.process_time)
         served = np.flatnonzero(rounds["status"] == "optimal")[SET_UP_ROUNDS:]
@@ -71,26 +73,33 @@ def against_matpower(length):
 
 
 def small_and_hard_rounds(length):
-    learning = market_sim.load_scenario("learning", {"rounds": 1500 * length, "metrics": {}})
+    learning = market_sim.load_scenario("learning", {"rounds": 5000 * length, "metrics": {}})
     show("A five-bus DC round with learners, ms", round_ms(learning), most=0.5)
-    plain_ms = round_ms(scenario_for("case118_ieee", 300 * length))
+    plain_ms = round_ms(scenario_for("case118_ieee", 1200 * length))
     contract = wheeled("T", 10, 80, 900)
-    curtailed_ms = round_ms(scenario_for("case118_ieee", 120 * length, contracts=[contract]))
+    curtailed_ms = round_ms(scenario_for("case118_ieee", 600 * length, contracts=[contract]))
     show("A round with a curtailed contract, in plain rounds", curtailed_ms / plain_ms, most=2.5)
 
 
 def sweep_draws(length):
-    count = 1000 * length
+    count = 4000 * length
     plain = {key: value for key, value in draws(1).items() if key != "sweep"}
     markups = {"genco": {"strategy": {"kind": "random-markup"}}}
     plain_ms = round_ms(plain | {"rounds": count, "defaults": markups})
-    loads = {"demand.scale": {"distribution": "uniform", "low": 0.7, "high": 0.95}}
+
+    def drawing(key, low, high):
+        vary = {key: {"distribution": "uniform", "low": low, "high": high}}
+        unit = {"emissions_t_per_mwh": 0.05, "cost": {"linear": 2, "quadratic": 0.02}}
+        return plain | {"generators": {"1": unit}, "sweep": {"samples": count, "vary": vary}}
+
     for drawn, scenario in (
         ("offers", draws(count)),
-        ("loads", plain | {"sweep": {"samples": count, "vary": loads}}),
+        ("loads", drawing("demand.scale", 0.7, 0.95)),
+        ("carbon prices", drawing("policy.carbon_price", 0, 10)),
+        ("costs", drawing("generators.1.cost.linear", 1.8, 2.4)),
     ):
         draw_ms = 1000 * cpu_seconds(partial(market_sim.sweep, scenario, workers=1)) / count
-        show(f"A draw of {drawn} ({draw_ms:.1f} ms), in plain rounds", draw_ms / plain_ms, most=1.5)
+        show(f"A draw of {drawn} ({draw_ms:.2f} ms), in plain rounds", draw_ms / plain_ms, most=1.5)
 
 
 def with_generators(count):
@@ -145,6 +154,6 @@ if __name__ == "__main__":
         show("Their largest process, MB", megabytes, most=500)
     with threadpool_limits(1):
         for measure in (against_matpower, small_and_hard_rounds, sweep_draws):
-            measure(1 if is_short else 4)
+            measure(1 if is_short else 2)
         growth()
     set_up_again()

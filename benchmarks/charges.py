@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.designs.tariffs.charger import Charger
 from market_sim.designs.tariffs.settings import Tariff
 from market_sim.market.auction import Auction
@@ -61,13 +61,13 @@ def three_contracts(network: Network) -> tuple[Contract, ...]:
 def measure(name: str) -> None:
     network = load_network(name)
     base = replace(Auction.at_cost(network), contracts=three_contracts(network))
-    clearer, clearing_ms = Clearer(MarketRules()), []
+    economic_dispatch, clearing_ms = EconomicDispatch(MarketRules()), []
     for factor in LOAD_FACTORS:
         auction = replace(
             base, fixed_mw=base.fixed_mw * factor, fixed_mvar=base.fixed_mvar * factor
         )
         start = time.process_time()
-        outcome = clearer.clear(auction)
+        outcome = economic_dispatch.clear(auction)
         clearing_ms.append(1000 * (time.process_time() - start))
         if outcome.status == "failed":
             sys.exit(f"{name} did not clear: {outcome.note}")

@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.charges import cpu_ms
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.designs.tariffs.tracing import use_by_tracing
 from market_sim.designs.tariffs.users import GENERATORS, LOADS, Users
 from market_sim.market.auction import Auction
@@ -56,7 +56,7 @@ def cleared_users(name: str) -> Users:
     network = load_network(name)
     network = replace(network, dc_lines=network.dc_lines.take(np.zeros(0, np.intp)))
     auction, accounts = Auction.at_cost(network), Accounts()
-    outcome = Clearer(MarketRules(model="dc")).clear(auction)
+    outcome = EconomicDispatch(MarketRules(model="dc")).clear(auction)
     everyone = accounts.number("everyone")
     owners = Owners(*(np.full(len(t), everyone) for t in (network.generators, network.buses)))
     return Users.of(auction, outcome, positions_of(auction, outcome, owners, accounts))

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import market_sim
 from benchmarks.matpower import by_matpower
 from benchmarks.measuring import command_cost
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from tests.helpers import wheeled
 from tests.oracles import pglib_case
 
@@ -62,7 +62,7 @@ def timed_run(scenario, clock=time.perf_counter):
 
 def clearing_share(scenario):
     """Of a whole round's time: building the inputs, solving, and reading out prices and parts."""
-    seconds, clear = [], Clearer.clear
+    seconds, clear = [], EconomicDispatch.clear
 
     def timed_clear(*arguments):
         start = time.perf_counter()
@@ -70,7 +70,7 @@ def clearing_share(scenario):
         seconds.append(time.perf_counter() - start)
         return outcome
 
-    with mock.patch.object(Clearer, "clear", timed_clear):
+    with mock.patch.object(EconomicDispatch, "clear", timed_clear):
         later_ms = timed_run(scenario)[1]
     return 1000 * np.mean(seconds[SET_UP_ROUNDS:]) / later_ms
 

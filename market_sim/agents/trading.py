@@ -74,7 +74,7 @@ _OTHER_CHARGES = (
 Behaviour = TypeVar("Behaviour", GencoDefaults, DiscoDefaults)
 
 
-class Cast(NamedTuple):
+class Participants(NamedTuple):
     """The scenario's traders, with their assets and contracts already checked."""
 
     ownership: Ownership
@@ -84,7 +84,7 @@ class Cast(NamedTuple):
     brokerage: Brokerage
     assets: Mapping[int, Asset]
     """What designs and participants added to the network, by generator."""
-    participants: Sequence[Participant]
+    plugged_in: Sequence[Participant]
 
     def account_holders(self) -> list[str]:
         """The names of all that trade."""
@@ -93,7 +93,7 @@ class Cast(NamedTuple):
             *(*ownership.gencos, *ownership.dispatchable_loads, *ownership.discos),
             *self.brokerage.broker_names,
             *(asset.account for asset in self.assets.values()),
-            *(own.name for own in self.participants),
+            *(own.name for own in self.plugged_in),
             *self.brokerage.contract_accounts,
         ]
 
@@ -129,12 +129,12 @@ def _behaviour(
     return spec, partial(spec.strategy.build, GencoStrategy if is_genco else DiscoStrategy, key)
 
 
-def strategy_problems(cast: Cast) -> list[Problem]:
+def strategy_problems(participants: Participants) -> list[Problem]:
     """What is wrong with the strategies that the scenario names, found before any round."""
     problems: list[Problem] = []
     for base, role, default, named in (
-        (GencoStrategy, "genco", cast.defaults.genco, cast.gencos),
-        (DiscoStrategy, "disco", cast.defaults.disco, cast.discos),
+        (GencoStrategy, "genco", participants.defaults.genco, participants.gencos),
+        (DiscoStrategy, "disco", participants.defaults.disco, participants.discos),
     ):
         choices = {_strategy_key(role, name, spec): spec.strategy for name, spec in named.items()}
         for key, choice in (choices | {f"defaults.{role}.strategy": default.strategy}).items():
@@ -142,7 +142,7 @@ def strategy_problems(cast: Cast) -> list[Problem]:
                 choice.build(base, key)
             except InputError as error:
                 problems += error.problems
-    for asset in cast.assets.values():
+    for asset in participants.assets.values():
         try:
             if asset.behaviour:
                 asset.behaviour.strategy.build(GencoStrategy, f"{asset.key}.strategy")
@@ -157,7 +157,7 @@ class TradingFloor(Stateful):
     def __init__(
         self,
         model: Any,
-        cast: Cast,
+        participants: Participants,
         network: Network,
         accounts: Accounts,
         market: MarketInfo,
@@ -167,11 +167,11 @@ class TradingFloor(Stateful):
         self.market = market
         self._generator_buses = network.generators.bus
         self._decisions: dict[int, list[tuple[str, str, float]]] = {}
-        ownership = cast.ownership
+        ownership = participants.ownership
         self.gencos: list[Genco] = []
         generators_of: defaultdict[str, tuple[int, ...]] = defaultdict(tuple, ownership.gencos)
         stores_of: defaultdict[str, tuple[int, ...]] = defaultdict(tuple)
-        for unit, asset in cast.assets.items():
+        for unit, asset in participants.assets.items():
             (stores_of if asset.kind == "store" else generators_of)[asset.account] += (unit,)
 
         def add(kind: type[Genco], name: str, spec: GencoDefaults, strategy: Any) -> None:
@@ -179,14 +179,18 @@ class TradingFloor(Stateful):
             self.gencos.append(kind(model, name, account, units, network, spec, strategy, stores))
             self.gencos[-1].virtual = tuple(unit for unit in units if unit in virtual)
 
-        virtual = [unit for unit, asset in cast.assets.items() if asset.kind == "virtual"]
+        virtual = [unit for unit, asset in participants.assets.items() if asset.kind == "virtual"]
         for name in ownership.gencos:
-            add(Genco, name, *_behaviour(name, cast.gencos, cast.defaults.genco, stand_ins))
-        for asset in cast.assets.values():
+            add(
+                Genco,
+                name,
+                *_behaviour(name, participants.gencos, participants.defaults.genco, stand_ins),
+            )
+        for asset in participants.assets.values():
             if asset.behaviour and not asset.owner:
                 kind = StoreTrader if asset.kind == "store" else Genco
                 add(kind, asset.name, *_behaviour(asset.name, {}, asset.behaviour, stand_ins))
-        for own in cast.participants:
+        for own in participants.plugged_in:
             add(ParticipantAgent, own.name, GencoDefaults(), partial(deepcopy, own))
         self.participants = [own for own in self.gencos if isinstance(own, ParticipantAgent)]
         for name, assets in ownership.dispatchable_loads.items():
@@ -196,17 +200,21 @@ class TradingFloor(Stateful):
             )
         self.discos: list[Disco] = []
         for name, assets in ownership.discos.items():
-            habits, new_strategy = _behaviour(name, cast.discos, cast.defaults.disco, stand_ins)
+            habits, new_strategy = _behaviour(
+                name, participants.discos, participants.defaults.disco, stand_ins
+            )
             self.discos.append(
                 Disco(model, name, accounts.number(name), assets, network, habits, new_strategy)
             )
-        self.brokerage = brokerage = cast.brokerage.opened(model, accounts)
+        self.brokerage = brokerage = participants.brokerage.opened(model, accounts)
         self.owners = Owners(
             np.full(len(network.generators), NOBODY),
             np.full(len(network.buses), NOBODY),
-            pool_only=[unit for unit, asset in cast.assets.items() if asset.kind != "plant"],
+            pool_only=[
+                unit for unit, asset in participants.assets.items() if asset.kind != "plant"
+            ],
         )
-        for unit, asset in cast.assets.items():
+        for unit, asset in participants.assets.items():
             self.owners.of_generator[unit] = accounts.number(asset.account)
         self.traders: list[Trader] = [*self.gencos, *self.discos]
         for trader in self.traders:

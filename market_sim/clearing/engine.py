@@ -10,7 +10,7 @@ from market_sim.clearing.formulation.program import Instance, Solution
 from market_sim.clearing.preparation.reserve_limits import beside_awards
 from market_sim.clearing.preparation.round_data import SHEDDING, Penalties, RoundData, Shape
 from market_sim.clearing.preparation.scheduling import deliverable
-from market_sim.clearing.preparation.scope import Scope, energised_buses
+from market_sim.clearing.preparation.topology import EnergisedTopology, energised_buses
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.jacobian_prices import with_jacobian_prices
 from market_sim.clearing.readout.outcome import (
@@ -19,9 +19,9 @@ from market_sim.clearing.readout.outcome import (
     read_outcome,
 )
 from market_sim.clearing.readout.price_range import with_chosen_prices
-from market_sim.clearing.relief_search import Relief, ReliefSearch
 from market_sim.clearing.remedies import Remedies, relieved_mw
 from market_sim.clearing.security.enforcement import secured
+from market_sim.clearing.slack_search import Slack, SlackSearch
 from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.clearing.solvers.discrete import pinned_to_steps, step_sizes
 from market_sim.clearing.solvers.nearest_dispatch import nearest_to_schedule
@@ -33,10 +33,10 @@ from market_sim.state import Stateful
 from market_sim.tolerances import NEGLIGIBLE_MW
 
 
-class Clearer(Stateful):
+class EconomicDispatch(Stateful):
     """Clears a run's auctions. It remembers the last solution, to start the next from it."""
 
-    STATE = ("_shape", "_reliefs", "_remedies", "_solver", "_heuristic")
+    STATE = ("_shape", "_slacks", "_remedies", "_solver", "_heuristic")
 
     def __init__(self, rules: MarketRules, seed: np.random.SeedSequence | None = None) -> None:
         self.rules = rules
@@ -47,25 +47,25 @@ class Clearer(Stateful):
 
             self._heuristic = HeuristicSolver(rules, seed or np.random.SeedSequence(0))
         self._shape: Shape = frozenset()
-        self._reliefs = ReliefSearch(rules)
-        self._remedies = Remedies(self._reliefs, self._dispatch)
-        self._scope: Scope | None = None
+        self._slacks = SlackSearch(rules)
+        self._remedies = Remedies(self._slacks, self._dispatch)
+        self._topology: EnergisedTopology | None = None
         self._market_prices = Penalties.of_market(rules)
         self.last_solved: tuple[Instance, Solution] | None = None
         """What the last outcome was read from."""
 
     def clear(self, auction: Auction, *, relieve: bool = True) -> Outcome:
         """With `relieve` off, a round that needs curtailment or shedding fails and says why."""
-        scope, offers = self._energise(auction)
-        cut_off = "" if scope.is_whole else notes.cut_off_load(auction, scope.energised)
+        topology, offers = self._energise(auction)
+        cut_off = "" if topology.is_whole else notes.cut_off_load(auction, topology.energised)
         if cut_off and not relieve:
             return blank_outcome(auction, offers, "failed", "none", cut_off)
-        if not scope.area_count:
+        if not topology.area_count:
             note = cut_off or "no bus has both supply and demand"
             return blank_outcome(auction, offers, "shed" if cut_off else "optimal", "none", note)
 
-        contracts = deliverable(auction, scope.area, offers.p_max_mw)
-        data = RoundData(auction, scope, offers, contracts, self._market_prices)
+        contracts = deliverable(auction, topology.area, offers.p_max_mw)
+        data = RoundData(auction, topology, offers, contracts, self._market_prices)
         outcome = self._clear(data, relieve)
         while cheaper := _with_reserve_before_shedding(data, outcome):
             data, outcome = cheaper, self._clear(cheaper, relieve)
@@ -89,7 +89,7 @@ class Clearer(Stateful):
         instance = self._instance(data)
         solution = self._solver.solve(instance)
         if not solution.is_solved:
-            least = self._reliefs.least_by_ipopt(data)
+            least = self._slacks.least_by_ipopt(data)
             if not least.solution.is_solved:
                 return failed_outcome(data, least.solution, notes.hopeless(*least))
             dropped_mw, surplus_mw = least.mw("dropped").sum(), least.mw("surplus").sum()
@@ -102,7 +102,7 @@ class Clearer(Stateful):
         dearest = float(data.offers.top_prices.max(initial=0.0))
         return self._finish(instance, solution, max(self.rules.value_of_lost_load, dearest))
 
-    def _dispatch(self, data: RoundData, relief: Relief | None) -> Outcome:
+    def _dispatch(self, data: RoundData, slack: Slack | None) -> Outcome:
         """Load is shed, and output spilled, at their prices.
 
         The program gets variables for that only when a round first needs them. Until then its
@@ -112,7 +112,7 @@ class Clearer(Stateful):
         if SHEDDING not in self._shape:
             instance = self._instance(data)
             solution = self._solver.solve(
-                instance, lambda: self._reliefs.least(data).needs("dropped", "surplus", "curtailed")
+                instance, lambda: self._slacks.least(data).needs("dropped", "surplus", "curtailed")
             )
             if solution.is_solved:
                 outcome = self._finish(instance, solution, ceiling, as_multipliers=True)
@@ -125,10 +125,10 @@ class Clearer(Stateful):
             self._shape |= {SHEDDING}
         instance = self._instance(data)
         solution = self._solver.solve(
-            instance, lambda: not relief and self._remedies.must_curtail(data)
+            instance, lambda: not slack and self._remedies.must_curtail(data)
         )
-        if relief and not solution.is_solved:
-            solution = self._solver.solve_cold(instance, relief.start_for(instance))
+        if slack and not solution.is_solved:
+            solution = self._solver.solve_cold(instance, slack.start_for(instance))
             solution = solution if solution.is_solved else self._solver.retry(instance)
         return self._finish(instance, solution, ceiling)
 
@@ -166,21 +166,21 @@ class Clearer(Stateful):
             return exact
         return replace(found, offers=exact.offers, reserve=exact.reserve)
 
-    def _energise(self, auction: Auction) -> tuple[Scope, OfferTable]:
+    def _energise(self, auction: Auction) -> tuple[EnergisedTopology, OfferTable]:
         network = auction.network
         offers = OfferTable(auction.offers, network.generators, self.rules, auction.carbon_per_mwh)
         energised = energised_buses(auction, offers.p_min_mw, offers.p_max_mw)
-        scope = self._scope
+        topology = self._topology
         if (
-            scope is None
-            or scope.network.structure_key != network.structure_key
-            or scope.energised.tobytes() != energised.tobytes()
+            topology is None
+            or topology.network.structure_key != network.structure_key
+            or topology.energised.tobytes() != energised.tobytes()
         ):
-            scope = self._scope = Scope(network, energised)
-        if np.count_nonzero(offers.online > scope.generator_is_live):
-            kept = auction.offers.switched_off(~scope.generator_is_live)
+            topology = self._topology = EnergisedTopology(network, energised)
+        if np.count_nonzero(offers.online > topology.generator_is_live):
+            kept = auction.offers.switched_off(~topology.generator_is_live)
             offers = OfferTable(kept, network.generators, self.rules, auction.carbon_per_mwh)
-        return scope, offers
+        return topology, offers
 
     def _instance(self, data: RoundData) -> Instance:
         if not (needed := data.needed_shape()) <= self._shape:
@@ -192,7 +192,7 @@ class Clearer(Stateful):
     ) -> Outcome:
         """Round what Ipopt can only treat as continuous, and settle what it leaves open."""
         data, earlier = instance.data, instance.data.auction.earlier
-        if solution.is_solved and data.scope.has_steps and step_sizes(instance).any():
+        if solution.is_solved and data.topology.has_steps and step_sizes(instance).any():
             instance = pinned_to_steps(instance, solution.x)
             solution = self._solver.solve_near(instance, solution)
             if not solution.is_solved:
@@ -211,7 +211,7 @@ class Clearer(Stateful):
 
         # The highest valid price up to the ceiling is the cost of one more MW. While contracts
         # are curtailed, one more MW would curtail more, so nothing lifts the price there.
-        reference = np.full(len(data.scope.energised), 0.0 if data.is_curtailed else ceiling)
+        reference = np.full(len(data.topology.energised), 0.0 if data.is_curtailed else ceiling)
         if earlier:
             reference = np.where(np.isnan(earlier.price), reference, earlier.price)
         solution, has_range = with_chosen_prices(
@@ -252,7 +252,7 @@ def _calls_for_shedding(data: RoundData, outcome: Outcome, rules: MarketRules) -
         return True
     if is_moderate:
         return False
-    at_units = price[data.scope.network.generators.bus]
+    at_units = price[data.topology.network.generators.bus]
     saving = np.where(outcome.p_mw < -NEGLIGIBLE_MW, at_units, -at_units * (data.cuttable_mw > 0))
     if (saving > tolerance * data.cut_prices)[data.cuttable_mw != 0].any():
         return True

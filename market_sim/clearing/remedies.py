@@ -15,7 +15,7 @@ import numpy as np
 from market_sim.clearing.preparation.round_data import RoundData
 from market_sim.clearing.readout import notes
 from market_sim.clearing.readout.outcome import failed_outcome
-from market_sim.clearing.relief_search import TRACE_MW, Relief, ReliefSearch
+from market_sim.clearing.slack_search import TRACE_MW, Slack, SlackSearch
 from market_sim.market.outcome import Outcome
 from market_sim.state import Stateful
 
@@ -23,8 +23,8 @@ from market_sim.state import Stateful
 _CURTAILMENT_MARGIN_MW = 1e-3
 _NOTHING_TO_SPARE_MW = 0.01
 
-Dispatch: TypeAlias = Callable[[RoundData, Relief | None], Outcome]
-"""Clears a round. A relief's solution, if there is one, is a start for the solver."""
+Dispatch: TypeAlias = Callable[[RoundData, Slack | None], Outcome]
+"""Clears a round. The solution that found the slack, if any, is a start for the solver."""
 
 
 class _Rung(NamedTuple):
@@ -42,7 +42,7 @@ class _Rung(NamedTuple):
 class Remedies(Stateful):
     STATE = ("_was_curtailing",)
 
-    def __init__(self, search: ReliefSearch, dispatch: Dispatch) -> None:
+    def __init__(self, search: SlackSearch, dispatch: Dispatch) -> None:
         self._search, self._dispatch = search, dispatch
         self._was_curtailing = False
 
@@ -75,21 +75,21 @@ class Remedies(Stateful):
         can_curtail = not data.auction.earlier and data.contracts.mw.any()
         return bool(can_curtail) and self._search.least(data).needs("curtailed")
 
-    def _after(self, rung: _Rung, relief: Relief) -> _Rung:
-        """The next rung: the dispatch once the contracts are curtailed as `relief` has them."""
+    def _after(self, rung: _Rung, slack: Slack) -> _Rung:
+        """The next rung: the dispatch once the contracts are curtailed as `slack` has them."""
         data, _, cause = rung
-        if not relief.solution.is_solved:
-            failed = failed_outcome(data, relief.solution, notes.hopeless(*relief))
+        if not slack.solution.is_solved:
+            failed = failed_outcome(data, slack.solution, notes.hopeless(*slack))
             return rung if rung.is_cleared else _Rung(data, failed)
-        curtailed_mw = relief.mw("curtailed")
-        if rung.is_cleared or relief.needs("curtailed"):
+        curtailed_mw = slack.mw("curtailed")
+        if rung.is_cleared or slack.needs("curtailed"):
             curtailed_mw[curtailed_mw <= TRACE_MW] = 0.0
         if curtailed_mw.any():
-            cause = cause or notes.blocking_limits(*relief)
+            cause = cause or notes.blocking_limits(*slack)
             data = data.curtailed(curtailed_mw + _CURTAILMENT_MARGIN_MW * (curtailed_mw > 0))
         elif rung.is_cleared:
             return rung
-        return _Rung(data, self._dispatch(data, relief), cause)
+        return _Rung(data, self._dispatch(data, slack), cause)
 
 
 def _curtailing_may_help(data: RoundData, outcome: Outcome) -> bool:
@@ -102,7 +102,7 @@ def _curtailing_may_help(data: RoundData, outcome: Outcome) -> bool:
     )
 
 
-def _has_more_to_spare(rung: _Rung, least: Relief) -> bool:
+def _has_more_to_spare(rung: _Rung, least: Slack) -> bool:
     if not rung.data.contracts.mw.any():
         return False
     unavoidable_mw = sum(least.mw(kind).sum() for kind in ("dropped", "surplus", "overload"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from market_sim.arrays import Floats
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.components.design import MarketDesign
 from market_sim.components.offer_rules import OfferRule, OfferView
 from market_sim.market.auction import Auction
@@ -39,15 +39,17 @@ class Admission(Stateful):
     What the rules made of a forecast round, and wrote about it, is kept until that is played.
     """
 
-    STATE = ("_ahead", "_output", "_clearers")
+    STATE = ("_ahead", "_output", "_dispatches")
 
     def __init__(self, market: MarketDesign, rules: Sequence[OfferRule]) -> None:
         self._market, self._rules = market, rules
         self._ahead: dict[int, tuple[Offers, Floats | None]] = {}
         self._output: dict[int, tuple[list[tuple[str, Rows]], dict[str, float]]] = {}
         has_plugins = any(rule.is_plugin for rule in rules)
-        self._clearers = [
-            Clearer(own, market.seed) for own in (market.rules, market.rules_ahead) if has_plugins
+        self._dispatches = [
+            EconomicDispatch(own, market.seed)
+            for own in (market.rules, market.rules_ahead)
+            if has_plugins
         ]
 
     def open(self, source: Auctions, horizon: Sequence[int]) -> Auctions:
@@ -85,7 +87,7 @@ class Admission(Stateful):
 
     def _admitted(self, auction: Auction, round: int, is_forecast: bool) -> Auction:
         def clear(trial: Auction) -> Outcome:
-            return self._clearers[is_forecast].clear(trial)
+            return self._dispatches[is_forecast].clear(trial)
 
         written, measured = self._output.setdefault(round, ([], {}))
         for rule in self._rules:

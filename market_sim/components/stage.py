@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market_sim.arrays import Bools, Floats
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.components.admission import Auctions
 from market_sim.components.base import Component
 from market_sim.components.delivery import Delivery
@@ -48,12 +48,12 @@ class Timing(NamedTuple):
 class Desk(Stateful):
     """What a market keeps for a stage that clears through its gate."""
 
-    STATE = ("deliveries", "clearer")
+    STATE = ("deliveries", "economic_dispatch")
 
     def __init__(self, market: MarketDesign) -> None:
         self.deliveries: dict[int, Delivery] = {}
         """By round, for those that are still to be played."""
-        self.clearer = Clearer(market.trading_network.rules(market.rules_ahead))
+        self.economic_dispatch = EconomicDispatch(market.trading_network.rules(market.rules_ahead))
 
 
 class Gate:
@@ -107,7 +107,7 @@ class Gate:
         for result in self.earlier:
             if result.limits:
                 auction = result.limits.expected(auction, step[0])
-        outcome = self.desk.clearer.clear(auction)
+        outcome = self.desk.economic_dispatch.clear(auction)
         return None if outcome.status == "failed" else Delivery.of(auction, outcome)
 
     def within_limits(

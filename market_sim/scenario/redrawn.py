@@ -25,7 +25,7 @@ def redrawn(setup: Setup, scenario: Scenario) -> Setup | None:
     """
     before, loads, costs = setup.scenario, setup.loads, setup.true_costs
     if scenario.demand is not before.demand:
-        mw, mvar = base_loads(scenario, setup.network, setup.cast.ownership.discos)
+        mw, mvar = base_loads(scenario, setup.network, setup.participants.ownership.discos)
         loads = loads._replace(mw=mw, mvar=mvar)
     if scenario.policy.carbon_price and not setup.network.generators.emissions_t_per_mwh.any():
         return None

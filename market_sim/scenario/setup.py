@@ -13,7 +13,7 @@ import numpy as np
 from market_sim.agents.brokerage import Brokerage
 from market_sim.agents.ownership import assign_owners
 from market_sim.agents.participant import Participant
-from market_sim.agents.trading import Cast, strategy_problems
+from market_sim.agents.trading import Participants, strategy_problems
 from market_sim.components.base import Component
 from market_sim.components.stage import Stage
 from market_sim.errors import InputWarning, Problem, nearest_hint
@@ -56,7 +56,7 @@ class Setup:
     scenario: Scenario
     network: Network
     """With the scenario's equipment, and a generator row for each added asset."""
-    cast: Cast
+    participants: Participants
     components: list[Component]
     """Not started: each market takes its own copies."""
     loads: Loads
@@ -122,7 +122,7 @@ def set_up(
         ownership.gencos.setdefault(name, ())
     parts = [*added, *components_of(scenario, found.problems)]
     with_added, assets = with_assets(network, assets_of(parts, found.problems), found.problems)
-    cast = Cast(
+    participants = Participants(
         ownership,
         scenario.defaults,
         scenario.gencos,
@@ -131,13 +131,13 @@ def set_up(
         assets,
         [part for part in parts if isinstance(part, Participant)],
     )
-    found.problems.extend(strategy_problems(cast))
+    found.problems.extend(strategy_problems(participants))
     found.problems.extend(rule_problems(scenario, network))
     found.notes.extend(rule_notes(scenario, network))
     events = [_place(event, n, network, timeline, found) for n, event in enumerate(scenario.events)]
 
     network = with_added
-    found.problems.extend([*_unknown_owners(cast), *_name_clashes(cast)])
+    found.problems.extend([*_unknown_owners(participants), *_name_clashes(participants)])
     components = [part for part in parts if isinstance(part, Component)]
     found.problems.extend(timing_problems(scenario, components))
     found.notes.extend(forecast_notes(scenario, components))
@@ -151,7 +151,7 @@ def set_up(
     setup = Setup(
         scenario=scenario,
         network=network,
-        cast=cast,
+        participants=participants,
         components=components,
         loads=loads,
         availability=availability,
@@ -246,28 +246,35 @@ def _first_round(event: Event, key: str, timeline: Timeline, found: Findings) ->
     return start
 
 
-def _unknown_owners(cast: Cast) -> list[Problem]:
-    owners = [*cast.ownership.gencos, *(own.name for own in cast.participants)]
+def _unknown_owners(participants: Participants) -> list[Problem]:
+    owners = [*participants.ownership.gencos, *(own.name for own in participants.plugged_in)]
     return [
         Problem(
             f"there is no GENCO '{asset.owner}'.{nearest_hint(asset.owner, owners)}",
             key=f"{asset.key}.owner",
         )
-        for asset in cast.assets.values()
+        for asset in participants.assets.values()
         if asset.owner and asset.owner not in owners
     ]
 
 
-def _name_clashes(cast: Cast) -> list[Problem]:
+def _name_clashes(participants: Participants) -> list[Problem]:
     """Agents and contracts share the ledger's accounts."""
-    ownership = cast.ownership
+    ownership = participants.ownership
     keys = [
         *((name, f"gencos.{name}") for name in ownership.gencos),
         *((name, f"discos.{name}") for name in (*ownership.discos, *ownership.dispatchable_loads)),
-        *((name, f"brokers.{name}") for name in cast.brokerage.broker_names),
-        *((own.name, own.key) for own in cast.participants),
-        *((a.name, a.key) for a in cast.assets.values() if a.kind == "store" or not a.owner),
-        *((own.name, f"contracts.{number}") for number, own in enumerate(cast.brokerage.standing)),
+        *((name, f"brokers.{name}") for name in participants.brokerage.broker_names),
+        *((own.name, own.key) for own in participants.plugged_in),
+        *(
+            (a.name, a.key)
+            for a in participants.assets.values()
+            if a.kind == "store" or not a.owner
+        ),
+        *(
+            (own.name, f"contracts.{number}")
+            for number, own in enumerate(participants.brokerage.standing)
+        ),
     ]
     seen, problems = Counter(RESERVED_NAMES), []
     for name, key in keys:

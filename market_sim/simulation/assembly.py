@@ -48,7 +48,7 @@ def trading_floor(
         first_stage=first.name if first.timing.ahead_minutes else "real_time",
     )
     return TradingFloor(
-        model, setup.cast, setup.network, accounts, market, scenario.seed, stand_ins
+        model, setup.participants, setup.network, accounts, market, scenario.seed, stand_ins
     )
 
 
@@ -56,7 +56,9 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
     scenario, generators = setup.scenario, setup.network.generators
     draws = (generators.p_min_mw < 0) & (generators.p_max_mw <= 0)
     kinds = np.where(draws, "load", "plant").astype(object)
-    kinds[list(setup.cast.assets)] = [asset.kind for asset in setup.cast.assets.values()]
+    kinds[list(setup.participants.assets)] = [
+        asset.kind for asset in setup.participants.assets.values()
+    ]
     network = setup.network
     has_fixed_losses = bool(network.buses.shunt_mw.any() or network.dc_lines.loss_mw.any())
     terms = SettlementTerms(
@@ -87,7 +89,7 @@ def market_design(setup: Setup, floor: TradingFloor, accounts: Accounts) -> Mark
         setup.reserves,
         attitudes,
         setup.fuel_factors,
-        setup.cast.assets,
+        setup.participants.assets,
         next(filter(None, networks), TradingNetwork()),
         expectations=ScenarioExpectations(setup),
     )
@@ -100,6 +102,6 @@ def new_market(setup: Setup, design: MarketDesign) -> Market:
 def roles_of_accounts(setup: Setup, agents: list[Any]) -> dict[str, str]:
     """By name, for each account that has a row in the table `agents`."""
     roles = {agent.name: agent.role for agent in agents}
-    for asset in setup.cast.assets.values():
+    for asset in setup.participants.assets.values():
         roles.setdefault(asset.account, "storage" if asset.kind == "store" else "genco")
-    return roles | dict.fromkeys(setup.cast.brokerage.contract_accounts, "contract")
+    return roles | dict.fromkeys(setup.participants.brokerage.contract_accounts, "contract")

@@ -58,7 +58,7 @@ class Declarations(NamedTuple):
     @classmethod
     def of(cls, setup: Setup, problems: list[Problem]) -> Self:
         declared = cls().adding((), capture_metrics(setup), ())
-        parts: list[Output] = [*setup.components, *setup.cast.participants]
+        parts: list[Output] = [*setup.components, *setup.participants.plugged_in]
         for part in parts:
             if part.is_plugin and (faults := list(declared._faults(part))):
                 problems += [Problem(f"{part.name}: {fault}", key=part.key) for fault in faults]

@@ -42,8 +42,8 @@ class Environment:
         self._is_must_take = generators.must_take_share > 0
         self._is_committed = np.any([own.commits(setup.network) for own in setup.stages], axis=0)
         self.is_virtual = np.zeros(len(generators), bool)
-        self.is_virtual[list(setup.cast.assets)] = [
-            asset.kind == "virtual" for asset in setup.cast.assets.values()
+        self.is_virtual[list(setup.participants.assets)] = [
+            asset.kind == "virtual" for asset in setup.participants.assets.values()
         ]
         self._has_virtual = bool(self.is_virtual.any())
 

@@ -318,9 +318,14 @@ class MarketModel(MesaModel, Stateful):
     def takes_redrawn_keys(self) -> bool:
         """Whether `start_again` can take them unchecked: nothing else has gone by them."""
         has_policies = any(isinstance(own.strategy, Policy) for own in self.floor.traders)
-        cast, is_simple = self._setup.cast, len(self.iso.market.stages) == 1 and self._unplayed
-        has_contracts = cast.brokerage.standing or self.definition.market.trading == "bilateral"
-        return bool(is_simple) and not (has_policies or has_contracts or cast.assets)
+        participants, is_simple = (
+            self._setup.participants,
+            len(self.iso.market.stages) == 1 and self._unplayed,
+        )
+        has_contracts = (
+            participants.brokerage.standing or self.definition.market.trading == "bilateral"
+        )
+        return bool(is_simple) and not (has_policies or has_contracts or participants.assets)
 
     def start_again(self, scenario: Scenario, *, has_new_conditions: bool = False) -> bool:
         """Become a new model of a scenario that differs little from this one's, at little cost.
@@ -334,13 +339,13 @@ class MarketModel(MesaModel, Stateful):
         """
         old, floor = self._setup, self.floor
         negotiates = floor.brokerage.negotiates
-        if old.cast.participants or negotiates or len(self.accounts) != self._account_count:
+        if old.participants.plugged_in or negotiates or len(self.accounts) != self._account_count:
             return False
         if has_new_conditions:
             setup = assembly.checked_setup(scenario)[0]
             if (
                 setup.network is not old.network
-                or setup.cast.brokerage.standing != old.cast.brokerage.standing
+                or setup.participants.brokerage.standing != old.participants.brokerage.standing
             ):
                 return False
         elif (quick := redrawn(old, scenario)) is None:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from market_sim.arrays import Floats
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.clearing.security.report import security_rows
 from market_sim.errors import InputError, InputWarning, NoSolutionError, Problem
 from market_sim.market.auction import Auction
@@ -105,10 +105,10 @@ class Clearing:
         """
         from market_sim.clearing.pyomo_models.from_nonlinear import round_model
 
-        clearer = _cleared(self.network, self.rules, self.seed, self.own_limits)[0]
-        if clearer.last_solved is None:
+        economic_dispatch = _cleared(self.network, self.rules, self.seed, self.own_limits)[0]
+        if economic_dispatch.last_solved is None:
             raise InputError(f"{self.network.name} has no program: {self.outcome.note}")
-        instance, solution = clearer.last_solved
+        instance, solution = economic_dispatch.last_solved
         return round_model(instance, solution.x)
 
     def as_dict(self) -> dict[str, Any]:
@@ -174,10 +174,10 @@ def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _cleared(
     network: Network, rules: MarketRules, seed: int, own_limits: tuple[OwnLimit, ...]
-) -> tuple[Clearer, Outcome]:
-    clearer = Clearer(rules, stream(seed, "iso"))
+) -> tuple[EconomicDispatch, Outcome]:
+    economic_dispatch = EconomicDispatch(rules, stream(seed, "iso"))
     auction = replace(Auction.at_cost(network), own_limits=own_limits)
-    return clearer, clearer.clear(auction, relieve=False)
+    return economic_dispatch, economic_dispatch.clear(auction, relieve=False)
 
 
 def clear(

@@ -22,7 +22,7 @@ def assign_strategies(floor: TradingFloor, scenario: Scenario, before: Setup) ->
         if default is not old_default:
             # Its faults count even if no trader uses it.
             by_default()
-        owners = getattr(before.cast.ownership, f"{role}s")
+        owners = getattr(before.participants.ownership, f"{role}s")
         for trader in traders:
             spec = named.get(trader.name)
             if spec is not None and "strategy" in spec.model_fields_set:

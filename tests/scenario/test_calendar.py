@@ -117,7 +117,10 @@ def test_megawatts_are_shared_out_by_load(header, row, keys, expected, zones, wr
 def test_a_transaction_is_held_against_the_load_in_the_series(zones, write):
     demand = {"profile": in_mw(write("load.csv", hourly("2030-01-14", [500, 1000])))}
     fits = write("fits.csv", "seller,disco-3\ngenco-2,600\n")
-    assert len(World(zones, demand=demand, transactions=fits).setup.cast.contracts) == 1
+    assert (
+        len(World(zones, demand=demand, transactions=fits).setup.participants.brokerage.standing)
+        == 1
+    )
     with pytest.raises(InputError, match="601"):
         World(zones, demand=demand, transactions=write("over.csv", "seller,disco-3\ngenco-2,601\n"))
 

@@ -249,4 +249,6 @@ def test_a_pypsa_folder_is_played_whole(write):
     assert World(folder, round_minutes=60, start="2030-01-01 01:00").loads() == approx(
         [120, 140, 140]
     )
-    assert [a.name for a in World(folder, day_ahead={}).setup.cast.assets.values()] == ["battery"]
+    assert [a.name for a in World(folder, day_ahead={}).setup.participants.assets.values()] == [
+        "battery"
+    ]

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import market_sim
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.experiments.studies.study import stored_figures
 from tests.helpers import assert_iso_closes, paid, play, profits, wheeled
 
@@ -44,7 +44,7 @@ def test_network_revenue_is_load_payments_and_wheeling_less_generator_receipts(m
 
 
 def settled_as_printed(monkeypatch, scenario, published, p_mw, q_mvar):
-    clear = Clearer.clear
+    clear = EconomicDispatch.clear
     printed = {
         "price_p": published["price_p"],
         "price_q": published["price_q"],
@@ -52,7 +52,7 @@ def settled_as_printed(monkeypatch, scenario, published, p_mw, q_mvar):
         "q_mvar": q_mvar,
     }
     columns = {name: np.array(values, float) for name, values in printed.items()}
-    monkeypatch.setattr(Clearer, "clear", lambda *given: replace(clear(*given), **columns))
+    monkeypatch.setattr(EconomicDispatch, "clear", lambda *given: replace(clear(*given), **columns))
     return market_sim.run(scenario).rounds["network_revenue"][0]
 
 

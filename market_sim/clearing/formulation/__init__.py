@@ -11,16 +11,16 @@ from market_sim.clearing.formulation import (
     devices,
     generators,
     own_limits,
-    relief,
     reserves,
     security,
+    slack,
 )
 from market_sim.clearing.formulation.balances import Balances
 from market_sim.clearing.formulation.branches import add_flow_costs
 from market_sim.clearing.formulation.parties import add_contract_obligations
 from market_sim.clearing.formulation.program import Program
 from market_sim.clearing.preparation.round_data import SHEDDING, Shape
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 from market_sim.market.auction import Party
 from market_sim.market.rules import MarketRules
 
@@ -28,13 +28,13 @@ _NETWORK_EQUATIONS = {"ac": ac.add_network, "dc": dc.add_network, "dc-losses": d
 
 
 def build_program(
-    scope: Scope,
+    topology: EnergisedTopology,
     rules: MarketRules,
     shape: Shape,
     parties: Sequence[tuple[str, Party]],
 ) -> Program:
     """Maximise welfare. `shape` says whether it may also shed, spill and curtail."""
-    balances = Balances(Program(), scope, rules, shape)
+    balances = Balances(Program(), topology, rules, shape)
     program = balances.program
 
     _NETWORK_EQUATIONS[rules.model](balances)
@@ -53,12 +53,12 @@ def build_program(
             "cost_weight", 1, lambda d: np.array([d.penalties.cost_weight])
         )
     if SHEDDING in shape:
-        shedding = relief.add_shedding(balances, output)
+        shedding = slack.add_shedding(balances, output)
         program.objective += shedding.cost
         output -= shedding.surplus
         served -= shedding.shed
     program.objective += security.add_outage_limits(balances)
-    curtailment_cost, released = relief.add_curtailment(balances, len(parties) * scope.area_count)
+    curtailment_cost, released = slack.add_curtailment(balances, len(parties) * topology.area_count)
     program.objective += curtailment_cost
     add_contract_obligations(balances, parties, output, served, released)
 
@@ -67,6 +67,6 @@ def build_program(
     if rules.is_ac:
         program.constrain("balance_q", balances.withdrawal_q, (0.0, 0.0))
     for name in ("va", "vm", "dropped", "balance_p", "balance_q"):
-        program.labels[name] = scope.bus_positions
+        program.labels[name] = topology.bus_positions
     program.is_convex = rules.model == "dc"
     return program

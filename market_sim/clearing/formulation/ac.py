@@ -43,23 +43,25 @@ def branch_flows(
 
 
 def add_network(balances: Balances) -> None:
-    scope, program, base = balances.scope, balances.program, balances.base_mva
-    buses, branches = scope.buses, scope.branches
+    topology, program, base = balances.topology, balances.program, balances.base_mva
+    buses, branches = topology.buses, topology.branches
     theta = add_angles(balances) - constant(np.radians(branches.shift_deg))
     vm = program.variable(
         "vm",
         balances.bus_count,
         (buses.vm_min_pu, buses.vm_max_pu),
-        Limit("vm_min", "vm_max", scope.bus_labels, "pu", 1.0),
+        Limit("vm_min", "vm_max", topology.bus_labels, "pu", 1.0),
         start=1.0,
     )
     ends = BranchEnds(
-        picked(vm, scope.from_row), picked(vm, scope.to_row), theta, _add_taps(balances)
+        picked(vm, topology.from_row), picked(vm, topology.to_row), theta, _add_taps(balances)
     )
     # A branch that is switched off keeps its place, with no admittance.
-    admittances = program.parameter("admittance", 4 * len(branches), lambda d: d.scope.admittances)
+    admittances = program.parameter(
+        "admittance", 4 * len(branches), lambda d: d.topology.admittances
+    )
     g, b, g_shunt, b_shunt = ca.vertsplit(admittances, [k * len(branches) for k in range(5)])
-    injections = add_upfcs(balances, ends, g, b) if len(scope.upfc_positions) else []
+    injections = add_upfcs(balances, ends, g, b) if len(topology.upfc_positions) else []
     *flows, square_from, square_to = program.each(
         branch_flows, *ends, g, b, g_shunt, b_shunt, *injections
     )
@@ -80,33 +82,33 @@ def add_network(balances: Balances) -> None:
 
 
 def _add_shunts(balances: Balances, vm: Expression) -> None:
-    scope, buses, base = balances.scope, balances.scope.buses, balances.base_mva
+    topology, buses, base = balances.topology, balances.topology.buses, balances.base_mva
     rows = np.flatnonzero((buses.shunt_mw != 0) | (buses.shunt_mvar != 0))
     (square,) = balances.program.each(lambda v: [v**2], picked(vm, rows))
     balances.withdraw(
-        scope.bus_positions[rows],
+        topology.bus_positions[rows],
         constant(buses.shunt_mw[rows] / base) * square,
         constant(-buses.shunt_mvar[rows] / base) * square,
     )
 
 
 def _add_taps(balances: Balances) -> Expression:
-    branches, rows = balances.scope.branches, balances.scope.tap_rows
+    branches, rows = balances.topology.branches, balances.topology.tap_rows
     fixed = constant(np.where(branches.has_tap_control, 0.0, branches.tap))
     if not len(rows):
         return fixed
 
     def bounds(data: RoundData) -> Range:
-        is_live, resting = data.scope.branch_is_live[rows], branches.tap[rows]
+        is_live, resting = data.topology.branch_is_live[rows], branches.tap[rows]
         lower = np.where(is_live, branches.tap_min[rows], resting)
         return lower, np.where(is_live, branches.tap_max[rows], resting)
 
-    balances.program.labels["tap"] = balances.scope.branch_positions[rows]
+    balances.program.labels["tap"] = balances.topology.branch_positions[rows]
     tap = balances.program.variable(
         "tap",
         len(rows),
         bounds,
-        Limit("tap_min", "tap_max", balances.scope.branch_labels(rows), "pu", 1.0),
+        Limit("tap_min", "tap_max", balances.topology.branch_labels(rows), "pu", 1.0),
         start=branches.tap[rows],
     )
     return fixed + summed(tap, rows, len(branches))

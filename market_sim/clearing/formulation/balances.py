@@ -8,18 +8,20 @@ import numpy as np
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.formulation.program import Expression, Program
 from market_sim.clearing.preparation.round_data import Shape
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 from market_sim.market.rules import MarketRules
 
 
 class Balances:
-    def __init__(self, program: Program, scope: Scope, rules: MarketRules, shape: Shape) -> None:
+    def __init__(
+        self, program: Program, topology: EnergisedTopology, rules: MarketRules, shape: Shape
+    ) -> None:
         self.program = program
-        self.scope = scope
+        self.topology = topology
         self.rules = rules
         self.shape = shape
-        self.base_mva = scope.base_mva
-        self.bus_count = len(scope.buses)
+        self.base_mva = topology.base_mva
+        self.bus_count = len(topology.buses)
         self.cost: Expression = ca.MX(0)
         self.withdrawal_p: Expression = ca.MX(self.bus_count, 1)
         self.withdrawal_q: Expression = ca.MX(self.bus_count, 1)
@@ -29,7 +31,7 @@ class Balances:
 
     def withdraw(self, buses: Ints, p: Expression = None, q: Expression = None) -> None:
         """Take per-unit power out at these bus positions; dead buses are passed over."""
-        rows = self.scope.bus_row[buses]
+        rows = self.topology.bus_row[buses]
         if p is not None:
             self.withdrawal_p += summed(p, rows, self.bus_count)
         if q is not None and self.rules.is_ac:

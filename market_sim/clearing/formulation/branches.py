@@ -20,30 +20,30 @@ BRANCH_LIMITS = (*FLOW_LIMITS, "angle", CONTINGENCY, PRICED_FLOW, OWN_LIMIT)
 
 def add_angles(balances: Balances) -> Expression:
     """Returns each branch's from-bus angle less its to-bus angle, in radians."""
-    scope, program = balances.scope, balances.program
+    topology, program = balances.topology, balances.program
     reach = np.full(balances.bus_count, np.inf)
-    reach[scope.reference_rows] = 0.0
+    reach[topology.reference_rows] = 0.0
     va = program.variable("va", balances.bus_count, (-reach, reach), start=0.0)
-    difference = picked(va, scope.from_row) - picked(va, scope.to_row)
-    lower, upper = np.radians([scope.branches.angle_min_deg, scope.branches.angle_max_deg])
+    difference = picked(va, topology.from_row) - picked(va, topology.to_row)
+    lower, upper = np.radians([topology.branches.angle_min_deg, topology.branches.angle_max_deg])
     rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     lower, upper = lower[rows], upper[rows]
 
     def bounds(data: RoundData) -> Range:
-        if data.scope.has_only_live_branches:
+        if data.topology.has_only_live_branches:
             return lower, upper
-        is_live = data.scope.branch_is_live[rows]
+        is_live = data.topology.branch_is_live[rows]
         return np.where(is_live, lower, -np.inf), np.where(is_live, upper, np.inf)
 
-    limit = Limit("angle_min", "angle_max", scope.branch_labels(rows), "degree", 180 / np.pi)
+    limit = Limit("angle_min", "angle_max", topology.branch_labels(rows), "degree", 180 / np.pi)
     program.constrain("angle", picked(difference, rows), bounds, limit)
-    program.labels["angle"] = scope.branch_positions[rows]
+    program.labels["angle"] = topology.branch_positions[rows]
     return difference
 
 
 def add_flow_costs(balances: Balances) -> None:
     """Opportunity costs on flows. Each flow gets a row, so that its cost counts as congestion."""
-    program, row_of = balances.program, balances.scope.branch_row
+    program, row_of = balances.program, balances.topology.branch_row
     branches = [k for (k,) in parts_of(balances.shape, PRICED_FLOW) if row_of[k] >= 0]
     if not branches:
         return
@@ -74,8 +74,8 @@ def limit_squared_flow(balances: Balances, end: str, square: Expression) -> None
 def _limit(
     balances: Balances, name: str, values: Expression, bounds: Bounds, is_squared: bool
 ) -> None:
-    scope, unit = balances.scope, "MVA" if is_squared else "MW"
-    labels = scope.branch_labels(scope.rated_rows)
+    topology, unit = balances.topology, "MVA" if is_squared else "MW"
+    labels = topology.branch_labels(topology.rated_rows)
     limit = Limit(name, name, labels, unit, balances.base_mva, is_squared)
-    balances.program.constrain(name, picked(values, scope.rated_rows), bounds, limit)
-    balances.program.labels[name] = scope.branch_positions[scope.rated_rows]
+    balances.program.constrain(name, picked(values, topology.rated_rows), bounds, limit)
+    balances.program.labels[name] = topology.branch_positions[topology.rated_rows]

@@ -25,15 +25,21 @@ _cache = _Cache()
 
 
 def program_for(data: RoundData, rules: MarketRules, shape: Shape) -> Program:
-    scope, parties = data.scope, tuple(data.auction.parties.items())
+    topology, parties = data.topology, tuple(data.auction.parties.items())
     equations = rules.model, rules.reactive_cost, rules.capability_circle, rules.branch_limit
-    key = scope.layout_key, scope.area.tobytes() if parties else None, equations, shape, parties
+    key = (
+        topology.layout_key,
+        topology.area.tobytes() if parties else None,
+        equations,
+        shape,
+        parties,
+    )
     programs = _cache.programs
     if (kept := programs.get(key)) is None:
-        program = build_program(scope, rules, shape, parties)
+        program = build_program(topology, rules, shape, parties)
         described = repr((*key[:3], sorted(shape, key=repr), *key[4:]))
         program.key = hashlib.sha256(described.encode()).hexdigest()
-        kept = programs[key] = program, len(scope.buses)
+        kept = programs[key] = program, len(topology.buses)
         while len(programs) > _MOST_KEPT or (
             len(programs) > 2 and sum(size for _, size in programs.values()) > _MOST_BUSES_KEPT
         ):

@@ -20,11 +20,11 @@ def lossy_flows(angle: Expression, susceptance: Expression, r: Expression) -> li
 
 
 def add_network(balances: Balances) -> None:
-    scope, program, base = balances.scope, balances.program, balances.base_mva
-    branches = scope.branches
+    topology, program, base = balances.topology, balances.program, balances.base_mva
+    branches = topology.branches
     angle = add_angles(balances) - constant(np.radians(branches.shift_deg))
     # A branch that is switched off keeps its place, with no susceptance.
-    susceptance = program.parameter("susceptance", len(branches), lambda d: d.scope.susceptances)
+    susceptance = program.parameter("susceptance", len(branches), lambda d: d.topology.susceptances)
     if balances.rules.model == "dc-losses":
         p_from, p_to = program.each(lossy_flows, angle, susceptance, constant(branches.r_pu))
         limit_flow(balances, "to", p_to)
@@ -34,6 +34,6 @@ def add_network(balances: Balances) -> None:
     balances.branch_p = p_from, p_to
     balances.withdraw(branches.from_bus, p_from)
     balances.withdraw(branches.to_bus, p_to)
-    balances.withdrawal_p += constant(scope.buses.shunt_mw / base)
+    balances.withdrawal_p += constant(topology.buses.shunt_mw / base)
     balances.program.report("p_from_mw", base * p_from)
     balances.program.report("p_to_mw", base * p_to)

@@ -12,15 +12,15 @@ from market_sim.clearing.preparation.round_data import SHEDDING, RoundData, part
 
 def add_demand(balances: Balances) -> Expression:
     """Returns the responsive demand that is served, per unit, by bus position."""
-    program, scope, base = balances.program, balances.scope, balances.base_mva
-    count, all_buses = balances.bus_count, len(scope.energised)
+    program, topology, base = balances.program, balances.topology, balances.base_mva
+    count, all_buses = balances.bus_count, len(topology.energised)
     balances.withdrawal_p += program.parameter("demand_p", count, lambda d: d.net_demand[0] / base)
     if balances.rules.is_ac:
         balances.withdrawal_q += program.parameter(
             "demand_q", count, lambda d: d.net_demand[1] / base
         )
 
-    buses = [bus for (bus,) in parts_of(balances.shape, "responsive") if scope.energised[bus]]
+    buses = [bus for (bus,) in parts_of(balances.shape, "responsive") if topology.energised[bus]]
     if not buses:
         return ca.MX(all_buses, 1)
 

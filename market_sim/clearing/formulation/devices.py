@@ -7,30 +7,30 @@ from market_sim.arrays import Bools, Floats
 from market_sim.clearing.formulation.balances import Balances, constant, numbered
 from market_sim.clearing.formulation.blocks import Bounds, Limit, Range
 from market_sim.clearing.formulation.curves import SymbolicCurves
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 from market_sim.market.curve_table import CurveTable
 from market_sim.network.curves import FREE
 
 
-def _range_pu(scope: Scope, is_live: Bools, lower: Floats, upper: Floats) -> Range:
-    base = scope.base_mva
+def _range_pu(topology: EnergisedTopology, is_live: Bools, lower: Floats, upper: Floats) -> Range:
+    base = topology.base_mva
     return np.where(is_live, lower, 0.0) / base, np.where(is_live, upper, 0.0) / base
 
 
 def _while_line_is_live(lower: Floats, upper: Floats) -> Bounds:
-    return lambda d: _range_pu(d.scope, d.scope.dc_line_is_live, lower, upper)
+    return lambda d: _range_pu(d.topology, d.topology.dc_line_is_live, lower, upper)
 
 
 def add_capacitors(balances: Balances) -> None:
-    capacitors, base = balances.scope.network.capacitors, balances.base_mva
+    capacitors, base = balances.topology.network.capacitors, balances.base_mva
     if not (count := len(capacitors)):
         return
     q = balances.program.variable(
         "capacitor",
         count,
         _range_pu(
-            balances.scope,
-            balances.scope.capacitor_is_live,
+            balances.topology,
+            balances.topology.capacitor_is_live,
             capacitors.q_min_mvar,
             capacitors.q_max_mvar,
         ),
@@ -41,7 +41,7 @@ def add_capacitors(balances: Balances) -> None:
 
 
 def add_dc_lines(balances: Balances) -> None:
-    lines = balances.scope.network.dc_lines
+    lines = balances.topology.network.dc_lines
     program, base = balances.program, balances.base_mva
     if not (count := len(lines)):
         return
@@ -53,13 +53,13 @@ def add_dc_lines(balances: Balances) -> None:
         Limit("dc_line_min", "dc_line_max", labels, "MW", base),
     )
     fixed_loss = program.parameter(
-        "dc_line_loss", count, lambda d: lines.loss_mw * d.scope.dc_line_is_live / base
+        "dc_line_loss", count, lambda d: lines.loss_mw * d.topology.dc_line_is_live / base
     )
     received = constant(1 - lines.loss_factor) * sent - fixed_loss
     balances.withdraw(lines.from_bus, sent)
     balances.withdraw(lines.to_bus, -received)
     slots = CurveTable([cost or FREE for cost in lines.cost]).kink_slots
-    curves = SymbolicCurves(balances, "dc_line", count, slots, lambda d: d.scope.dc_line_costs)
+    curves = SymbolicCurves(balances, "dc_line", count, slots, lambda d: d.topology.dc_line_costs)
     balances.cost += curves.cost(sent)
     if not balances.rules.is_ac:
         return

@@ -22,12 +22,12 @@ def _output_bounds(data: RoundData) -> Range:
     if data.auction.reserves:
         lower_mw = lower_mw - _STANDING_BACK_MW * data.reserve_limits.is_held_by_a_row("down")
         upper_mw = upper_mw + _STANDING_BACK_MW * data.reserve_limits.is_held_by_a_row("up")
-    return lower_mw / data.scope.base_mva, upper_mw / data.scope.base_mva
+    return lower_mw / data.topology.base_mva, upper_mw / data.topology.base_mva
 
 
 def add_generators(balances: Balances) -> Expression:
     """Returns the real output, per unit."""
-    generators, base = balances.scope.network.generators, balances.base_mva
+    generators, base = balances.topology.network.generators, balances.base_mva
     count = len(generators)
     p = balances.program.variable(
         "p",
@@ -62,7 +62,7 @@ def _add_reactive_formula(
     balances: Balances, curves: SymbolicCurves, p: Expression, q: Expression
 ) -> Expression:
     """Returns where on its real cost curve each generator stands, per unit."""
-    generators, base = balances.scope.network.generators, balances.base_mva
+    generators, base = balances.topology.network.generators, balances.base_mva
     program, model, count = balances.program, balances.rules.reactive_cost, len(generators)
     rows = np.flatnonzero(follows_formula(model, generators))
     if not len(rows):
@@ -102,7 +102,7 @@ def _add_reactive_formula(
 
 
 def _add_reactive_output(balances: Balances, p: Expression) -> Expression:
-    generators, base = balances.scope.network.generators, balances.base_mva
+    generators, base = balances.topology.network.generators, balances.base_mva
     program, model = balances.program, balances.rules.reactive_cost
     applies = follows_formula(model, generators)
     reach = np.where(applies, model.q_limit_mvar(model.size(generators)), np.inf)
@@ -140,7 +140,7 @@ def _add_reactive_output(balances: Balances, p: Expression) -> Expression:
 
 def _add_capability_curve(balances: Balances, p: Expression, q: Expression, side: str) -> None:
     """The straight edge through (P1, Q1) and (P2, Q2) that bounds Q from one side."""
-    generators, base = balances.scope.network.generators, balances.base_mva
+    generators, base = balances.topology.network.generators, balances.base_mva
     rows = np.flatnonzero(generators.capability_p1_mw != generators.capability_p2_mw)
     p1, p2 = generators.capability_p1_mw[rows], generators.capability_p2_mw[rows]
     q1, q2 = (getattr(generators, f"capability_q{k}_{side}_mvar")[rows] for k in (1, 2))

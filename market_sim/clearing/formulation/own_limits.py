@@ -52,6 +52,6 @@ def _unused(terms: tuple[tuple[Quantity, int], ...]) -> OwnLimit:
 
 def _per_unit(balances: Balances, quantity: Quantity, position: int) -> Expression:
     if quantity == "flow_mw":
-        row = balances.scope.branch_row[position]
+        row = balances.topology.branch_row[position]
         return picked(balances.branch_p[0], [row]) if row >= 0 else ca.MX(1, 1)
     return picked(balances.program.variables.expression(_VARIABLES[quantity]), [position])

@@ -24,19 +24,19 @@ def add_contract_obligations(
 
     There is a row for each party in each trading area.
     """
-    scope, base = balances.scope, balances.base_mva
-    count = len(parties) * scope.area_count
+    topology, base = balances.topology, balances.base_mva
+    count = len(parties) * topology.area_count
     if not count:
         return
     generator_row = np.full(output.numel(), -1)
     bus_row = np.full(varied_load.numel(), -1)
     for number, (_, party) in enumerate(parties):
         for rows, assets, areas in (
-            (generator_row, list(party.generators), scope.area[scope.network.generators.bus]),
-            (bus_row, list(party.buses), scope.area),
+            (generator_row, list(party.generators), topology.area[topology.network.generators.bus]),
+            (bus_row, list(party.buses), topology.area),
         ):
             is_reached = areas[assets] >= 0
-            rows[assets] = np.where(is_reached, number * scope.area_count + areas[assets], -1)
+            rows[assets] = np.where(is_reached, number * topology.area_count + areas[assets], -1)
 
     def bounds(data: RoundData) -> Range:
         contracted = data.scheduled_total(data.legs.of_party, count)
@@ -49,6 +49,6 @@ def add_contract_obligations(
         return np.where(can_bind, owed, -np.inf), np.inf
 
     covered = summed(output, generator_row, count) + summed(varied_load, bus_row, count) + released
-    names = [name for name, _ in parties for _ in range(scope.area_count)]
+    names = [name for name, _ in parties for _ in range(topology.area_count)]
     limit = Limit("contracted", "", names, "MW", base)
     balances.program.constrain("obligation", covered, bounds, limit)

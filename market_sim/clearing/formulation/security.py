@@ -26,9 +26,9 @@ def _apparent_power(p: Expression, q: Expression) -> list[Expression]:
 
 def add_outage_limits(balances: Balances) -> Expression:
     """Returns the cost of overloads. The shape names each limit's branch, outage and end."""
-    program, scope, base = balances.program, balances.scope, balances.base_mva
+    program, topology, base = balances.program, balances.topology, balances.base_mva
     limits = np.array(parts_of(balances.shape, CONTINGENCY), np.intp).reshape(-1, 3)
-    monitored, lost, end = limits[(scope.branch_row[limits[:, :2]] >= 0).all(axis=1)].T
+    monitored, lost, end = limits[(topology.branch_row[limits[:, :2]] >= 0).all(axis=1)].T
     if not len(monitored):
         return 0.0
 
@@ -47,9 +47,9 @@ def add_outage_limits(balances: Balances) -> Expression:
 
     def after_outage(at_from: Expression, at_to: Expression) -> Expression:
         own = picked(
-            ca.vertcat(at_from, at_to), end * at_from.numel() + scope.branch_row[monitored]
+            ca.vertcat(at_from, at_to), end * at_from.numel() + topology.branch_row[monitored]
         )
-        return own + share * picked((at_from - at_to) / 2, scope.branch_row[lost])
+        return own + share * picked((at_from - at_to) / 2, topology.branch_row[lost])
 
     flow = after_outage(*balances.branch_p)
     if balances.rules.limits_apparent_power:
@@ -62,16 +62,16 @@ def add_outage_limits(balances: Balances) -> Expression:
         lambda _: np.full(len(branches), np.inf),
         lambda d: d.penalties.overload_step_pu,
     )
-    label = scope.network.branch_label
+    label = topology.network.branch_label
     names = [
         f"{label(m)} after the loss of {label(k)}" for m, k in zip(monitored, lost, strict=True)
     ]
     unit = "MVA" if balances.rules.limits_apparent_power else "MW"
     limit = Limit("", CONTINGENCY, names, unit, base)
     program.constrain(CONTINGENCY, flow - picked(overload, which), bounds, limit)
-    program.labels[CONTINGENCY] = 2 * (monitored * len(scope.branch_row) + lost) + end
+    program.labels[CONTINGENCY] = 2 * (monitored * len(topology.branch_row) + lost) + end
     program.labels["overload"] = branches
     program.monitored_branches = monitored
-    program.report("overload_mw", base * summed(overload, branches, len(scope.branch_row)))
+    program.report("overload_mw", base * summed(overload, branches, len(topology.branch_row)))
     price = program.parameter("overload_price", 1, lambda d: np.array([d.penalties.overload]))
     return base * price * ca.sum1(overload)

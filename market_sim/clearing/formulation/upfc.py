@@ -85,10 +85,10 @@ def add_upfcs(
 
     The series voltage is in rectangular form, because its angle has no meaning at zero.
     """
-    scope, program, base = balances.scope, balances.program, balances.base_mva
-    upfcs = scope.network.upfcs.take(scope.upfc_positions)
-    count, rows = len(upfcs), scope.branch_row[upfcs.branch]
-    labels = numbered("UPFC", scope.upfc_positions)
+    topology, program, base = balances.topology, balances.program, balances.base_mva
+    upfcs = topology.network.upfcs.take(topology.upfc_positions)
+    count, rows = len(upfcs), topology.branch_row[upfcs.branch]
+    labels = numbered("UPFC", topology.upfc_positions)
 
     # The box is wider than the disc, so that only the disc binds.
     box = (-1.01 * upfcs.vt_max_pu, 1.01 * upfcs.vt_max_pu)
@@ -122,4 +122,4 @@ def add_upfcs(
         limit = Limit("", name, labels, "MVA", base, is_squared=True)
         program.constrain(name, square, (-np.inf, (upfcs.rating_mva / base) ** 2), limit)
     balances.cost += float(upfcs.cost_per_hour.sum())
-    return [summed(injection, rows, len(scope.branches)) for injection in injections]
+    return [summed(injection, rows, len(topology.branches)) for injection in injections]

@@ -43,8 +43,8 @@ def _widest_at_each(places: Ints, candidates: Ints, width: Floats) -> tuple[Ints
 
 
 def split_variables(instance: Instance) -> Split:
-    program, scope = instance.program, instance.data.scope
-    generators, lines = scope.network.generators, scope.network.dc_lines
+    program, topology = instance.program, instance.data.topology
+    generators, lines = topology.network.generators, topology.network.dc_lines
     width = instance.x_upper - instance.x_lower
     every = np.arange(len(width))
 
@@ -58,24 +58,24 @@ def split_variables(instance: Instance) -> Split:
         tied, free = block("q")[is_tied], block("q")[~is_tied]
         sources = np.concatenate([free, block("dc_line_q_from"), block("dc_line_q_to")])
         buses = np.concatenate([generators.bus[~is_tied], lines.from_bus, lines.to_bus])
-        rows = scope.bus_row[buses]
+        rows = topology.bus_row[buses]
         can_move = (width[sources] > 0) & (rows >= 0)
         regulated, regulators = _widest_at_each(rows[can_move], sources[can_move], width)
 
     online = instance.data.offers.online
     islands, slacks = _widest_at_each(
-        scope.island[scope.bus_row[generators.bus[online]]], block("p")[online], width
+        topology.island[topology.bus_row[generators.bus[online]]], block("p")[online], width
     )
-    for line in np.flatnonzero(scope.dc_line_is_live):
-        ends = scope.island[scope.bus_row[[lines.from_bus[line], lines.to_bus[line]]]]
+    for line in np.flatnonzero(topology.dc_line_is_live):
+        ends = topology.island[topology.bus_row[[lines.from_bus[line], lines.to_bus[line]]]]
         if len(unfed := np.setdiff1d(ends, islands)) == 1:
             islands, slacks = np.append(islands, unfed), np.append(slacks, block("dc_line")[line])
-    if len(islands) < len(scope.reference_rows):
+    if len(islands) < len(topology.reference_rows):
         raise NoPowerFlow("an island has no generator or DC line to balance its power flow")
 
     network_states = np.concatenate(
         [
-            np.delete(block("va"), scope.reference_rows),
+            np.delete(block("va"), topology.reference_rows),
             np.delete(block("vm"), regulated),
             tied,
         ]

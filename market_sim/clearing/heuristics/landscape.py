@@ -78,7 +78,7 @@ class Landscape:
         steepest = np.abs(np.nan_to_num(gradient)).max() + self.wheeling.rate_per_pu.sum()
         self.price_level = max(float(steepest), 1.0)
         """The steepest slope of the cost, per unit."""
-        self._has_ripple = instance.data.scope.network.generators.valve_amplitude.any()
+        self._has_ripple = instance.data.topology.network.generators.valve_amplitude.any()
 
     def evaluate(self, genes: Floats, repairs: int = 1) -> Candidates:
         """Those that violate limits are moved back towards them, and keep the move if it helps."""
@@ -132,7 +132,7 @@ class Landscape:
 
     def ripple(self, p_pu: Floats) -> Floats:
         data = self.instance.data
-        cost = valve_point_cost(data.scope.network.generators, data.scope.base_mva * p_pu)
+        cost = valve_point_cost(data.topology.network.generators, data.topology.base_mva * p_pu)
         return cost * data.offers.online
 
     def cost_of(self, x: Floats) -> Floats:

@@ -82,7 +82,7 @@ def fitted_multipliers(landscape: Landscape, x: Floats) -> Multipliers:
     at_limits = (sign * fitted[: len(rows)])[:limit_count]
     multipliers = np.bincount(rows[:limit_count], at_limits, len(values)).astype(float)
     multipliers[np.flatnonzero(is_equality)] = prices @ fitted
-    residual = float(np.abs(system @ fitted).max()) / instance.data.scope.base_mva
+    residual = float(np.abs(system @ fitted).max()) / instance.data.topology.base_mva
     return Multipliers(multipliers[:row_count], multipliers[row_count:], residual)
 
 

@@ -22,7 +22,7 @@ class WheelingCost:
     """In $/h. `g` holds the program's constraint values along its last axis."""
 
     def __init__(self, instance: Instance, weight: float) -> None:
-        program, network = instance.program, instance.data.scope.network
+        program, network = instance.program, instance.data.topology.network
         branches = network.branches
         per_mw = np.nan_to_num(branches.annual_cost / branches.rating_mva, posinf=0.0)
         if weight and not per_mw.any():

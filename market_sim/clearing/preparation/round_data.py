@@ -10,7 +10,7 @@ import numpy as np
 from market_sim.arrays import Bools, Floats
 from market_sim.clearing.preparation.reserve_limits import RESERVES, ReserveLimits
 from market_sim.clearing.preparation.scheduling import Deliverable
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 from market_sim.market.auction import Auction
 from market_sim.market.curve_table import CurveTable
 from market_sim.market.own_limits import OwnLimit
@@ -43,7 +43,7 @@ _ALL_OUTAGES = Contingencies()
 
 
 class Penalties(NamedTuple):
-    """What each kind of relief costs per MWh, and the weight left on ordinary costs."""
+    """What each kind of slack costs per MWh, and the weight left on ordinary costs."""
 
     shed: float
     surplus: float
@@ -88,7 +88,7 @@ class LegShares(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class RoundData:
     auction: Auction
-    scope: Scope
+    topology: EnergisedTopology
     offers: OfferTable
     contracts: Deliverable
     penalties: Penalties
@@ -119,7 +119,7 @@ class RoundData:
             for sign, side in ((1.0, contract.sellers), (-1.0, contract.buyers)):
                 for leg in side:
                     if leg.agent is not None:
-                        first_row = party_numbers[leg.agent] * self.scope.area_count
+                        first_row = party_numbers[leg.agent] * self.topology.area_count
                         for row, part in enumerate(self.contracts.area_shares[slot], first_row):
                             owed = part * leg.mw / total
                             shares.of_party[slot, row] = shares.of_party.get((slot, row), 0) + owed
@@ -147,9 +147,9 @@ class RoundData:
         if self.auction.contracts:
             p_mw = p_mw - self.scheduled_total(self.legs.p_at_bus, len(p_mw))
             q_mvar = q_mvar - self.scheduled_total(self.legs.q_at_bus, len(p_mw))
-        if self.scope.is_whole:
+        if self.topology.is_whole:
             return p_mw, q_mvar
-        return p_mw[self.scope.bus_positions], q_mvar[self.scope.bus_positions]
+        return p_mw[self.topology.bus_positions], q_mvar[self.topology.bus_positions]
 
     @cached_property
     def mvar_per_mw(self) -> Floats:
@@ -178,7 +178,7 @@ class RoundData:
         can_pay = first_price < -self.penalties.surplus
         if self.auction.reserves:
             can_pay |= self.reserve_limits.can_give_downward
-        is_plant = (self.scope.network.generators.p_min_mw >= 0) & (offers.p_min_mw >= 0)
+        is_plant = (self.topology.network.generators.p_min_mw >= 0) & (offers.p_min_mw >= 0)
         spills: Bools = can_pay & is_plant & (offers.p_max_mw > offers.p_min_mw)
         return spills
 
@@ -209,16 +209,16 @@ class RoundData:
     @cached_property
     def reserve_limits(self) -> ReserveLimits:
         assert self.auction.reserves is not None
-        return ReserveLimits(self.auction.reserves, self.offers, self.scope.network.generators)
+        return ReserveLimits(self.auction.reserves, self.offers, self.topology.network.generators)
 
     @cached_property
     def rating_pu(self) -> Floats:
         """Of the rated branches. One that is switched off has no limit."""
-        scope, rows = self.scope, self.scope.rated_rows
-        ratings = self.auction.network.branches.rating_mva[scope.branch_positions[rows]]
-        if not scope.has_only_live_branches:
-            ratings = np.where(scope.branch_is_live[rows], ratings, np.inf)
-        return ratings / scope.base_mva
+        topology, rows = self.topology, self.topology.rated_rows
+        ratings = self.auction.network.branches.rating_mva[topology.branch_positions[rows]]
+        if not topology.has_only_live_branches:
+            ratings = np.where(topology.branch_is_live[rows], ratings, np.inf)
+        return ratings / topology.base_mva
 
     @cached_property
     def own_limits(self) -> dict[tuple[Any, ...], OwnLimit]:
@@ -268,7 +268,7 @@ class RoundData:
         return shape | self.outage_limits
 
     def curtailment_shape(self) -> set[tuple[Any, ...]]:
-        """What a program needs besides, to find the least relief."""
+        """What a program needs besides, to find the least slack."""
         return {
             SHEDDING,
             ("cost_weight",),

@@ -54,9 +54,9 @@ _FLOWS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar")
 
 def round_model(instance: Instance, x: Floats) -> Any:
     """The model at the point `x`."""
-    program, scope = instance.program, instance.data.scope
-    model = pyo.ConcreteModel(name=scope.network.name)
-    variables, x_units = [], _units_per_pu(program.variables, scope.base_mva)
+    program, topology = instance.program, instance.data.topology
+    model = pyo.ConcreteModel(name=topology.network.name)
+    variables, x_units = [], _units_per_pu(program.variables, topology.base_mva)
     lower, upper, values = x_units * np.array([instance.x_lower, instance.x_upper, x])
     for block, place in program.variables.slices.items():
         indices = _indices(instance, block, place)
@@ -68,7 +68,7 @@ def round_model(instance: Instance, x: Floats) -> Any:
 
     # With the round's numbers put in, CasADi drops every term that is multiplied by 0.
     flows = [name for name in _FLOWS if name in program.reports]
-    g_units, symbols = _units_per_pu(program.constraints, scope.base_mva), ca.SX.sym("x", len(x))
+    g_units, symbols = _units_per_pu(program.constraints, topology.base_mva), ca.SX.sym("x", len(x))
     outputs = [program.f, program.g * g_units, *map(program.reported, flows)]
     general = ca.Function("general", [program.x, program.p], outputs).expand()
     of_round = [ca.densify(own) for own in general(symbols / x_units, ca.SX(instance.parameters))]
@@ -83,7 +83,7 @@ def round_model(instance: Instance, x: Floats) -> Any:
             low, high = finite(lower[k]), finite(upper[k])
             if (low, high) != (None, None) and not pyo.is_constant(rows[k]):
                 component[index] = rows[k] == low if low == high else (low, rows[k], high)
-    branches = (scope.branch_positions + 1).tolist()
+    branches = (topology.branch_positions + 1).tolist()
     for name, own in zip(flows, by_branch, strict=True):
         expressions = dict(zip(branches, own, strict=True))
         model.add_component(name, pyo.Expression(branches, initialize=expressions))
@@ -98,9 +98,9 @@ def _units_per_pu(blocks: Blocks, base_mva: float) -> Floats:
 
 
 def _indices(instance: Instance, block: str, place: slice) -> list[Any]:
-    program, scope = instance.program, instance.data.scope
+    program, topology = instance.program, instance.data.topology
     if block in _BY_BUS:
-        return list(scope.buses.id.tolist())
+        return list(topology.buses.id.tolist())
     if block in _BY_BRANCH:
         return list((program.labels[block] + 1).tolist())
     if block == OWN_LIMIT:

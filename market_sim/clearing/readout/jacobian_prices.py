@@ -23,18 +23,18 @@ def with_jacobian_prices(instance: Instance, solution: Solution) -> Solution:
     flat in the power flow's unknowns: the angles, and the voltages of buses without a
     generator. No limit enters, so these are not the marginal costs when one binds.
     """
-    program, scope, offers = instance.program, instance.data.scope, instance.data.offers
+    program, topology, offers = instance.program, instance.data.topology, instance.data.offers
     variables, constraints = program.variables, program.constraints
-    generators = scope.network.generators
+    generators = topology.network.generators
     online = np.flatnonzero(offers.online & ~generators.is_load)
-    rows = scope.bus_row[generators.bus[online]]
+    rows = topology.bus_row[generators.bus[online]]
     regulating = _first_at_each(rows, online)
-    by_rank = np.lexsort((-offers.p_max_mw[online], ~np.isin(rows, scope.reference_rows)))
-    slack = _first_at_each(scope.island[rows[by_rank]], online[by_rank])
-    every_row = np.arange(len(scope.buses))
+    by_rank = np.lexsort((-offers.p_max_mw[online], ~np.isin(rows, topology.reference_rows)))
+    slack = _first_at_each(topology.island[rows[by_rank]], online[by_rank])
+    every_row = np.arange(len(topology.buses))
     columns = np.concatenate(
         [
-            variables["va"].start + np.setdiff1d(every_row, scope.reference_rows),
+            variables["va"].start + np.setdiff1d(every_row, topology.reference_rows),
             variables["vm"].start + np.setdiff1d(every_row, rows),
             variables["p"].start + slack,
             variables["q"].start + regulating,

@@ -36,7 +36,7 @@ _NETWORK_LIMITS = {
     "capability_min": "the capability curve of",
     "capability_max": "the capability curve of",
 }
-# Where a price is under this share of the cost of relief, output there does little to relieve.
+# Where a price is under this share of the cost of slack, output there does little to relieve.
 _RELIEVING_SHARE = 0.1
 _BALANCE = "the balance of supply and demand"
 
@@ -71,7 +71,7 @@ def shedding(instance: Instance, solution: Solution, shed_mw: Floats, surplus_mw
     if surplus_mw:
         data = instance.data
         cut_pu = solution.x[instance.program.variables["surplus"]]
-        is_forced = cut_pu * data.scope.base_mva <= np.maximum(data.offers.p_min_mw, 0) + 1e-4
+        is_forced = cut_pu * data.topology.base_mva <= np.maximum(data.offers.p_min_mw, 0) + 1e-4
         if is_forced[data.spills_freely].all():
             remedies.append(f"cut {surplus_mw:.6g} MW of minimum output")
         else:
@@ -98,7 +98,7 @@ def overload(data: RoundData, is_overloaded: Bools, mw: float) -> str:
 
 
 def shortfall(instance: Instance, solution: Solution, dropped_mw: float, surplus_mw: float) -> str:
-    """For a round that may not be relieved, from the least relief that it would need."""
+    """For a round that may not be relieved, from the least slack that it would need."""
     lack = f"{dropped_mw:.6g} MW of load can't be served"
     if not dropped_mw:
         lack = f"{surplus_mw:.6g} MW of minimum output has no taker"
@@ -117,13 +117,13 @@ def price_range(data: RoundData, buses: Sequence[str]) -> str:
 
 
 def _output_limits(instance: Instance, solution: Solution) -> dict[tuple[str, str], str]:
-    """Phrases for the output limits that relief depends on, by kind and generator.
+    """Phrases for the output limits that slack depends on, by kind and generator.
 
     A unit at its minimum in a shortage is at a limit too, but easing that would shed no less.
     """
-    data, scope = instance.data, instance.data.scope
+    data, topology = instance.data, instance.data.topology
     balances = solution.g_multipliers[instance.program.constraints["balance_p"]]
-    prices = scope.by_bus(balances, 0.0)[scope.network.generators.bus]
+    prices = topology.by_bus(balances, 0.0)[topology.network.generators.bus]
     earlier = data.auction.earlier
     phrases = {}
     for kind, noun, worth, most in (
@@ -140,11 +140,11 @@ def _output_limits(instance: Instance, solution: Solution) -> dict[tuple[str, st
 
 
 def blocking_limits(instance: Instance, solution: Solution) -> str:
-    """The limits whose easing would most reduce the relief that `solution` needs."""
+    """The limits whose easing would most reduce the slack that `solution` needs."""
     limits = shadow_prices(Solved((instance, solution)))[1]
     # Per unit, so that a volt and a megawatt can be ranked together.
     is_power = np.isin(limits.unit, ["MW", "MVA", "MVAr"])
-    worth = limits.shadow_price * np.where(is_power, instance.data.scope.base_mva, 1.0)
+    worth = limits.shadow_price * np.where(is_power, instance.data.topology.base_mva, 1.0)
     worth *= np.where(limits.unit == "degree", 180 / np.pi, 1.0)
     output_limits = _output_limits(instance, solution)
     causes = [
@@ -159,7 +159,7 @@ def blocking_limits(instance: Instance, solution: Solution) -> str:
 
 def _worst_violations(instance: Instance, x: Floats) -> str:
     """The constraints that a solver's last point is furthest from meeting."""
-    program, scope = instance.program, instance.data.scope
+    program, topology = instance.program, instance.data.topology
     values = program.linearised(x, instance.parameters)[1]
     gaps = np.nan_to_num(np.maximum(instance.g_lower - values, values - instance.g_upper), neginf=0)
     names = np.full(len(gaps), "", object)
@@ -170,7 +170,7 @@ def _worst_violations(instance: Instance, x: Floats) -> str:
     names[program.constraints[OWN_LIMIT]] = [f"your constraint {limit.name}" for limit in own]
     for name, power in (("balance_p", "real"), ("balance_q", "reactive")):
         if name in program.constraints.slices:
-            labels = [f"the {power} power balance at {bus}" for bus in scope.bus_labels]
+            labels = [f"the {power} power balance at {bus}" for bus in topology.bus_labels]
             names[program.constraints[name]] = labels
     worst = [row for row in np.argsort(-gaps) if gaps[row] > max(1e-6, _MINOR_SHARE * gaps.max())]
     return listed(list(dict.fromkeys(names[row] for row in worst if names[row])))

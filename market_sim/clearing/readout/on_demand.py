@@ -35,7 +35,7 @@ class OnDemand:
         if auction.reserves or auction.own_limits or solution.details:
             return None
         if self.rules.security != "none" or not (
-            solved.scope.is_whole and self._network.is_connected
+            solved.topology.is_whole and self._network.is_connected
         ):
             return None
         return solved.program, self._network, solution.compiled, data.offers.layout
@@ -49,23 +49,23 @@ class OnDemand:
         return shadow_prices(self.solved)
 
     def _binding_limits(self, outcome: Outcome) -> dict[str, Any]:
-        program, scope = self.solved.program, self.solved.scope
+        program, topology = self.solved.program, self.solved.topology
         (limit_prices, binding), constraints = self._limits, program.constraints
-        shadow_price = np.zeros((*self.solved.shape, len(scope.branches)))
+        shadow_price = np.zeros((*self.solved.shape, len(topology.branches)))
         for name in FLOW_LIMITS if np.count_nonzero(limit_prices) else ():
             if name in constraints.slices:
-                shadow_price[..., scope.rated_rows] += limit_prices[..., constraints[name]]
+                shadow_price[..., topology.rated_rows] += limit_prices[..., constraints[name]]
         if "overload_mw" in program.reports:
-            monitored = scope.branch_row[program.monitored_branches]
+            monitored = topology.branch_row[program.monitored_branches]
             np.add.at(shadow_price, monitored, limit_prices[constraints[CONTINGENCY]])
-        return {"shadow_price": scope.by_branch(shadow_price), "binding": binding}
+        return {"shadow_price": topology.by_branch(shadow_price), "binding": binding}
 
     def _price_parts(self, outcome: Outcome) -> dict[str, Any]:
         parts = split_prices(self.solved, self._limits[0], outcome.load_mw, self.rules)
-        return dict(zip(PriceParts._fields, map(self.solved.scope.by_bus, parts), strict=True))
+        return dict(zip(PriceParts._fields, map(self.solved.topology.by_bus, parts), strict=True))
 
     def _flows(self, outcome: Outcome) -> dict[str, Any]:
-        reported, by_branch = self.solved.reported, self.solved.scope.by_branch
+        reported, by_branch = self.solved.reported, self.solved.topology.by_branch
         p_from, p_to = by_branch(reported["p_from_mw"]), by_branch(reported["p_to_mw"])
         q_from = q_to = missing(*p_from.shape)
         if self.rules.is_ac:
@@ -83,32 +83,36 @@ class OnDemand:
         }
 
     def _voltages(self, outcome: Outcome) -> dict[str, Any]:
-        solved, scope, tap = self.solved, self.solved.scope, self._network.branches.tap
+        solved, topology, tap = self.solved, self.solved.topology, self._network.branches.tap
         vm_pu = missing(*outcome.price_p.shape)
         if self.rules.is_ac:
-            vm_pu = scope.by_bus(solved.values("vm").copy())
-            if len(scope.tap_rows):
+            vm_pu = topology.by_bus(solved.values("vm").copy())
+            if len(topology.tap_rows):
                 tap = np.tile(tap, (*solved.shape, 1))
-                tap[..., scope.branch_positions[scope.tap_rows]] = solved.values("tap")
-        return {"vm_pu": vm_pu, "va_deg": scope.by_bus(np.degrees(solved.values("va"))), "tap": tap}
+                tap[..., topology.branch_positions[topology.tap_rows]] = solved.values("tap")
+        return {
+            "vm_pu": vm_pu,
+            "va_deg": topology.by_bus(np.degrees(solved.values("va"))),
+            "tap": tap,
+        }
 
     def _devices(self, outcome: Outcome) -> dict[str, Any]:
-        solved, scope, network = self.solved, self.solved.scope, self._network
+        solved, topology, network = self.solved, self.solved.topology, self._network
         capacitors, upfcs = network.capacitors, network.upfcs
         capacitor_mvar, capacitor_cost = zeros(*solved.shape, len(capacitors)), 0.0
         if self.rules.is_ac and len(capacitors):
-            capacitor_mvar = scope.base_mva * solved.values("capacitor")
+            capacitor_mvar = topology.base_mva * solved.values("capacitor")
             capacitor_cost = dot(capacitor_mvar, capacitors.price_per_mvarh)
         dc_line_mw, device_cost = zeros(*solved.shape, 0), 0.0
         if len(network.dc_lines):
-            dc_line_mw = scope.base_mva * solved.values("dc_line")
-            device_cost = total(scope.dc_line_costs.cost(dc_line_mw))
+            dc_line_mw = topology.base_mva * solved.values("dc_line")
+            device_cost = total(topology.dc_line_costs.cost(dc_line_mw))
         upfc: Any = [zeros(*solved.shape, len(upfcs))] * 3
         if self.rules.is_ac and len(upfcs):
             upfc = np.zeros((3, *solved.shape, len(upfcs)))
             series = solved.values("upfc_along") + 1j * solved.values("upfc_across")
             controls = np.abs(series), np.angle(series, deg=True), solved.values("upfc_iq")
-            upfc[..., scope.upfc_positions] = controls
+            upfc[..., topology.upfc_positions] = controls
             device_cost += float(upfcs.cost_per_hour[upfcs.in_service].sum())
         return {
             "dc_line_mw": dc_line_mw,

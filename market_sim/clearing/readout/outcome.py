@@ -44,15 +44,15 @@ class _Served(NamedTuple):
 
 
 def _served(data: RoundData, reported: dict[str, Floats], p_mw: Floats) -> _Served:
-    auction, scope = data.auction, data.scope
+    auction, topology = data.auction, data.topology
     load_mw, load_mvar = auction.fixed_mw, auction.fixed_mvar
     if "responsive_mw" in reported:
         load_mw = load_mw + reported["responsive_mw"]
         load_mvar = load_mvar + reported.get("responsive_mvar", 0.0)
-    if scope.is_whole and "dropped_mw" not in reported:
+    if topology.is_whole and "dropped_mw" not in reported:
         return _Served(p_mw, load_mw, load_mvar, zeros(len(load_mw)))
-    dropped_mw = np.where(scope.energised, 0.0, auction.fixed_mw)
-    dropped_mvar = np.where(scope.energised, 0.0, auction.fixed_mvar)
+    dropped_mw = np.where(topology.energised, 0.0, auction.fixed_mw)
+    dropped_mvar = np.where(topology.energised, 0.0, auction.fixed_mvar)
     surplus_mw, spilled_mw = 0.0, None
     if "dropped_mw" in reported:
         is_real = np.abs(reported["dropped_mw"]) > _ROUNDING_MW
@@ -63,7 +63,9 @@ def _served(data: RoundData, reported: dict[str, Floats], p_mw: Floats) -> _Serv
         spilled_mw = np.where(cut_mw > NEGLIGIBLE_MW, cut_mw, 0.0)
         surplus_mw = float(spilled_mw.sum())
     # A trace is missing from the load, so that power and money balance, but counts as no shedding.
-    counted_mw = np.where(scope.energised & (np.abs(dropped_mw) <= NEGLIGIBLE_MW), 0.0, dropped_mw)
+    counted_mw = np.where(
+        topology.energised & (np.abs(dropped_mw) <= NEGLIGIBLE_MW), 0.0, dropped_mw
+    )
     shed_mw = np.maximum(counted_mw, 0.0)
     surplus_mw += float((shed_mw - counted_mw).sum())
     return _Served(
@@ -79,20 +81,25 @@ def read_outcome(
 ) -> Outcome:
     """`has_range` names the buses where a range of prices was valid, if that is known."""
     solved, data = Solved((instance, solution)), instance.data
-    program, auction, scope, base = solved.program, data.auction, data.scope, data.scope.base_mva
+    program, auction, topology, base = (
+        solved.program,
+        data.auction,
+        data.topology,
+        data.topology.base_mva,
+    )
     reported = solved.reported if _NEEDED_AT_ONCE & program.reports.keys() else {}
     x, multipliers, bus_count = solution.x, solution.g_multipliers, len(auction.fixed_mw)
     served = _served(data, reported, base * x[program.variables["p"]])
     q_mvar, price_q, load_mvar = missing(len(served.p_mw)), missing(bus_count), missing(bus_count)
     if rules.is_ac:
         q_mvar, load_mvar = base * x[program.variables["q"]], served.load_mvar
-        price_q = scope.by_bus(multipliers[program.constraints["balance_q"]] / base)
+        price_q = topology.by_bus(multipliers[program.constraints["balance_q"]] / base)
     status: Status = "optimal" if solution.status == "optimal" else "feasible"
     reserve, overload_mw = read_reserves(instance, solution), 0.0
 
     remarks = []
     if "dropped_mw" in reported:
-        shed_mw = served.shed_mw * scope.energised
+        shed_mw = served.shed_mw * topology.energised
         remarks.append(notes.shedding(instance, solution, shed_mw, served.surplus_mw))
     if has_range:
         remarks.append(notes.price_range(data, has_range))
@@ -102,13 +109,13 @@ def read_outcome(
         is_overloaded = reported["overload_mw"] > NEGLIGIBLE_MW
         if overload_mw := float(reported["overload_mw"] @ is_overloaded):
             remarks.append(notes.overload(data, is_overloaded, overload_mw))
-    is_split = auction.contracts and scope.area.any()
+    is_split = auction.contracts and topology.area.any()
     return Outcome.partly_read(
         OnDemand(solved, rules),
         status="shed" if np.count_nonzero(served.shed_mw) else status,
         solved_by=solution.solved_by,
         offers=data.offers,
-        price_p=scope.by_bus(multipliers[program.constraints["balance_p"]] / base),
+        price_p=topology.by_bus(multipliers[program.constraints["balance_p"]] / base),
         price_q=price_q,
         load_mw=served.load_mw,
         load_mvar=load_mvar,
@@ -121,7 +128,7 @@ def read_outcome(
         spilled_mw=served.spilled_mw,
         reserve=reserve,
         overload_mw=overload_mw,
-        areas=TradingAreas(scope.area, data.contracts.area_shares) if is_split else None,
+        areas=TradingAreas(topology.area, data.contracts.area_shares) if is_split else None,
         price_is_unique=None if has_range is None else not has_range,
         note="; ".join(filter(None, remarks)),
         details=solution.details,

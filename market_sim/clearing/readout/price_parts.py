@@ -23,7 +23,7 @@ from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.formulation.branches import BRANCH_LIMITS
 from market_sim.clearing.formulation.program import Equations, Program
 from market_sim.clearing.preparation.round_data import PRICED_FLOW
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 from market_sim.clearing.readout.solved import Solved
 from market_sim.market.rules import MarketRules
 from market_sim.stacks import for_each, sums_by, total
@@ -39,10 +39,10 @@ class PriceParts(NamedTuple):
 class _AngleConditions:
     """The conditions above, with each island's redundant one replaced by "0 at its slack"."""
 
-    def __init__(self, program: Program, scope: Scope, equations: Equations) -> None:
-        self._equations, self._size = equations, len(scope.buses)
+    def __init__(self, program: Program, topology: EnergisedTopology, equations: Equations) -> None:
+        self._equations, self._size = equations, len(topology.buses)
         self._is_slack = np.zeros(self._size)
-        self._is_slack[scope.reference_rows] = 1.0
+        self._is_slack[topology.reference_rows] = 1.0
         angles, balances = program.variables["va"], program.constraints["balance_p"]
         rows, columns = equations.jacobian_rows, equations.jacobian_columns - angles.start
         self._entries = np.flatnonzero(np.isin(columns, np.flatnonzero(self._is_slack == 0)))
@@ -51,8 +51,8 @@ class _AngleConditions:
             (balances.start <= self._constraints) & (self._constraints < balances.stop)
         )
         self._places = (
-            np.append(self._conditions[self._in_matrix], scope.reference_rows),
-            np.append(self._constraints[self._in_matrix] - balances.start, scope.reference_rows),
+            np.append(self._conditions[self._in_matrix], topology.reference_rows),
+            np.append(self._constraints[self._in_matrix] - balances.start, topology.reference_rows),
         )
         self._unpivoted = None
         if equations is not program:
@@ -86,28 +86,28 @@ class _CompiledAngleConditions(_AngleConditions):
     """Kept apart, since a tape orders the Jacobian's entries in its own way."""
 
 
-def _reference_weights(scope: Scope, load_mw: Floats, rules: MarketRules) -> Floats:
+def _reference_weights(topology: EnergisedTopology, load_mw: Floats, rules: MarketRules) -> Floats:
     """Weights by bus row that add up to 1 in each island.
 
     An island without the named reference bus takes its load-weighted mean, and one without
     load its slack bus.
     """
     weights = np.maximum(load_mw, 0.0)
-    weights[..., scope.reference_rows] += 1e-12
+    weights[..., topology.reference_rows] += 1e-12
     if rules.price_reference is not None:
-        row = scope.bus_row[scope.network.bus_position(rules.price_reference)]
+        row = topology.bus_row[topology.network.bus_position(rules.price_reference)]
         if row >= 0:
-            weights[..., scope.island == scope.island[row]] = 0.0
+            weights[..., topology.island == topology.island[row]] = 0.0
             weights[..., row] = 1.0
-    shares: Floats = weights / _island_sums(scope, weights)
+    shares: Floats = weights / _island_sums(topology, weights)
     return shares
 
 
-def _island_sums(scope: Scope, values: Floats) -> Any:
+def _island_sums(topology: EnergisedTopology, values: Floats) -> Any:
     """By bus row, or one number for all where there is one island."""
-    if (count := len(scope.reference_rows)) == 1:
+    if (count := len(topology.reference_rows)) == 1:
         return for_each(total(values))
-    return sums_by(scope.island, values, count).take(scope.island, -1)
+    return sums_by(topology.island, values, count).take(topology.island, -1)
 
 
 def _branch_rows(program: Program) -> tuple[Ints, Bools]:
@@ -121,18 +121,18 @@ def split_prices(
     solved: Solved, limit_prices: Floats, load_mw: Floats, rules: MarketRules
 ) -> PriceParts:
     """By bus row. `limit_prices` is by constraint, and above 0 where a limit binds."""
-    program, scope = solved.program, solved.scope
-    price = solved.multipliers[..., program.constraints["balance_p"]] / scope.base_mva
+    program, topology = solved.program, solved.topology
+    price = solved.multipliers[..., program.constraints["balance_p"]] / topology.base_mva
     rows, is_priced = program.derived(_branch_rows)
     counts = np.logical_or(limit_prices.take(rows, -1), is_priced)
     binding, nothing = solved.multipliers.take(rows, -1) * counts, np.zeros(price.shape)
     is_ever_congested = np.count_nonzero(binding)
     if rules.model == "dc" and not is_ever_congested:
         return PriceParts(price, nothing, nothing, nothing)
-    weights = _reference_weights(scope, load_mw.take(scope.bus_positions, -1), rules)
+    weights = _reference_weights(topology, load_mw.take(topology.bus_positions, -1), rules)
 
     def at_reference(values: Floats) -> Any:
-        return _island_sums(scope, weights * values)
+        return _island_sums(topology, weights * values)
 
     energy = nothing + at_reference(price)
     if rules.model == "dc":
@@ -141,9 +141,9 @@ def split_prices(
     if not (is_ever_congested or rules.is_ac):
         return PriceParts(energy, price - energy, nothing, nothing)
     kind = _CompiledAngleConditions if solved.solution.compiled else _AngleConditions
-    conditions = program.derived(kind, scope, solved.instance.equations(solved.solution))
+    conditions = program.derived(kind, topology, solved.instance.equations(solved.solution))
     pushes = np.zeros(limit_prices.shape)
-    pushes[..., rows] = binding / scope.base_mva
+    pushes[..., rows] = binding / topology.base_mva
     answer, loss_factors = conditions.solve(solved, pushes)
     loss_factors = loss_factors / at_reference(loss_factors)
     # Adding 0 turns an uncongested round's −0 into 0.

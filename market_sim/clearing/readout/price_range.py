@@ -31,11 +31,11 @@ def with_chosen_prices(
     Real prices are the valid ones nearest `reference`, which is by bus. Reactive prices are
     nearest 0, and reserve prices nearest the schedule's.
     """
-    program, scope = instance.program, instance.data.scope
+    program, topology = instance.program, instance.data.topology
     if solution.has_unique_multipliers:
         return solution, []
     gradient, g, jacobian = instance.equations(solution).linearised(solution.x, instance.parameters)
-    prices = solution.multipliers / scope.base_mva
+    prices = solution.multipliers / topology.base_mva
     every_row = np.arange(len(g))
     real, reactive, reserve = (
         every_row[program.constraints[name]]
@@ -44,7 +44,7 @@ def with_chosen_prices(
     steepest = np.abs(gradient[instance.x_lower < instance.x_upper]).max(initial=0.0)
     clear_price = max(
         _CLEARLY_BINDING_SHARE * max(np.abs(prices[real]).max(), 1.0),
-        _TRACE_OF_STEEPEST_COST * steepest / scope.base_mva,
+        _TRACE_OF_STEEPEST_COST * steepest / topology.base_mva,
     )
     at_lower, at_upper = _reached(instance, np.concatenate([g, solution.x]), prices, clear_price)
     moves = null_space_moves(jacobian, at_lower | at_upper)
@@ -52,11 +52,11 @@ def with_chosen_prices(
         return solution, []
     is_moved = abs(moves).sum(axis=1) > _LEAST_MOVE
     by_bus = is_moved[np.concatenate([real, reactive])].reshape(-1, len(real)).any(axis=0)
-    has_range = [scope.bus_labels[row] for row in np.flatnonzero(by_bus)]
+    has_range = [topology.bus_labels[row] for row in np.flatnonzero(by_bus)]
     if not (has_range or is_moved[reserve].any()):
         return solution, []
 
-    reference, weights = reference[scope.bus_positions], bus_weights(scope.bus_positions)
+    reference, weights = reference[topology.bus_positions], bus_weights(topology.bus_positions)
     count = len(reactive)
     reserves = instance.data.auction.reserves
     for_reserve = reserves.scheduled.price if reserves else np.zeros(0)
@@ -73,7 +73,7 @@ def with_chosen_prices(
     if chosen is None:
         message = "a range of prices is valid, and HiGHS could not choose from it"
         return replace(solution, status="failed", message=message), has_range
-    at_rows, at_bounds = np.split(scope.base_mva * chosen, [len(g)])
+    at_rows, at_bounds = np.split(topology.base_mva * chosen, [len(g)])
     return replace(solution, g_multipliers=at_rows, x_multipliers=at_bounds), has_range
 
 

@@ -14,7 +14,7 @@ def read_reserves(instance: Instance, solution: Solution) -> ReserveAwards | Non
     program, data = instance.program, instance.data
     if (reserves := data.auction.reserves) is None:
         return None
-    base, count = data.scope.base_mva, len(reserves.products)
+    base, count = data.topology.base_mva, len(reserves.products)
     x_mw = base * solution.x * instance.pu_per_unit
     held_mw = np.zeros((count, len(data.auction.offers)))
     held_mw[program.reserve_places] = x_mw[program.variables["reserve"]]

@@ -15,7 +15,7 @@ class Solved:
         """More than one round make a stack. The first stands for what all have in common."""
         self.rounds: Sequence[tuple[Instance, Solution]] = rounds
         self.instance, self.solution = rounds[0]
-        self.program, self.scope = self.instance.program, self.instance.data.scope
+        self.program, self.topology = self.instance.program, self.instance.data.topology
         self.shape = (len(rounds),) if len(rounds) > 1 else ()
         """The axes that come before each array's own."""
 

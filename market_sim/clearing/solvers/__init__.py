@@ -60,7 +60,7 @@ class ContinuousSolver(Stateful):
             solution = solve_warm(instance, x, multipliers)
             if solution is None and is_hopeless and is_hopeless():
                 at_rows, at_bounds = np.split(multipliers, [len(instance.g_lower)])
-                return Solution("infeasible", "warm", x, at_rows, at_bounds, "it needs relief")
+                return Solution("infeasible", "warm", x, at_rows, at_bounds, "it needs slack")
             solution = solution or solve_warm(instance, x, multipliers, False, _SECOND_GAP_FACTOR)
         solution = solution or self.solve_cold(instance)
         if solution.status == "failed":
@@ -82,13 +82,13 @@ class ContinuousSolver(Stateful):
 
     def retry(self, instance: Instance) -> Solution:
         """After a failure: other settings, from the operating point in the network's file."""
-        scope, variables = instance.data.scope, instance.program.variables
-        buses, generators = scope.buses, scope.network.generators
+        topology, variables = instance.data.topology, instance.program.variables
+        buses, generators = topology.buses, topology.network.generators
         from_file = {
-            "va": np.radians(buses.va_deg - buses.va_deg[scope.reference_rows][scope.island]),
+            "va": np.radians(buses.va_deg - buses.va_deg[topology.reference_rows][topology.island]),
             "vm": buses.vm_pu,
-            "p": generators.p_mw / scope.base_mva,
-            "q": generators.q_mvar / scope.base_mva,
+            "p": generators.p_mw / topology.base_mva,
+            "q": generators.q_mvar / topology.base_mva,
         }
         start = instance.flat_start()
         for name in from_file.keys() & variables.slices.keys():

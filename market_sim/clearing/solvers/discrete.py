@@ -10,12 +10,14 @@ from market_sim.clearing.formulation.program import Instance
 
 def step_sizes(instance: Instance) -> Floats:
     """By variable, per unit and counted from its lower bound; 0 where it is continuous."""
-    scope, variables = instance.data.scope, instance.program.variables
+    topology, variables = instance.data.topology, instance.program.variables
     steps = np.zeros(len(variables))
     if "tap" in variables.slices:
-        steps[variables["tap"]] = (scope.branches.tap_step * scope.branch_is_live)[scope.tap_rows]
+        steps[variables["tap"]] = (topology.branches.tap_step * topology.branch_is_live)[
+            topology.tap_rows
+        ]
     if "capacitor" in variables.slices:
-        steps[variables["capacitor"]] = scope.network.capacitors.step_mvar / scope.base_mva
+        steps[variables["capacitor"]] = topology.network.capacitors.step_mvar / topology.base_mva
     return steps
 
 

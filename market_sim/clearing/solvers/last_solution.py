@@ -6,7 +6,7 @@ import numpy as np
 
 from market_sim.arrays import Floats, Ints
 from market_sim.clearing.formulation.program import Instance, Program, Solution
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 
 _FOLLOWING_A_NEIGHBOUR = ("va", "vm", "balance_p", "balance_q")
 
@@ -42,15 +42,15 @@ class LastSolution(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, solution: Solution) -> "LastSolution":
         layout = instance.program.derived(_layout)
-        return cls(layout, instance.data.scope.island, solution.x, solution.multipliers)
+        return cls(layout, instance.data.topology.island, solution.x, solution.multipliers)
 
     def start_for(self, instance: Instance) -> tuple[Floats, Floats]:
         """Variables and multipliers. What the last program lacked starts flat, with no price."""
         if self.layout.program_key == instance.program.key:
             return self.x, self.multipliers
-        scope, row_count = instance.data.scope, len(instance.g_lower)
+        topology, row_count = instance.data.topology, len(instance.g_lower)
         layout, sources = instance.program.derived(_layout), np.full(len(instance.lower), -1)
-        bus_rows = self._like_buses(scope)
+        bus_rows = self._like_buses(topology)
         for name, (first, count) in layout.places.items():
             if name not in self.layout.places:
                 continue
@@ -67,15 +67,15 @@ class LastSolution(NamedTuple):
         known = self.x[np.maximum(of_x - old_row_count, 0)]
         x = np.where(of_x >= 0, known, instance.flat_start())
         angles = x[instance.program.variables["va"]]
-        angles -= angles[scope.reference_rows][scope.island]
+        angles -= angles[topology.reference_rows][topology.island]
         return x, np.where(sources >= 0, self.multipliers[sources], 0.0)
 
-    def _like_buses(self, scope: Scope) -> Ints:
+    def _like_buses(self, topology: EnergisedTopology) -> Ints:
         """By bus row: its own earlier row, or a neighbour's if it has only now been joined."""
-        rows = _positions(scope.bus_positions, self.layout.labels["va"])
+        rows = _positions(topology.bus_positions, self.layout.labels["va"])
         old_island = np.where(rows >= 0, self.island[rows], -1)
-        rows[old_island != old_island[scope.reference_rows][scope.island]] = -1
-        ends = np.array([scope.from_row, scope.to_row])[:, scope.branch_is_live]
+        rows[old_island != old_island[topology.reference_rows][topology.island]] = -1
+        ends = np.array([topology.from_row, topology.to_row])[:, topology.branch_is_live]
         near, far = np.hstack([ends, ends[::-1]])
         while (reaches := (rows[near] >= 0) & (rows[far] < 0)).any():
             rows[far[reaches]] = rows[near[reaches]]

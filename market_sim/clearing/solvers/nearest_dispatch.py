@@ -42,17 +42,20 @@ def nearest_to_schedule(instance: Instance, solution: Solution, earlier: Earlier
     scheduled, x = _scheduled(instance, earlier), solution.x
     balances = instance.program.constraints["balance_p"]
     # At least 1 $/MWh, since the multipliers are per unit.
-    level = max(np.abs(solution.g_multipliers[balances]).max(), instance.data.scope.base_mva)
+    level = max(np.abs(solution.g_multipliers[balances]).max(), instance.data.topology.base_mva)
     if np.abs(scheduled.values - scheduled.matrix @ x).max() > _ON_SCHEDULE_PU:
         x = _nearest(instance, solution, scheduled, level)
-    scope, multipliers = instance.data.scope, solution.g_multipliers.copy()
-    prices = scope.base_mva * earlier.price[scope.bus_positions]
+    topology, multipliers = instance.data.topology, solution.g_multipliers.copy()
+    prices = topology.base_mva * earlier.price[topology.bus_positions]
     is_on_schedule = np.abs(scheduled.values - scheduled.matrix @ x).max() <= _REACHED_PU
     if is_on_schedule and np.abs(prices - multipliers[balances]).max() <= _PRICE_ACCURACY * level:
         multipliers[balances] = prices
         if reserves := instance.data.auction.reserves:
             needs = instance.program.constraints["reserve_balance"]
-            scheduled_prices, found = scope.base_mva * reserves.scheduled.price, multipliers[needs]
+            scheduled_prices, found = (
+                topology.base_mva * reserves.scheduled.price,
+                multipliers[needs],
+            )
             is_near = np.abs(scheduled_prices - found) <= _PRICE_ACCURACY * np.maximum(level, found)
             multipliers[needs] = np.where(is_near, scheduled_prices, found)
     return replace(solution, x=x, g_multipliers=multipliers)
@@ -104,7 +107,7 @@ def _free_changes(instance: Instance, solution: Solution, g: Floats, level: floa
 
     # A capped offer is flat only above the point where its curve meets the cap.
     outputs = len(g) + np.arange(len(solution.x))[instance.program.variables["p"]]
-    flat_above = instance.data.offers.real.flat_above / instance.data.scope.base_mva
+    flat_above = instance.data.offers.real.flat_above / instance.data.topology.base_mva
     room = np.where(flat_above < np.inf, np.minimum(flat_above - values[outputs], 0.0), -np.inf)
     lowest[outputs] = np.maximum(lowest[outputs], room)
     return lowest, highest
@@ -135,7 +138,7 @@ def _scheduled(instance: Instance, earlier: EarlierStage) -> _Scheduled:
                 rows.append(first_row + np.arange(len(mw)))
                 columns.append(block)
                 entries.append(factor * instance.pu_per_unit[block])
-        values.append(mw / data.scope.base_mva)
+        values.append(mw / data.topology.base_mva)
         mains.append(main)
         weights.append(weight * np.ones(len(mw)))
 
@@ -145,7 +148,7 @@ def _scheduled(instance: Instance, earlier: EarlierStage) -> _Scheduled:
     is_counted_on = np.any([later.marginal(earlier.p_mw + mw) for mw in (-1.0, 1.0)], axis=0)
     add(earlier.p_mw, outputs, 1.0 + is_counted_on, cut="surplus", sign=np.sign(data.cuttable_mw))
     dropped_mw = (fixed_mw - earlier.fixed_mw) * np.sign(fixed_mw)
-    add(dropped_mw[data.scope.bus_positions], every[variables["dropped"]])
+    add(dropped_mw[data.topology.bus_positions], every[variables["dropped"]])
     add(earlier.responsive_mw[bidding_buses], every[variables["responsive"]], cut="declined")
     spills = data.spills_freely
     add((earlier.p_mw + earlier.spilled_mw)[spills], outputs[spills], _MINOR_WEIGHT)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from market_sim.arrays import Floats
 from market_sim.clearing.formulation.program import Instance
-from market_sim.clearing.preparation.scope import Scope
+from market_sim.clearing.preparation.topology import EnergisedTopology
 
 # The pull of a voltage to the middle of a band 1 pu wide, as an admittance
 _PULL_PU = 0.4
@@ -21,19 +21,19 @@ def least_current_start(instance: Instance) -> Floats:
     At flat voltages, a tap or phase shift on a short branch drives thousands of MW.
     """
     variables, start = instance.program.variables, instance.flat_start()
-    for name, values in _voltages(instance.data.scope, "vm" in variables.slices).items():
+    for name, values in _voltages(instance.data.topology, "vm" in variables.slices).items():
         start[variables[name]] = values
     inside: Floats = np.clip(start, instance.x_lower, instance.x_upper)
     return inside
 
 
 @lru_cache(maxsize=4)
-def _voltages(scope: Scope, has_magnitudes: bool) -> dict[str, Floats]:
+def _voltages(topology: EnergisedTopology, has_magnitudes: bool) -> dict[str, Floats]:
     """By the name of their variables. Kept, since each round that curtails starts from them."""
     found = {}
-    buses, branches, count = scope.buses, scope.branches, len(scope.buses)
-    near, far, every = scope.from_row, scope.to_row, np.arange(count)
-    weight = scope.branch_is_live / np.hypot(branches.r_pu, branches.x_pu)
+    buses, branches, count = topology.buses, topology.branches, len(topology.buses)
+    near, far, every = topology.from_row, topology.to_row, np.arange(count)
+    weight = topology.branch_is_live / np.hypot(branches.r_pu, branches.x_pu)
 
     def fitted(drops: Floats, pull: Floats, towards: Floats | float) -> Floats:
         """Minimises Σ weight (x_from − x_to − drop)² + Σ pull (x − towards)²."""
@@ -47,7 +47,7 @@ def _voltages(scope: Scope, has_magnitudes: bool) -> dict[str, Floats]:
     if branches.shift_deg.any():
         found["va"] = fitted(
             np.radians(branches.shift_deg),
-            np.where(np.isin(every, scope.reference_rows), _HELD, 0.0),
+            np.where(np.isin(every, topology.reference_rows), _HELD, 0.0),
             0.0,
         )
     if has_magnitudes:

@@ -30,7 +30,7 @@ _SLACK_SHARE = 0.2
 _MARGIN_SHARE = 0.25
 # A small program has few limits to change, and needs about a tenth fewer steps from nearer.
 _SMALL_PROGRAM_UNKNOWNS, _SMALL_PROGRAM_GAP_SHARE = 200, 0.1
-# The search for the least relief is indifferent to most of the dispatch, so its optimum is flat.
+# The search for the least slack is indifferent to most of the dispatch, so its optimum is flat.
 _FLATNESS_WITHOUT_COSTS = 1e-4
 # Where the multipliers are not unique, a change of demand moves them far more than
 # this, on the iteration's own scale. Above it, they are examined.
@@ -180,7 +180,7 @@ class WarmSolver:
             # The network's curvature grows with the prices, as when load is shed.
             level = found.largest_multiplier / interior_point.STEEPEST_SLOPE
             steady = _STEADY_RESPONSE * max(level, 1.0)
-        # The search for the least relief has no use for prices.
+        # The search for the least slack has no use for prices.
         is_unique = found.response < steady or (not may_be_flat and self._is_regular(instance))
         row_count = len(instance.g_lower)
         return Solution(

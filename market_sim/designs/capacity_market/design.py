@@ -117,7 +117,7 @@ def check(setup: Setup, found: Findings) -> None:
     network, technologies = setup.network, setup.scenario.technologies
     known = {*technologies, *(own.fuel for own in technologies.values() if own.fuel)}
     for unit in range(len(network.generators)):
-        known.update(labels_of(network, setup.cast.assets, technologies, unit))
+        known.update(labels_of(network, setup.participants.assets, technologies, unit))
     for label in (label for label in settings.derating if label not in known):
         cause = f"there is no generator, technology or fuel '{label}'.{nearest_hint(label, known)}"
         found.problems.append(Problem(cause, key=f"capacity_market.derating.{label}"))

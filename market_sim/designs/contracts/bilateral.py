@@ -37,10 +37,12 @@ def covering_all_load(auction: Auction) -> tuple[Contract, ...]:
 
 
 def bilateral_problems(setup: Setup) -> Iterator[Problem]:
-    scenario, cast, load_mw = setup.scenario, setup.cast, setup.loads.mw
-    physical = [contract for contract in cast.brokerage.standing if contract.kind == "physical"]
+    scenario, participants, load_mw = setup.scenario, setup.participants, setup.loads.mw
+    physical = [
+        contract for contract in participants.brokerage.standing if contract.kind == "physical"
+    ]
     supplied = {c.buyers[0].agent for c in physical if len(c.buyers) == 1 and c.buyers[0].mw}
-    discos = cast.ownership.discos
+    discos = participants.ownership.discos
     if left := [
         n for n, buses in discos.items() if n not in supplied and load_mw[list(buses)].sum() > 0
     ]:

@@ -62,7 +62,7 @@ def _problems(settings: DayAheadSettings, setup: Setup) -> Iterator[Problem]:
     for key in ("must_run", "initially_off"):
         for number, label in enumerate(getattr(settings, key)):
             try:
-                if find_generator(setup.network, label) in setup.cast.assets:
+                if find_generator(setup.network, label) in setup.participants.assets:
                     raise LookupError(f"generator {label} is not one of the network's")
             except LookupError as unknown:
                 yield Problem(unknown.args[0], key=f"day_ahead.{key}.{number}")
@@ -100,8 +100,8 @@ def _without_effect(setup: Setup) -> Iterator[str]:
 
 
 def _idle_levers(setup: Setup) -> Iterator[str]:
-    cast, generators, levers = setup.cast, setup.network.generators, set[str]()
-    for spec in (cast.defaults.genco, *cast.gencos.values()):
+    participants, generators, levers = setup.participants, setup.network.generators, set[str]()
+    for spec in (participants.defaults.genco, *participants.gencos.values()):
         keys = spec.strategy.model_extra or {}
         of_policy = keys["levers"] if isinstance(keys.get("levers"), Mapping) else ()
         levers.update(map(str, (keys.get("lever"), *of_policy)))

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.components.design import MarketDesign
 from market_sim.designs.day_ahead.added_units import UnitAdder
 from market_sim.designs.day_ahead.dispatch_limits import DispatchLimits
@@ -25,12 +25,12 @@ _MOST_REPLAYS = 2
 class ReliabilityCommitment(Stateful):
     """Checks a schedule. The units that it adds have no day-ahead position."""
 
-    STATE = ("_clearer",)
+    STATE = ("_economic_dispatch",)
 
     def __init__(self, design: MarketDesign, settings: DayAheadSettings) -> None:
         self._design, self._settings = design, settings
         exact = {"solver": "ipopt", "pricing": "multipliers"}
-        self._clearer = Clearer(design.rules.model_copy(update=exact))
+        self._economic_dispatch = EconomicDispatch(design.rules.model_copy(update=exact))
 
     def secured(self, plan: OperatingPlan, forecasts: Sequence[Auction]) -> OperatingPlan:
         """Play the day as forecast. Add the units that it needs, and renew opportunity costs."""
@@ -59,4 +59,4 @@ class ReliabilityCommitment(Stateful):
 
     def _clear(self, auction: Auction, plan: OperatingPlan) -> Outcome:
         limits = DispatchLimits(self._design, self._settings, plan)
-        return limits.cleared(auction, self._clearer.clear)
+        return limits.cleared(auction, self._economic_dispatch.clear)

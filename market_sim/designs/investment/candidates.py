@@ -59,10 +59,10 @@ def _with_fuel(spec: Technology, name: str, setup: Setup) -> Technology:
 
 
 def _name_problems(setup: Setup, plants: list[Plant]) -> Iterator[Problem]:
-    investors, cast = setup.scenario.investors, setup.cast
-    accounts = {*RESERVED_NAMES, *cast.account_holders()}
+    investors, participants = setup.scenario.investors, setup.participants
+    accounts = {*RESERVED_NAMES, *participants.account_holders()}
     for name in investors:
-        if name in accounts and name not in cast.ownership.gencos:
+        if name in accounts and name not in participants.ownership.gencos:
             yield Problem(
                 f"the name '{name}' is taken, and not by a GENCO", key=f"investors.{name}"
             )
@@ -75,15 +75,17 @@ def _name_problems(setup: Setup, plants: list[Plant]) -> Iterator[Problem]:
 
 
 def existing_units(setup: Setup, problems: list[Problem]) -> dict[str, ExistingUnit]:
-    network, cast = setup.network, setup.cast
+    network, participants = setup.network, setup.participants
     generators = network.generators
-    owner_of = {unit: name for name, owned in cast.ownership.gencos.items() for unit in owned}
+    owner_of = {
+        unit: name for name, owned in participants.ownership.gencos.items() for unit in owned
+    }
     plants = [
         unit
         for unit in sorted(owner_of)
         if network.generator_is_live[unit] and generators.p_max_mw[unit] > 0
     ]
-    contracted = {leg.agent for own in cast.brokerage.standing for leg in own.legs}
+    contracted = {leg.agent for own in participants.brokerage.standing for leg in own.legs}
     times_named = Counter(generators.name)
     units: dict[str, ExistingUnit] = {}
     for label, spec in setup.scenario.existing.items():
@@ -94,7 +96,7 @@ def existing_units(setup: Setup, problems: list[Problem]) -> dict[str, ExistingU
                     name = f"generator {unit + 1}"
                 if not np.isfinite(generators.p_max_mw[unit]):
                     raise LookupError(f"{name} has no `p_max_mw` to bear a cost")
-                shares_account = len(cast.ownership.gencos[owner]) > 1
+                shares_account = len(participants.ownership.gencos[owner]) > 1
                 if spec.fixed_cost_per_mw_year and shares_account and owner in contracted:
                     raise LookupError(
                         f"{name} is under {owner}'s contracts together with other generators, so"

@@ -53,7 +53,7 @@ class Plants(Component):
 
 def appraisal_account(unit: ExistingUnit, setup: Setup) -> str:
     """In an appraisal, a unit with a fixed cost has an account to itself."""
-    owned = setup.cast.ownership.gencos[unit.account]
+    owned = setup.participants.ownership.gencos[unit.account]
     return unit.account if owned == (unit.position,) else f"{unit.account}: {unit.name}"
 
 
@@ -122,7 +122,7 @@ class Shaper:
         for name, unit in self._fleet.existing.items():
             in_service[unit.position] &= bool(units[name])
         by_generator = *map(dict, setup.availability), dict(setup.fuel_factors)
-        for row, asset in setup.cast.assets.items():
+        for row, asset in setup.participants.assets.items():
             if asset.name in self._fleet.plants:
                 in_service[row] = bool(units[asset.name])
                 for known, series in zip(by_generator, self._series[asset.name], strict=True):
@@ -137,16 +137,16 @@ class Shaper:
         )
 
     def _with_units_apart(self, setup: Setup) -> Setup:
-        cast = setup.cast
-        owned, specs = dict(cast.ownership.gencos), dict(cast.gencos)
+        participants = setup.participants
+        owned, specs = dict(participants.ownership.gencos), dict(participants.gencos)
         for unit in self._fleet.existing.values():
             account = appraisal_account(unit, self._bare)
             if unit.fixed_cost_per_mw_year and account != unit.account:
                 owned[unit.account] = tuple(g for g in owned[unit.account] if g != unit.position)
                 owned[account] = (unit.position,)
                 specs[account] = specs[unit.account].model_copy(update={"start_from": None})
-        ownership = cast.ownership._replace(gencos=owned)
-        return replace(setup, cast=cast._replace(ownership=ownership, gencos=specs))
+        ownership = participants.ownership._replace(gencos=owned)
+        return replace(setup, participants=participants._replace(ownership=ownership, gencos=specs))
 
 
 def _add(totals: dict[str, float], account: str, amount: float) -> None:

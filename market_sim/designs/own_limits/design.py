@@ -49,7 +49,7 @@ def components(scenario: Scenario) -> Iterator[OwnLimits]:
 
 def check(setup: Setup, found: Findings) -> None:
     if setup.scenario.market.constraints and not found.problems:
-        store_count = sum(asset.kind == "store" for asset in setup.cast.assets.values())
+        store_count = sum(asset.kind == "store" for asset in setup.participants.assets.values())
         try:
             _round_limits(setup.network, setup.scenario.market, store_count, 0)
         except InputError as error:

@@ -110,7 +110,7 @@ def planners(setup: Setup) -> Iterator[ProjectPlanner]:
 def check(setup: Setup, found: Findings) -> None:
     scenario, transco = setup.scenario, setup.scenario.transco
     found.notes.extend(_free_branches(setup))
-    agents = [*setup.cast.account_holders(), "transco"]
+    agents = [*setup.participants.account_holders(), "transco"]
     for name, spec in transco.projects.items():
         key = f"transco.projects.{name}"
         if spec.kind != "line" and not scenario.market.is_ac:

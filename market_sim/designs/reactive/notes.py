@@ -52,13 +52,13 @@ def idle_key_notes(setup: Setup) -> Iterator[str]:
 
 def _sellers(setup: Setup) -> Iterator[tuple[str, StrategyChoice, list[int]]]:
     """Each with its strategy and its generators."""
-    cast = setup.cast
-    for name, units in cast.ownership.gencos.items():
-        own = cast.gencos.get(name)
-        spec = own if own and "strategy" in own.model_fields_set else cast.defaults.genco
-        added = [unit for unit, asset in cast.assets.items() if asset.owner == name]
+    participants = setup.participants
+    for name, units in participants.ownership.gencos.items():
+        own = participants.gencos.get(name)
+        spec = own if own and "strategy" in own.model_fields_set else participants.defaults.genco
+        added = [unit for unit, asset in participants.assets.items() if asset.owner == name]
         yield name, spec.strategy, [*units, *added]
-    for unit, asset in cast.assets.items():
+    for unit, asset in participants.assets.items():
         if asset.behaviour and not asset.owner:
             yield asset.name, asset.behaviour.strategy, [unit]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.components.design import MarketDesign
 from market_sim.market.auction import Auction
 from market_sim.market.offer_arrays import Offers
@@ -50,8 +50,8 @@ class PivotalTest:
         if key not in self._known:
             if len(self._known) >= _MOST_KEPT:
                 self._known.clear()
-            # A new clearer each time, so that a resumed run gets the same digits.
-            outcome = Clearer(self._rules).clear(auction)
+            # A new dispatch each time, so that a resumed run gets the same digits.
+            outcome = EconomicDispatch(self._rules).clear(auction)
             requested_mw = np.array([contract.mw for contract in auction.contracts])
             unserved_mw = outcome.shed_mw.sum() + requested_mw @ (1 - outcome.scheduled_share)
             self._known[key] = math.nan if outcome.status == "failed" else float(unserved_mw)

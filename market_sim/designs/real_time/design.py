@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.clearing.readout.notes import listed
 from market_sim.components.stage import Gate, Stage
 from market_sim.components.views import RoundView
@@ -23,10 +23,10 @@ class RealTimeStage(Stage):
     is_last = True
     links_rounds = False
     closes_stacks = True
-    STATE = ("clearer",)
+    STATE = ("economic_dispatch",)
 
     def start(self) -> None:
-        self.clearer = Clearer(self.market.rules, self.market.seed)
+        self.economic_dispatch = EconomicDispatch(self.market.rules, self.market.seed)
 
     def result(self, gate: Gate) -> StageResult:
         offered = gate.auctions.actual(gate.round)
@@ -37,7 +37,7 @@ class RealTimeStage(Stage):
 
     def _dispatch(self, auction: Auction, offered: Auction) -> Outcome:
         """`offered` is the auction before earlier stages narrowed it."""
-        outcome = self.clearer.clear(auction)
+        outcome = self.economic_dispatch.clear(auction)
         offers = outcome.offers
         if auction is not offered or outcome.status == "shed":
             offers = OfferTable(offered.offers, offered.network.generators, self.market.rules)

@@ -135,7 +135,9 @@ def components(scenario: Scenario) -> Iterator[RightsStage]:
 
 def check(setup: Setup, found: Findings) -> None:
     if settings := setup.scenario.ftr:
-        found.problems.extend(settings.problems(setup.network, setup.cast.account_holders()))
+        found.problems.extend(
+            settings.problems(setup.network, setup.participants.account_holders())
+        )
         if auction := settings.auction:
             per_gate = setup.rounds_per_gate
             found.problems.extend(period_problems("ftr.auction", auction.period_rounds, per_gate))

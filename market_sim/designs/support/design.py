@@ -113,7 +113,11 @@ def check(setup: Setup, found: Findings) -> None:
     scenario, generators = setup.scenario, setup.network.generators
     floor = scenario.market.surplus_price
     recipients = recipients_of(
-        scenario.support, scenario.technologies, setup.network, setup.cast.assets, found.problems
+        scenario.support,
+        scenario.technologies,
+        setup.network,
+        setup.participants.assets,
+        found.problems,
     )
     for name, units in recipients.items():
         spec, key = scenario.support[name], f"support.{name}"

@@ -31,7 +31,7 @@ def check(setup: Setup, found: Findings) -> None:
     if scenario.market.search.wheeling_weight and not has_cost_per_mw.any():
         cause = f"needs branches with an annual cost and a rating, and {network.name} has none"
         found.problems.append(Problem(cause, key="market.search.wheeling_weight"))
-    found.problems.extend(charger.contract_path_problems(setup.cast.brokerage.standing))
+    found.problems.extend(charger.contract_path_problems(setup.participants.brokerage.standing))
     found.notes.extend([*charger.assumptions, *_loss_notes(scenario)])
     if charger.requirement and tariff.posted:
         found.notes.extend(

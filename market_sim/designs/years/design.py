@@ -86,7 +86,7 @@ def _day_problems(setup: Setup) -> Iterator[Problem]:
         if start > 0 or (event.duration and event.probability is None):
             cause = "typical days have no place for an event at a set time"
             yield Problem(cause, key=f"events.{number}")
-    for name, profile in setup.cast.brokerage.profiles.items():
+    for name, profile in setup.participants.brokerage.profiles.items():
         if per_day % len(profile):
             cause = f"with typical days, the profile of '{name}' must repeat every day"
             yield Problem(cause, key="contracts")

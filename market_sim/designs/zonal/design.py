@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.components.stage import Gate, Stage
 from market_sim.components.views import RoundView
 from market_sim.designs.real_time.design import ENERGY_ITEMS
@@ -24,15 +24,15 @@ class ZonalStage(Stage):
 
     name = "zonal"
     links_rounds = False
-    STATE = ("_clearer",)
+    STATE = ("_economic_dispatch",)
 
     def start(self) -> None:
         self._zones = Zones(self.market.network, self.settings)
-        self._clearer = Clearer(self._zones.rules(self.market.rules))
+        self._economic_dispatch = EconomicDispatch(self._zones.rules(self.market.rules))
 
     def result(self, gate: Gate) -> StageResult:
         auction = self._zones.auction(gate.auctions.actual(gate.round))
-        outcome, switching_cost = gate.within_limits(auction, self._clearer.clear)
+        outcome, switching_cost = gate.within_limits(auction, self._economic_dispatch.clear)
         return StageResult(self.name, ENERGY_ITEMS, auction, outcome, switching_cost)
 
     def close(self, view: RoundView) -> None:

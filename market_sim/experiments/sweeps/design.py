@@ -129,7 +129,7 @@ def _with_agents_named(
     if not any(key.split(".")[0] in _AGENT_SECTIONS for key in settings.vary):
         return base, {key: key for key in settings.vary}
     setup, given = set_up(scenario, Findings([], [])), scenario.given()
-    owners, bus_ids = setup.cast.ownership, setup.network.buses.id
+    owners, bus_ids = setup.participants.ownership, setup.network.buses.id
     assets = {
         "gencos": {n: {"generators": [g + 1 for g in own]} for n, own in owners.gencos.items()},
         "discos": {n: {"buses": [bus_ids[b] for b in own]} for n, own in owners.discos.items()},

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim.clearing.engine import Clearer
+from market_sim.clearing.engine import EconomicDispatch
 from market_sim.designs.tariffs.charger import Charger
 from market_sim.designs.tariffs.rates import after_credits
 from market_sim.designs.tariffs.settings import Tariff
@@ -64,7 +64,7 @@ def by_agent(record, column="amount"):
 
 def cleared(network, contracts=(), model="dc", parties=None):
     auction = replace(Auction.at_cost(network), contracts=tuple(contracts), parties=parties or {})
-    outcome = Clearer(MarketRules(model=model)).clear(auction)
+    outcome = EconomicDispatch(MarketRules(model=model)).clear(auction)
     assert outcome.status != "failed", outcome.note
     return settled(auction, outcome)
 

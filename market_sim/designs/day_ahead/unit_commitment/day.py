@@ -13,7 +13,7 @@ import numpy as np
 
 from market_sim.arrays import Bools, Floats, Ints
 from market_sim.clearing.preparation.scheduling import Deliverable, deliverable
-from market_sim.clearing.preparation.scope import energised_buses, trading_areas
+from market_sim.clearing.preparation.topology import energised_buses, trading_areas
 from market_sim.designs.day_ahead.settings import DayAheadSettings
 from market_sim.designs.day_ahead.unit_commitment.basis import Basis
 from market_sim.designs.day_ahead.unit_commitment.status import UnitStatus

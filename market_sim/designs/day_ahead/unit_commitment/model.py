@@ -62,7 +62,7 @@ class DayModel:
         self.own_flow_mw: Ints = np.full((0, 0), ABSENT)
         """The flows that the user's constraints name."""
 
-    def relief_columns(self) -> Ints:
+    def slack_columns(self) -> Ints:
         """What gives way at a penalty: load, minimum output, reserve, ratings and contracts."""
         kinds = (
             self.dropped_mw,

@@ -210,10 +210,10 @@ class Search:
         is_fractional: Bools = self._program.is_integer & (np.abs(x - x.round()) > _WHOLE)
         return is_fractional
 
-    def _unused_relief(self, solution: Solved) -> Ints:
+    def _unused_slack(self, solution: Solved) -> Ints:
         """A sliver of shortage costs less than the gap, but would set a whole round's price."""
-        relief = self._model.relief_columns()
-        unused: Ints = relief[solution.x[relief] <= SIMPLEX_ROUNDING_MW]
+        slack = self._model.slack_columns()
+        unused: Ints = slack[solution.x[slack] <= SIMPLEX_ROUNDING_MW]
         return unused
 
     def _improve(self, relaxed: Solved) -> None:
@@ -224,7 +224,7 @@ class Search:
         kept = on[program.is_integer[on] & ~self._is_moved]
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[kept] = upper[kept] = best.x[kept].round()
-        upper[self._unused_relief(best)] = 0.0
+        upper[self._unused_slack(best)] = 0.0
         gap_base = min(supply_cost(self._model, found.x) for found in (relaxed, best))
         found = self._solver.whole(
             (lower, upper),
@@ -241,7 +241,7 @@ class Search:
     def _dive(self, relaxed: Solved) -> Solved | None:
         """Round one unit at a time, the cheaper way, and then any other integer variable."""
         lower, upper, now = self._program.lower, self._program.upper.copy(), relaxed
-        barred = self._unused_relief(relaxed)
+        barred = self._unused_slack(relaxed)
         upper[barred] = 0.0
         cheap = _CHEAP_STEP_SHARE * supply_cost(self._model, relaxed.x)
         while (is_open := self._is_fractional(now.x)).any():

@@ -20,8 +20,8 @@ class Shedding(NamedTuple):
 
 
 def add_shedding(balances: Balances, output: Expression) -> Shedding:
-    program, scope, base = balances.program, balances.scope, balances.base_mva
-    generators, live = scope.network.generators, scope.bus_positions
+    program, topology, base = balances.program, balances.topology, balances.base_mva
+    generators, live = topology.network.generators, topology.bus_positions
 
     def load_mw(data: RoundData) -> Floats:
         return data.auction.fixed_mw[live]
@@ -59,9 +59,9 @@ def add_shedding(balances: Balances, output: Expression) -> Shedding:
 
     shed_price = program.parameter("shed_price", len(live), lambda d: d.shed_prices[live])
     cut_price = program.parameter("cut_price", count, lambda d: d.cut_prices)
-    shed = summed(shed_p, live, len(scope.energised))
+    shed = summed(shed_p, live, len(topology.energised))
     program.report("dropped_mw", base * shed)
-    program.report("dropped_mvar", base * summed(shed_q, live, len(scope.energised)))
+    program.report("dropped_mvar", base * summed(shed_q, live, len(topology.energised)))
     program.report("surplus_mw", base * surplus)
     return Shedding(base * (ca.dot(shed_price, dropped) + ca.dot(cut_price, cut)), surplus, shed)
 

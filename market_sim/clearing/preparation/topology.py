@@ -13,7 +13,7 @@ from market_sim.network.dc_power_flow import dc_reactances_pu
 from market_sim.network.network import Network
 
 
-class Scope:
+class EnergisedTopology:
     """Buses and branches are cut down to the energised ones; other tables keep every row.
 
     A "row" is a position among the energised buses or branches. A branch between two energised
@@ -66,7 +66,7 @@ class Scope:
 
     @cached_property
     def layout_key(self) -> str:
-        """Equal for scopes that differ only in what a program takes as parameters and bounds."""
+        """Equal for topologies that differ only in a program's parameters and bounds."""
         digest = hashlib.sha256(self.network.equipment_key.encode())
         parts = self.bus_positions, self.branch_positions, self.reference_rows, self.upfc_positions
         for positions in parts:

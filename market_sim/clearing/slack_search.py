@@ -14,7 +14,7 @@ from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
 from market_sim.tolerances import NEGLIGIBLE_MW
 
-# The search for the least relief ignores costs. Each remedy is used before the next unless
+# The search for the least slack ignores costs. Each remedy is used before the next unless
 # it is a hundred times less effective per MW.
 _LEAST_RELIEF = Penalties(
     shed=1e4, surplus=1e4, overload=1e3, firm=1e2, non_firm=1.0, cost_weight=0.0
@@ -23,7 +23,7 @@ TRACE_MW = 1e-3
 """The solver can leave this much of a remedy that is cheap beside the others, though not needed."""
 
 
-class Relief(NamedTuple):
+class Slack(NamedTuple):
     """The solution of a program that may curtail contracts too."""
 
     instance: Instance
@@ -33,7 +33,10 @@ class Relief(NamedTuple):
         instance, x = self.instance, self.solution.x
         if name == "curtailed":
             data = instance.data
-            mw = data.scope.base_mva * x[instance.program.variables[name]][: len(data.contracts.mw)]
+            mw = (
+                data.topology.base_mva
+                * x[instance.program.variables[name]][: len(data.contracts.mw)]
+            )
         else:
             reported = instance.equations(self.solution).outputs(x, instance.parameters)
             mw = np.abs(reported.get(f"{name}_mw", 0))
@@ -53,7 +56,7 @@ class Relief(NamedTuple):
         return np.clip(start, target.x_lower, target.x_upper)
 
 
-class ReliefSearch(Stateful):
+class SlackSearch(Stateful):
     """Never starts from an earlier solution: among equally small cuts, history must not pick."""
 
     STATE = ("_shape",)
@@ -62,26 +65,26 @@ class ReliefSearch(Stateful):
         self._rules = rules
         self._ipopt = ContinuousSolver(rules)
         self._shape: Shape = frozenset()
-        self._least: tuple[RoundData, Relief] | None = None
+        self._least: tuple[RoundData, Slack] | None = None
 
-    def least(self, data: RoundData) -> Relief:
+    def least(self, data: RoundData) -> Slack:
         """Asking again about the same round costs nothing."""
         if self._least is None or self._least[0] is not data:
             self._least = data, self.at_prices(data, _LEAST_RELIEF)
         return self._least[1]
 
-    def least_by_ipopt(self, data: RoundData) -> Relief:
+    def least_by_ipopt(self, data: RoundData) -> Slack:
         """For a single round, which is not worth loading the compiled solver for."""
         return self._by_ipopt(self._instance(data, _LEAST_RELIEF))
 
-    def at_prices(self, data: RoundData, penalties: Penalties) -> Relief:
+    def at_prices(self, data: RoundData, penalties: Penalties) -> Slack:
         instance = self._instance(data, penalties)
         solution = solve_afresh(instance)
-        return Relief(instance, solution) if solution else self._by_ipopt(instance)
+        return Slack(instance, solution) if solution else self._by_ipopt(instance)
 
-    def _by_ipopt(self, instance: Instance) -> Relief:
+    def _by_ipopt(self, instance: Instance) -> Slack:
         solution = self._ipopt.solve_cold(instance)
-        return Relief(instance, solution if solution.is_solved else self._ipopt.retry(instance))
+        return Slack(instance, solution if solution.is_solved else self._ipopt.retry(instance))
 
     def _instance(self, data: RoundData, penalties: Penalties) -> Instance:
         data = replace(data, penalties=penalties)

@@ -29,7 +29,7 @@ def plexos():
     for figure in JULY_WEEKS.findings():
         gap = figure.ours / figure.published - 1
         print(f"{figure.label}: {figure.ours:,.2f} against {figure.published:,.2f} ({gap:+.2%})")
-        is_met &= figure.verdict in ("agrees", "known gap")
+        is_met &= figure.verdict == "agrees"
     print(f"{time.process_time() - start:.0f} s of CPU")
     return is_met
 
@@ -73,7 +73,7 @@ def year():
     return played("2020-01-01", 366)[1]
 
 
-def relaxed(first_day="2020-07-05", days="2"):
+def relaxed(first_day="2020-07-05", days="3"):
     """The same days on DC and on the forecast, under each commitment and pricing rule."""
     scenario = {"network": "rts-gmlc", "start": first_day, "rounds": 24 * int(days)}
     scenario |= {"network_series": "forecast", "market": {"model": "dc"}}

@@ -244,6 +244,30 @@ def test_a_loss_from_following_real_time_is_a_lost_opportunity(market, pricing, 
     assert total(results, "uplift") == approx(lost)
 
 
+@pytest.mark.parametrize("commitment", ["integer", "relaxed"])
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_equal_units_share_what_they_lose_by_being_backed_down(market, commitment, count):
+    """From 60 MW they reach 120 of the scheduled 140, and buy 20 back at 90 instead of 20."""
+    equal = [unit(20, 200 / count, ramp_mw_per_hour=60 / count)] * count
+    demand = {"forecast": [1, 1.4], "profile": [0.6, 1.4]}
+    day_ahead = {"hours": 2, "commitment": commitment}
+    results = market([*equal, unit(90, 100)], rounds=2, demand=demand, day_ahead=day_ahead)
+    for number in range(1, count + 1):
+        assert output(results, number) == approx([60 / count, 120 / count], abs=1e-4)
+    assert total(results, "p_mw") == approx([240 / count] * count + [0], abs=1e-4)
+    lost = total(results, "lost_opportunity_cost")
+    assert lost == approx([1400 / count] * count + [0], abs=0.01)
+
+
+def test_only_the_added_share_is_relaxed_for_real_times_price(market):
+    """Half of the peaker stays on at its minimum, so the cheap unit has room and sets the price."""
+    peaker = PEAKER | {"min_up_hours": 2}
+    demand = {"forecast": [1.5, 1.1], "profile": [1.51, 1.1]}
+    day_ahead = {"hours": 2, "look_ahead_hours": 0, "commitment": "relaxed", "quick_start_hours": 2}
+    results = market([BASE, peaker], rounds=2, demand=demand, day_ahead=day_ahead)
+    assert prices(results, "prices") == approx([30 + (200 + 300 / 2) / 100, 10], abs=1e-3)
+
+
 def test_an_outage_is_no_lost_opportunity(market):
     units = [unit(10, 100, p_min_mw=10, startup_cost=100), unit(50, 200)]
     events = [{"kind": "outage", "generators": [1], "start": 1, "duration": 1, "probability": 0.5}]

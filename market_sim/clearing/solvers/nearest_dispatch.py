@@ -24,6 +24,7 @@ _TRACE_SHARE, _CLEAR_SHARE, _PRICE_ACCURACY = 1e-6, 1e-3, 2e-4
 _REACHED_PU, _NEAR_MISS_PU = 3e-6, 3e-4
 # Energy keeps to its schedule before reserve and spill do.
 _MINOR_WEIGHT = 1e-2
+_ALIKE_DIGITS = 6
 
 
 class _Scheduled(NamedTuple):
@@ -77,11 +78,13 @@ def _nearest(instance: Instance, solution: Solution, scheduled: _Scheduled, leve
 
     # change − above + below = gap, for each scheduled quantity
     count, one = 2 * len(gaps), eye_array(len(gaps))
-    blocks: Any = [[jacobian, None, None], [scheduled.matrix, -one, one]]
+    alike = _alike(instance, x, gaps, (lowest[len(g) :], highest[len(g) :]))
+    blocks: Any = [[jacobian, None, None], [scheduled.matrix, -one, one], [alike, None, None]]
+    equal = np.append(gaps, np.zeros(alike.shape[0]))
     found = solve_linear(
         np.concatenate([np.zeros(len(x)), scheduled.weights, scheduled.weights]),
         block_array(blocks),
-        rows=(np.append(lowest[: len(g)], gaps), np.append(highest[: len(g)], gaps)),
+        rows=(np.append(lowest[: len(g)], equal), np.append(highest[: len(g)], equal)),
         box=(
             np.append(lowest[len(g) :], np.zeros(count)),
             np.append(highest[len(g) :], np.full(count, np.inf)),
@@ -91,6 +94,18 @@ def _nearest(instance: Instance, solution: Solution, scheduled: _Scheduled, leve
         return x
     moved: Floats = np.clip(x + found.x[: len(x)], instance.x_lower, instance.x_upper)
     return moved
+
+
+def _alike(instance: Instance, x: Floats, gaps: Floats, changes: Interval) -> Any:
+    """Rows that move equal units by the same: those at one bus, with one output, gap and room."""
+    outputs = np.arange(len(x))[instance.program.variables["p"]]
+    lowest, highest = (own[outputs] for own in changes)
+    buses = instance.data.topology.network.generators.bus
+    traits = np.round([buses, x[outputs], gaps[: len(outputs)], lowest, highest], _ALIKE_DIGITS)
+    _, first, kind = np.unique(traits + 0.0, axis=1, return_index=True, return_inverse=True)
+    leaders = outputs[first[kind.ravel()]]
+    follows, one = (leaders != outputs) & (lowest < highest), eye_array(len(x), format="csr")
+    return one[outputs[follows]] - one[leaders[follows]]
 
 
 def _free_changes(instance: Instance, solution: Solution, g: Floats, level: float) -> Interval:

@@ -36,6 +36,8 @@ class OperatingPlan(NamedTuple):
     """By round and generator: the share that is on, where a unit was added."""
     deviation_loss: Floats | float = 0.0
     """By generator: what leaving the schedule has cost it so far."""
+    could_keep_schedule: Bools | bool = False
+    """By generator: whether it could have kept to the schedule in the last round."""
 
     @property
     def is_over(self) -> bool:

@@ -291,12 +291,13 @@ class DayAheadStage(Stage):
         # A start after an outage is the unit's own affair.
         more = np.where(plan.committed_by[t] > DAY_AHEAD, more, np.minimum(more, 0.0))
         more *= plan.schedule.startup_factor[t]
-        loss = plan.deviation_loss + deviation_losses(plan, auction, outcome, more, self.market)
+        in_round, can_keep = deviation_losses(plan, auction, outcome, more, self.market)
+        loss = plan.deviation_loss + in_round
         before, after = (
             np.where(own > LEAST_LOSS, own, 0.0) for own in (plan.deviation_loss, loss)
         )
         self._lost_in_real_time = after - before
-        return plan._replace(deviation_loss=loss)
+        return plan._replace(deviation_loss=loss, could_keep_schedule=can_keep)
 
     def _with_quick_starts(
         self,
@@ -338,11 +339,15 @@ class DayAheadStage(Stage):
         self._start_costs = np.divide(asked, starts, out=recent, where=starts > 0)
         if not sets_price.any():
             return outcome
+        added_part = np.ones(len(up))
+        if status.partly:
+            scheduled = plan.schedule.share_on[plan.t]
+            np.divide(outcome.on - scheduled, outcome.on, out=added_part, where=outcome.on > 0)
         return with_extended_prices(
             outcome,
             DispatchLimits(self.market, self._settings, plan).apply(auction),
             clear,
-            sets_price,
+            sets_price * added_part,
             outcome.on * self._start_costs / (up * self._hours),
         )
 

@@ -19,7 +19,10 @@ from market_sim.designs.day_ahead.unit_commitment.multipliers import (
     opportunity_costs,
 )
 from market_sim.designs.day_ahead.unit_commitment.pricing import PricedDay, price_day
-from market_sim.designs.day_ahead.unit_commitment.relaxation import Relaxation
+from market_sim.designs.day_ahead.unit_commitment.relaxation import (
+    Relaxation,
+    with_equal_units_merged,
+)
 from market_sim.designs.day_ahead.unit_commitment.search import Search
 from market_sim.designs.day_ahead.unit_commitment.solver import Solved
 from market_sim.errors import NoSolutionError
@@ -106,6 +109,9 @@ def _commit(day: Day) -> Schedule:
         dispatched = _with_fixed_curtailment(
             model, found.x, lambda: price_day(model, found.x, watch)
         )
+        # Ipopt, which dispatches curved costs, treats equal units equally by itself.
+        if not model.costs.curved:
+            dispatched = dispatched._replace(x=with_equal_units_merged(model).evened(dispatched.x))
         priced = dispatched
         if day.settings.pricing == "extended":
             priced, basis = _relaxed(_model_of(day), watch)

@@ -49,6 +49,15 @@ class Relaxed(NamedTuple):
     basis: Basis
 
 
+def with_equal_units_merged(model: DayModel) -> MergedProgram:
+    network, stores = model.network, model.stores
+    kept_apart = (
+        *(network.injection_mw, network.overload_columns(), *model.curtailed_mw),
+        *(stores.charge_mw, stores.discharge_mw),
+    )
+    return MergedProgram(model.program, np.concatenate(kept_apart, axis=None))
+
+
 class Relaxation:
     def __init__(self, model: DayModel, watch: SolveWatch) -> None:
         self._model, self._program = model, model.program
@@ -57,11 +66,7 @@ class Relaxation:
         if basis and basis.watched_limits.shape == network.limit_rows.shape:
             network.add_limits(basis.watched_limits)
         self._slack = np.array([self._add_slack(sign) for sign in (1, -1)])
-        kept_apart = (
-            *(network.injection_mw, network.overload_columns(), *model.curtailed_mw),
-            *(model.stores.charge_mw, model.stores.discharge_mw),
-        )
-        self._merged = merged = MergedProgram(program, np.concatenate(kept_apart, axis=None))
+        self._merged = merged = with_equal_units_merged(model)
         with refusals_as_input_errors(model.day):
             self._solver = Solver(merged, watch)
         self._forecast_mw = np.stack([model.fixed_mw.sum(1), model.day.offered_mw[1].sum(1)])

@@ -73,6 +73,13 @@ class MergedProgram(LinearProgram):
             self.rows = np.append(self.rows, new)
             self._add_rows(self._whole.matrix(), new)
 
+    def evened(self, x: Floats) -> Floats:
+        """A solution of `whole` that is as good as `x`, with one value for each class."""
+        kind = self.class_of_column
+        first = x[self.columns][kind]
+        even: Floats = first + (np.bincount(kind, x - first) / np.bincount(kind))[kind]
+        return even
+
     def whole_multipliers(self, multipliers: Floats) -> Floats:
         """The rows of a class share theirs equally."""
         shared: Floats = (multipliers / np.bincount(self.class_of_row))[self.class_of_row]

@@ -24,13 +24,30 @@ from market_sim.clearing.security.enforcement import secured
 from market_sim.clearing.slack_search import Slack, SlackSearch
 from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.clearing.solvers.discrete import pinned_to_steps, step_sizes
-from market_sim.clearing.solvers.nearest_dispatch import nearest_to_schedule
+from market_sim.clearing.solvers.nearest_dispatch import (
+    distance_from_schedule_pu,
+    has_scheduled_prices,
+    nearest_to_schedule,
+)
 from market_sim.market.auction import Auction
+from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.outcome import Outcome
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
 from market_sim.state import Stateful
 from market_sim.tolerances import NEGLIGIBLE_MW
+
+# Where two units load a full branch almost alike, the solvers' rounding alone moves the dispatch
+# this far from the schedule, and so off the limits at which the schedule's prices hold.
+_DRIFT_PU = 2e-5
+
+
+def _has_drifted_off_its_prices(
+    instance: Instance, solution: Solution, earlier: EarlierStage
+) -> bool:
+    if has_scheduled_prices(instance, solution, earlier):
+        return False
+    return distance_from_schedule_pu(instance, solution, earlier) <= _DRIFT_PU
 
 
 class EconomicDispatch(Stateful):
@@ -214,13 +231,16 @@ class EconomicDispatch(Stateful):
         reference = np.full(len(data.topology.energised), 0.0 if data.is_curtailed else ceiling)
         if earlier:
             reference = np.where(np.isnan(earlier.price), reference, earlier.price)
-        solution, has_range = with_chosen_prices(
-            instance, solution, reference, self.rules.surplus_price
-        )
+        floor = self.rules.surplus_price
+        solution, has_range = with_chosen_prices(instance, solution, reference, floor)
         if not solution.is_solved:
             return failed_outcome(data, solution)
         if earlier and instance.program.is_convex:
             solution = nearest_to_schedule(instance, solution, earlier)
+            if _has_drifted_off_its_prices(instance, solution, earlier):
+                other, wider = with_chosen_prices(instance, solution, reference, floor, _DRIFT_PU)
+                if other.is_solved and has_scheduled_prices(instance, other, earlier):
+                    solution, has_range = nearest_to_schedule(instance, other, earlier), wider
         return self._outcome(instance, solution, has_range)
 
     def _read(self, instance: Instance, solution: Solution) -> Outcome:

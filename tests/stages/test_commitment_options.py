@@ -268,6 +268,13 @@ def test_only_the_added_share_is_relaxed_for_real_times_price(market):
     assert prices(results, "prices") == approx([30 + (200 + 300 / 2) / 100, 10], abs=1e-3)
 
 
+@pytest.mark.parametrize(("less_mw", "price"), [(0.0008, 35), (0.01, 30)])
+def test_real_time_keeps_the_schedules_price_within_the_solvers_drift(market, less_mw, price):
+    demand = {"forecast": [1.2], "profile": [1.2 - less_mw / 100]}
+    results = market([BASE, PEAKER], demand=demand, day_ahead={"commitment": "relaxed"})
+    assert prices(results, "prices") == approx([price], abs=1e-3)
+
+
 def test_an_outage_is_no_lost_opportunity(market):
     units = [unit(10, 100, p_min_mw=10, startup_cost=100), unit(50, 200)]
     events = [{"kind": "outage", "generators": [1], "start": 1, "duration": 1, "probability": 0.5}]

@@ -24,12 +24,16 @@ _LEAST_MOVE = 1e-5
 
 
 def with_chosen_prices(
-    instance: Instance, solution: Solution, reference: Floats, floor: float
+    instance: Instance,
+    solution: Solution,
+    reference: Floats,
+    floor: float,
+    reached_pu: float = _REACHED_PU,
 ) -> tuple[Solution, list[str]]:
     """The solution with its prices chosen, and the buses at which there was a range of them.
 
     Real prices are the valid ones nearest `reference`, which is by bus. Reactive prices are
-    nearest 0, and reserve prices nearest the schedule's.
+    nearest 0, and reserve prices nearest the schedule's. A limit within `reached_pu` is reached.
     """
     program, topology = instance.program, instance.data.topology
     if solution.has_unique_multipliers:
@@ -46,7 +50,9 @@ def with_chosen_prices(
         _CLEARLY_BINDING_SHARE * max(np.abs(prices[real]).max(), 1.0),
         _TRACE_OF_STEEPEST_COST * steepest / topology.base_mva,
     )
-    at_lower, at_upper = _reached(instance, np.concatenate([g, solution.x]), prices, clear_price)
+    at_lower, at_upper = _reached(
+        instance, np.concatenate([g, solution.x]), prices, clear_price, reached_pu
+    )
     moves = null_space_moves(jacobian, at_lower | at_upper)
     if moves is None:
         return solution, []
@@ -78,7 +84,7 @@ def with_chosen_prices(
 
 
 def _reached(
-    instance: Instance, values: Floats, multipliers: Floats, clear_price: float
+    instance: Instance, values: Floats, multipliers: Floats, clear_price: float, reached_pu: float
 ) -> tuple[Bools, Bools]:
     """Which constraints and variables stand at their lower bound, and which at their upper."""
     sizes = np.concatenate([np.ones(len(instance.g_lower)), instance.pu_per_unit])
@@ -86,7 +92,9 @@ def _reached(
     is_fixed = instance.lower == instance.upper
 
     def is_reached(room: Floats, push: Floats) -> Bools:
-        reached: Bools = is_fixed | (sizes * room <= np.where(push > clearly, 100, 1) * _REACHED_PU)
+        reached: Bools = is_fixed | (
+            sizes * room <= np.where(push > clearly, 100 * _REACHED_PU, reached_pu)
+        )
         return reached
 
     at_lower = is_reached(values - instance.lower, -multipliers)

@@ -37,36 +37,60 @@ class _Scheduled(NamedTuple):
     """The variable that each mainly is."""
     weights: Floats
 
+    def distance_pu(self, x: Floats) -> float:
+        return float(np.abs(self.values - self.matrix @ x).max())
+
 
 def nearest_to_schedule(instance: Instance, solution: Solution, earlier: EarlierStage) -> Solution:
     """On the schedule, prices within the solver's accuracy of the schedule's become those."""
     scheduled, x = _scheduled(instance, earlier), solution.x
-    balances = instance.program.constraints["balance_p"]
-    # At least 1 $/MWh, since the multipliers are per unit.
-    level = max(np.abs(solution.g_multipliers[balances]).max(), instance.data.topology.base_mva)
-    if np.abs(scheduled.values - scheduled.matrix @ x).max() > _ON_SCHEDULE_PU:
-        x = _nearest(instance, solution, scheduled, level)
-    topology, multipliers = instance.data.topology, solution.g_multipliers.copy()
-    prices = topology.base_mva * earlier.price[topology.bus_positions]
-    is_on_schedule = np.abs(scheduled.values - scheduled.matrix @ x).max() <= _REACHED_PU
-    if is_on_schedule and np.abs(prices - multipliers[balances]).max() <= _PRICE_ACCURACY * level:
-        multipliers[balances] = prices
+    if scheduled.distance_pu(x) > _ON_SCHEDULE_PU:
+        x = _nearest(instance, solution, scheduled)
+    multipliers, base_mva = solution.g_multipliers.copy(), instance.data.topology.base_mva
+    if scheduled.distance_pu(x) <= _REACHED_PU and has_scheduled_prices(
+        instance, solution, earlier
+    ):
+        multipliers[instance.program.constraints["balance_p"]] = _prices(instance, earlier)
         if reserves := instance.data.auction.reserves:
-            needs = instance.program.constraints["reserve_balance"]
-            scheduled_prices, found = (
-                topology.base_mva * reserves.scheduled.price,
-                multipliers[needs],
+            needs, level = (
+                instance.program.constraints["reserve_balance"],
+                _level(instance, solution),
             )
+            scheduled_prices, found = base_mva * reserves.scheduled.price, multipliers[needs]
             is_near = np.abs(scheduled_prices - found) <= _PRICE_ACCURACY * np.maximum(level, found)
             multipliers[needs] = np.where(is_near, scheduled_prices, found)
     return replace(solution, x=x, g_multipliers=multipliers)
 
 
-def _nearest(instance: Instance, solution: Solution, scheduled: _Scheduled, level: float) -> Floats:
+def has_scheduled_prices(instance: Instance, solution: Solution, earlier: EarlierStage) -> bool:
+    found = solution.g_multipliers[instance.program.constraints["balance_p"]]
+    farthest = np.abs(_prices(instance, earlier) - found).max()
+    return bool(farthest <= _PRICE_ACCURACY * _level(instance, solution))
+
+
+def distance_from_schedule_pu(
+    instance: Instance, solution: Solution, earlier: EarlierStage
+) -> float:
+    return _scheduled(instance, earlier).distance_pu(solution.x)
+
+
+def _prices(instance: Instance, earlier: EarlierStage) -> Floats:
+    """The schedule's, as multipliers."""
+    topology = instance.data.topology
+    return topology.base_mva * earlier.price[topology.bus_positions]
+
+
+def _level(instance: Instance, solution: Solution) -> float:
+    """The highest price's multiplier, and at least that of 1 $/MWh."""
+    found = solution.g_multipliers[instance.program.constraints["balance_p"]]
+    return max(float(np.abs(found).max()), instance.data.topology.base_mva)
+
+
+def _nearest(instance: Instance, solution: Solution, scheduled: _Scheduled) -> Floats:
     x = solution.x
     _, g, jacobian = instance.equations(solution).linearised(x, instance.parameters)
     gaps = scheduled.values - scheduled.matrix @ x
-    lowest, highest = _free_changes(instance, solution, g, level)
+    lowest, highest = _free_changes(instance, solution, g)
     # Beside a limit that is reached but worth nothing, the solver misses a curved optimum a little.
     is_missed = _is_curved(instance, solution)[scheduled.columns] & (np.abs(gaps) < _NEAR_MISS_PU)
     missed = scheduled.columns[is_missed]
@@ -108,11 +132,11 @@ def _alike(instance: Instance, x: Floats, gaps: Floats, changes: Interval) -> An
     return one[outputs[follows]] - one[leaders[follows]]
 
 
-def _free_changes(instance: Instance, solution: Solution, g: Floats, level: float) -> Interval:
+def _free_changes(instance: Instance, solution: Solution, g: Floats) -> Interval:
     """By constraint and variable: how far it can fall and rise at no cost."""
     sizes = np.concatenate([np.ones(len(g)), instance.pu_per_unit])
     values = np.concatenate([g, solution.x])
-    worth = np.abs(solution.multipliers) / (level * sizes)
+    worth = np.abs(solution.multipliers) / (_level(instance, solution) * sizes)
     room_pu = sizes * np.minimum(values - instance.lower, instance.upper - values)
     is_held = (worth > _CLEAR_SHARE) & (room_pu < _NEAR_MISS_PU)
     is_held |= (worth > _TRACE_SHARE) & (room_pu < _REACHED_PU)

@@ -89,7 +89,8 @@ class DayAheadSettings(Settings):
     solver: str = Field("highs", min_length=1)
     """What finds the commitment: the built-in `highs`, or a solver that Pyomo knows."""
     tangents: int = Field(16, ge=2, le=1000)
-    """Straight lines that stand for a curved cost while committing. Prices use the exact curve."""
+    """Straight lines that stand for a curved cost while committing. LMPs use the exact curve.
+    Relaxed and extended prices can be off by a tangent's error."""
     mip_gap: float | None = Field(None, ge=0, lt=1)
     """How far from the best commitment the search may stop, as a share of the cost of supply. By
     default 0.0001, but above 500 buses the search ends with its first commitment."""

@@ -180,7 +180,9 @@ def test_a_seller_asks_for_the_uplift_that_it_gives_up():
         }
     )
     assert results.contracts["price"].tolist() == approx([22.1 + 1379 / 210] * 2, abs=1e-3)
-    assert profits(results)["genco-1"] == approx(0, abs=0.1)
+    # 90 MW go by contract. The pool's part of each round's loss, 700 and 679, is made good.
+    made_good = 180 * 1379 / 210 + 700 * 10 / 100 + 679 * 20 / 110
+    assert profits(results)["genco-1"] == approx(made_good - 1379, abs=0.1)
 
 
 def test_sellers_whose_flows_cancel_share_one_contract():

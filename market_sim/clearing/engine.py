@@ -40,6 +40,7 @@ from market_sim.tolerances import NEGLIGIBLE_MW
 # Where two units load a full branch almost alike, the solvers' rounding alone moves the dispatch
 # this far from the schedule, and so off the limits at which the schedule's prices hold.
 _DRIFT_PU = 2e-5
+_CENT = 0.01
 
 
 def _has_drifted_off_its_prices(
@@ -239,7 +240,7 @@ class EconomicDispatch(Stateful):
             solution = nearest_to_schedule(instance, solution, earlier)
             if _has_drifted_off_its_prices(instance, solution, earlier):
                 other, wider = with_chosen_prices(instance, solution, reference, floor, _DRIFT_PU)
-                if other.is_solved and has_scheduled_prices(instance, other, earlier):
+                if other.is_solved and has_scheduled_prices(instance, other, earlier, _CENT):
                     solution, has_range = nearest_to_schedule(instance, other, earlier), wider
         return self._outcome(instance, solution, has_range)
 

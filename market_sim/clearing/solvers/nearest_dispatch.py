@@ -62,10 +62,14 @@ def nearest_to_schedule(instance: Instance, solution: Solution, earlier: Earlier
     return replace(solution, x=x, g_multipliers=multipliers)
 
 
-def has_scheduled_prices(instance: Instance, solution: Solution, earlier: EarlierStage) -> bool:
+def has_scheduled_prices(
+    instance: Instance, solution: Solution, earlier: EarlierStage, within_per_mwh: float = 0.0
+) -> bool:
+    """Whether its prices are the schedule's, within that much or the solver's accuracy."""
     found = solution.g_multipliers[instance.program.constraints["balance_p"]]
-    farthest = np.abs(_prices(instance, earlier) - found).max()
-    return bool(farthest <= _PRICE_ACCURACY * _level(instance, solution))
+    accuracy = _PRICE_ACCURACY * _level(instance, solution)
+    allowed = max(accuracy, within_per_mwh * instance.data.topology.base_mva)
+    return bool(np.abs(_prices(instance, earlier) - found).max() <= allowed)
 
 
 def distance_from_schedule_pu(

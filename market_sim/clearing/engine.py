@@ -24,13 +24,8 @@ from market_sim.clearing.security.enforcement import secured
 from market_sim.clearing.slack_search import Slack, SlackSearch
 from market_sim.clearing.solvers import ContinuousSolver
 from market_sim.clearing.solvers.discrete import pinned_to_steps, step_sizes
-from market_sim.clearing.solvers.nearest_dispatch import (
-    distance_from_schedule_pu,
-    has_scheduled_prices,
-    nearest_to_schedule,
-)
+from market_sim.clearing.solvers.nearest_dispatch import has_scheduled_prices, nearest_to_schedule
 from market_sim.market.auction import Auction
-from market_sim.market.earlier_stage import EarlierStage
 from market_sim.market.outcome import Outcome
 from market_sim.market.production_cost import OfferTable
 from market_sim.market.rules import MarketRules
@@ -41,14 +36,6 @@ from market_sim.tolerances import NEGLIGIBLE_MW
 # this far from the schedule, and so off the limits at which the schedule's prices hold.
 _DRIFT_PU = 2e-5
 _CENT = 0.01
-
-
-def _has_drifted_off_its_prices(
-    instance: Instance, solution: Solution, earlier: EarlierStage
-) -> bool:
-    if has_scheduled_prices(instance, solution, earlier):
-        return False
-    return distance_from_schedule_pu(instance, solution, earlier) <= _DRIFT_PU
 
 
 class EconomicDispatch(Stateful):
@@ -237,11 +224,11 @@ class EconomicDispatch(Stateful):
         if not solution.is_solved:
             return failed_outcome(data, solution)
         if earlier and instance.program.is_convex:
-            solution = nearest_to_schedule(instance, solution, earlier)
-            if _has_drifted_off_its_prices(instance, solution, earlier):
+            solution, distance_pu = nearest_to_schedule(instance, solution, earlier)
+            if distance_pu <= _DRIFT_PU and not has_scheduled_prices(instance, solution, earlier):
                 other, wider = with_chosen_prices(instance, solution, reference, floor, _DRIFT_PU)
                 if other.is_solved and has_scheduled_prices(instance, other, earlier, _CENT):
-                    solution, has_range = nearest_to_schedule(instance, other, earlier), wider
+                    solution, has_range = nearest_to_schedule(instance, other, earlier)[0], wider
         return self._outcome(instance, solution, has_range)
 
     def _read(self, instance: Instance, solution: Solution) -> Outcome:

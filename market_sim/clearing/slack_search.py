@@ -16,7 +16,7 @@ from market_sim.tolerances import NEGLIGIBLE_MW
 
 # The search for the least slack ignores costs. Each remedy is used before the next unless
 # it is a hundred times less effective per MW.
-_LEAST_RELIEF = Penalties(
+_LEAST_SLACK = Penalties(
     shed=1e4, surplus=1e4, overload=1e3, firm=1e2, non_firm=1.0, cost_weight=0.0
 )
 TRACE_MW = 1e-3
@@ -70,12 +70,12 @@ class SlackSearch(Stateful):
     def least(self, data: RoundData) -> Slack:
         """Asking again about the same round costs nothing."""
         if self._least is None or self._least[0] is not data:
-            self._least = data, self.at_prices(data, _LEAST_RELIEF)
+            self._least = data, self.at_prices(data, _LEAST_SLACK)
         return self._least[1]
 
     def least_by_ipopt(self, data: RoundData) -> Slack:
         """For a single round, which is not worth loading the compiled solver for."""
-        return self._by_ipopt(self._instance(data, _LEAST_RELIEF))
+        return self._by_ipopt(self._instance(data, _LEAST_SLACK))
 
     def at_prices(self, data: RoundData, penalties: Penalties) -> Slack:
         instance = self._instance(data, penalties)

@@ -41,25 +41,27 @@ class _Scheduled(NamedTuple):
         return float(np.abs(self.values - self.matrix @ x).max())
 
 
-def nearest_to_schedule(instance: Instance, solution: Solution, earlier: EarlierStage) -> Solution:
-    """On the schedule, prices within the solver's accuracy of the schedule's become those."""
+def nearest_to_schedule(
+    instance: Instance, solution: Solution, earlier: EarlierStage
+) -> tuple[Solution, float]:
+    """The nearest solution, and its distance from the schedule per unit.
+
+    On the schedule, prices within the solver's accuracy of the schedule's become those.
+    """
     scheduled, x = _scheduled(instance, earlier), solution.x
-    if scheduled.distance_pu(x) > _ON_SCHEDULE_PU:
+    if (distance_pu := scheduled.distance_pu(x)) > _ON_SCHEDULE_PU:
         x = _nearest(instance, solution, scheduled)
-    multipliers, base_mva = solution.g_multipliers.copy(), instance.data.topology.base_mva
-    if scheduled.distance_pu(x) <= _REACHED_PU and has_scheduled_prices(
-        instance, solution, earlier
-    ):
-        multipliers[instance.program.constraints["balance_p"]] = _prices(instance, earlier)
+        distance_pu = scheduled.distance_pu(x)
+    multipliers, rows = solution.g_multipliers.copy(), instance.program.constraints
+    if distance_pu <= _REACHED_PU and has_scheduled_prices(instance, solution, earlier):
+        multipliers[rows["balance_p"]] = _prices(instance, earlier)
         if reserves := instance.data.auction.reserves:
-            needs, level = (
-                instance.program.constraints["reserve_balance"],
-                _level(instance, solution),
-            )
-            scheduled_prices, found = base_mva * reserves.scheduled.price, multipliers[needs]
+            needs, level = rows["reserve_balance"], _level(instance, solution)
+            scheduled_prices = instance.data.topology.base_mva * reserves.scheduled.price
+            found = multipliers[needs]
             is_near = np.abs(scheduled_prices - found) <= _PRICE_ACCURACY * np.maximum(level, found)
             multipliers[needs] = np.where(is_near, scheduled_prices, found)
-    return replace(solution, x=x, g_multipliers=multipliers)
+    return replace(solution, x=x, g_multipliers=multipliers), distance_pu
 
 
 def has_scheduled_prices(
@@ -70,12 +72,6 @@ def has_scheduled_prices(
     accuracy = _PRICE_ACCURACY * _level(instance, solution)
     allowed = max(accuracy, within_per_mwh * instance.data.topology.base_mva)
     return bool(np.abs(_prices(instance, earlier) - found).max() <= allowed)
-
-
-def distance_from_schedule_pu(
-    instance: Instance, solution: Solution, earlier: EarlierStage
-) -> float:
-    return _scheduled(instance, earlier).distance_pu(solution.x)
 
 
 def _prices(instance: Instance, earlier: EarlierStage) -> Floats:

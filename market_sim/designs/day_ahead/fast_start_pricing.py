@@ -26,11 +26,17 @@ _BLOCKS_OF_A_CURVE = 64
 _SAME_MW = 1e-6
 
 
-def convex_envelope(offer: Offer, start_per_hour: float) -> Offer:
-    """The least that each output from 0 MW costs, if any share of the unit may be on."""
+def _piecewise_linear(offer: Offer) -> tuple[Curve, float, float]:
+    """Its cost in blocks, and its lowest and highest output."""
     cost, low, high = offer.cost, offer.p_min_mw, min(offer.p_max_mw, LARGEST_MW)
     if cost.quadratic or cost.cubic:
         cost = cost.as_blocks(low, high, _BLOCKS_OF_A_CURVE)
+    return cost, low, high
+
+
+def convex_envelope(offer: Offer, start_per_hour: float) -> Offer:
+    """The least that each output from 0 MW costs, if any share of the unit may be on."""
+    cost, low, high = _piecewise_linear(offer)
     if not low and cost.cost(0.0) + start_per_hour <= 0:
         return offer
     corners = [mw for mw in (low, *(at for at, _ in cost.kinks), high) if low <= mw <= high and mw]
@@ -43,9 +49,7 @@ def convex_envelope(offer: Offer, start_per_hour: float) -> Offer:
 
 def _blocks(offer: Offer) -> list[tuple[float, float]]:
     """The MW and the price of each block above its minimum output."""
-    cost, low, high = offer.cost, offer.p_min_mw, min(offer.p_max_mw, LARGEST_MW)
-    if cost.quadratic or cost.cubic:
-        cost = cost.as_blocks(low, high, _BLOCKS_OF_A_CURVE)
+    cost, low, high = _piecewise_linear(offer)
     corners = [low, *(at for at, _ in cost.kinks if low < at < high), high]
     return [(b - a, cost.marginal((a + b) / 2)) for a, b in pairwise(corners) if b > a]
 
@@ -58,9 +62,9 @@ def partly_relaxed(offer: Offer, part: float, start_per_hour: float) -> Offer:
     if (relaxed := convex_envelope(added, part * start_per_hour)) is added:
         return offer
     blocks = sorted([*_blocks(kept), *_blocks(relaxed)], key=lambda block: block[1])
-    starts_mw = kept.p_min_mw + np.cumsum([mw for mw, _ in blocks])
+    ends_mw = kept.p_min_mw + np.cumsum([mw for mw, _ in blocks])
     rises = np.diff([price for _, price in blocks])
-    kinks = tuple(kink for kink in zip(starts_mw.tolist(), rises.tolist(), strict=False) if kink[1])
+    kinks = tuple(kink for kink in zip(ends_mw.tolist(), rises.tolist(), strict=False) if kink[1])
     return offer._replace(cost=Curve(linear=blocks[0][1], kinks=kinks), p_min_mw=kept.p_min_mw)
 
 
